@@ -1,0 +1,1 @@
+//! Mounts any read-only tree with FUSE.

@@ -1,0 +1,10 @@
+use crate::cli::{Context, NotBuilt};
+use crate::error::Result;
+
+/// Manage snapshots
+#[derive(Debug, clap::Args)]
+pub struct Args {}
+
+pub fn run(_context: &Context, _args: Args) -> Result<()> {
+    Err(NotBuilt.into())
+}

@@ -1,0 +1,1 @@
+//! The config file and the defaults that depend on the program's name.

@@ -1,0 +1,1 @@
+//! Runs mounts, watches and listeners in one process.

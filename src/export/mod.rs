@@ -1,0 +1,1 @@
+//! Brings a directory or an object store level with the view.

@@ -1,0 +1,1 @@
+//! Takes over an aptly database.

@@ -1,0 +1,1 @@
+//! Draws how mirrors, repos, snapshots and publications relate.

@@ -1,0 +1,1 @@
+//! Mirrors of remote archives.

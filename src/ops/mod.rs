@@ -1,0 +1,14 @@
+//! Each use case, written once. Nothing here prints or reads the environment.
+
+pub mod aptly_import;
+pub mod db;
+pub mod export;
+pub mod graph;
+pub mod key;
+pub mod mirror;
+pub mod package;
+pub mod publish;
+pub mod repo;
+pub mod snapshot;
+pub mod token;
+pub mod upload;

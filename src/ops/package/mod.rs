@@ -1,0 +1,1 @@
+//! Looks packages up.

@@ -1,0 +1,1 @@
+//! Brings package files and uploads into local repos.

@@ -1,0 +1,1 @@
+//! Keeps an archive as a plan file declares it.

@@ -1,0 +1,1 @@
+//! Package files, kept by hash.

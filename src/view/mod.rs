@@ -1,0 +1,1 @@
+//! Generations as a read-only tree.

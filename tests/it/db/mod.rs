@@ -1,0 +1,1 @@
+//! Cleanup, verification and backups.

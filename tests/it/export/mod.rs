@@ -1,0 +1,1 @@
+//! Exports to directories and object stores.

@@ -1,0 +1,18 @@
+//! Drives the real binary with real clients. `tests/run` installs what these tests need.
+
+mod api;
+mod compat;
+mod db;
+mod export;
+mod faults;
+mod formats;
+mod mirror;
+mod mount;
+mod plan;
+mod publish;
+mod repos;
+mod serve;
+mod shipping;
+mod signing;
+mod support;
+mod uploads;

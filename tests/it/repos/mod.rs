@@ -1,0 +1,1 @@
+//! Repos, snapshots and queries.

@@ -1,0 +1,1 @@
+//! Adding packages, uploads and incoming folders.
