@@ -14,5 +14,5 @@ mod repos;
 mod serve;
 mod shipping;
 mod signing;
-mod support;
+pub mod support;
 mod uploads;
