@@ -1,1 +1,28 @@
-//! OpenPGP.
+//! OpenPGP: making signatures, and deciding which ones to believe.
+//!
+//! The `pgp` crate does the mathematics. It has no opinion on expiry, revocation, key flags or
+//! weak hashes, so those rules are in [`policy`].
+
+mod armor;
+mod certificate;
+mod cleartext;
+mod error;
+mod gpg;
+pub mod keybox;
+mod keyfile;
+mod keyring;
+mod packets;
+mod policy;
+mod secret;
+mod signer;
+
+pub use certificate::{Certificate, KeyInfo, KeyName};
+pub use cleartext::{is_clear_signed, unverified_text};
+pub use error::{Refusal, SignError};
+pub use gpg::{Gpg, GpgKey};
+pub use keyfile::KeyFile;
+pub use keyring::{Keyring, SignedBy, Verified};
+pub use secret::{Algorithm, Passphrase, SecretKey, UnlockedKey};
+pub use signer::{Signatures, Signer};
+
+type Result<T> = std::result::Result<T, SignError>;

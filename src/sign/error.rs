@@ -1,0 +1,119 @@
+use std::fmt;
+
+use jiff::Timestamp;
+
+use crate::error::{ErrorKind, Failure};
+
+#[derive(Debug, thiserror::Error)]
+pub enum SignError {
+    #[error("not valid OpenPGP data: {0}")]
+    Malformed(String),
+    #[error("the keybox is damaged: {0}")]
+    DamagedKeybox(&'static str),
+    #[error("the keybox also holds X.509 certificates, which would be lost if it were rewritten")]
+    MixedKeybox,
+    #[error("it holds no {0} key")]
+    NoKeys(&'static str),
+    #[error("it is not signed")]
+    Unsigned,
+    #[error("no acceptable signature: {}", describe(.0))]
+    Untrusted(Vec<(String, Refusal)>),
+    #[error("key {key} cannot sign: {refusal}")]
+    Unusable { key: String, refusal: Refusal },
+    #[error("key {0} is protected by a passphrase")]
+    PassphraseNeeded(String),
+    #[error("the passphrase does not unlock key {0}")]
+    WrongPassphrase(String),
+    #[error("a passphrase for gpg cannot hold a line break")]
+    MultilinePassphrase,
+    #[error("cannot run {program}: {source}")]
+    GpgMissing {
+        program: String,
+        source: std::io::Error,
+    },
+    #[error("gpg failed: {0}")]
+    Gpg(String),
+    #[error("OpenPGP operation failed: {0}")]
+    Library(String),
+}
+
+/// Why a signature or a key does not count.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Refusal {
+    UnknownKey,
+    Mismatch,
+    WeakHash(String),
+    SignatureExpired(Timestamp),
+    OlderThanKey,
+    NotUnderstood,
+    Expired(Timestamp),
+    Revoked,
+    NoSelfSignature,
+    Unbound,
+    NotForSigning,
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::UnknownKey => f.write_str("the key is not in the keyring"),
+            Self::Mismatch => f.write_str("the signature does not match the text"),
+            Self::WeakHash(hash) => write!(f, "the signature uses the weak hash {hash}"),
+            Self::SignatureExpired(at) => write!(f, "the signature expired on {at}"),
+            Self::OlderThanKey => f.write_str("the signature is dated before the key was made"),
+            Self::NotUnderstood => f.write_str("the signature is of a kind that is not supported"),
+            Self::Expired(at) => write!(f, "the key expired on {at}"),
+            Self::Revoked => f.write_str("the key is revoked"),
+            Self::NoSelfSignature => f.write_str("the key has no valid self-signature"),
+            Self::Unbound => f.write_str("the subkey is not bound to its primary key"),
+            Self::NotForSigning => f.write_str("the key is not meant for signing"),
+        }
+    }
+}
+
+fn describe(refusals: &[(String, Refusal)]) -> String {
+    let each = refusals.iter().map(|(id, why)| format!("key {id}: {why}"));
+    each.collect::<Vec<_>>().join("; ")
+}
+
+impl SignError {
+    /// The ids of the keys that signed and that the keyring lacks.
+    pub fn missing_keys(&self) -> Vec<&str> {
+        let Self::Untrusted(refusals) = self else {
+            return Vec::new();
+        };
+        let missing = refusals
+            .iter()
+            .filter(|(_, why)| *why == Refusal::UnknownKey);
+        missing.map(|(id, _)| id.as_str()).collect()
+    }
+}
+
+impl From<pgp::errors::Error> for SignError {
+    fn from(error: pgp::errors::Error) -> Self {
+        Self::Library(error.to_string())
+    }
+}
+
+impl Failure for SignError {
+    fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Unsigned | Self::Untrusted(_) => ErrorKind::Denied,
+            Self::GpgMissing { .. } | Self::Gpg(_) => ErrorKind::Remote,
+            _ => ErrorKind::Invalid,
+        }
+    }
+
+    fn hint(&self) -> Option<String> {
+        let missing = self.missing_keys();
+        match self {
+            Self::PassphraseNeeded(_) => Some("give it with -passphrase-file".into()),
+            _ if !missing.is_empty() => Some(format!(
+                "name a keyring that holds the key with -keyring, or trust it with: \
+                 gpg --no-default-keyring --keyring trustedkeys.gpg --recv-keys {}",
+                missing.join(" ")
+            )),
+            _ => None,
+        }
+    }
+}
