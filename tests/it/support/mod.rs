@@ -24,7 +24,7 @@ pub use gpg::GpgKey;
 pub use http::{Reply, free_port, http_client, http_get};
 pub use mount::{MountGuard, is_mounted};
 pub use nginx::Nginx;
-pub use process::{Args, Outcome, Run, tool};
+pub use process::{Args, Outcome, Run, python, tool};
 pub use random::seeded_rng;
 pub use sandbox::{BINARY, Sandbox, open_temp_dir};
 pub use source::{SourcePackage, checksum_fields, sha256_hex};

@@ -2,6 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::io::Write;
+use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
 use std::{env, thread};
 
@@ -64,6 +65,13 @@ pub fn tool(program: impl AsRef<OsStr>) -> Command {
         .env("TZ", "UTC")
         .stdin(Stdio::null());
     command
+}
+
+/// The Python that `tests/install-tools` has given the client libraries.
+pub fn python() -> PathBuf {
+    let default = || env::home_dir().expect("a home directory").join(".cache");
+    let cache = env::var_os("XDG_CACHE_HOME").map_or_else(default, PathBuf::from);
+    cache.join("debshelf-tests/python/bin/python")
 }
 
 #[derive(Debug)]
