@@ -1,0 +1,286 @@
+//! A package as it is stored: its control fields and its files.
+
+use std::collections::BTreeMap;
+
+use bstr::ByteSlice;
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use super::stanza::value_of;
+use super::version::split_epoch;
+use super::{
+    Checksums, FormatError, HashKind, PackageKey, Stanza, Version, file_list, index_entry, limits,
+    names,
+};
+
+#[derive(
+    Debug, Default, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+#[serde(rename_all = "lowercase")]
+pub enum PackageKind {
+    #[default]
+    Binary,
+    Udeb,
+    Source,
+    /// The images of the Debian installer for one architecture.
+    Installer,
+}
+
+impl PackageKind {
+    /// What a file of this name holds, if it is a package.
+    pub fn of_file_name(name: &str) -> Option<Self> {
+        match name.rsplit_once('.')?.1 {
+            "deb" | "ddeb" => Some(Self::Binary),
+            "udeb" => Some(Self::Udeb),
+            "dsc" => Some(Self::Source),
+            _ => None,
+        }
+    }
+}
+
+/// What a package's file is called in a published pool.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum FileNaming {
+    /// `name_version_arch.deb` and `name_version.dsc`, without the epoch.
+    #[default]
+    Canonical,
+    AsUploaded,
+}
+
+#[derive(Debug, Default, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Package {
+    pub kind: PackageKind,
+    /// Without the fields that describe files: Filename, Directory, Size and the sums.
+    pub control: Stanza,
+    pub files: Vec<PackageFile>,
+    /// For each language, the package's stanza in that Translation index.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub translations: BTreeMap<String, Stanza>,
+}
+
+#[derive(Debug, Default, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct PackageFile {
+    pub name: String,
+    pub sums: Checksums,
+    /// Set only when the file is not at the usual place in the pool.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pool_path: Option<String>,
+    /// Where a file that was not fetched can be had.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub upstream: Option<Upstream>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Upstream {
+    pub mirror: Uuid,
+    pub path: String,
+}
+
+impl PackageFile {
+    pub fn new(name: impl Into<String>, sums: Checksums) -> Self {
+        Self {
+            name: name.into(),
+            sums,
+            pool_path: None,
+            upstream: None,
+        }
+    }
+}
+
+impl Package {
+    /// Builds a package from its control fields and files, checking every name.
+    pub fn new(
+        kind: PackageKind,
+        control: &Stanza,
+        mut files: Vec<PackageFile>,
+    ) -> Result<Self, FormatError> {
+        files.sort_by(|a, b| a.name.cmp(&b.name));
+        let package = Self {
+            kind,
+            control: index_entry::stored_control(control, kind),
+            files,
+            translations: BTreeMap::new(),
+        };
+        package.check_names()?;
+        Ok(package)
+    }
+
+    /// [`new`](Self::new) for an uploaded package, whose version dpkg must accept.
+    pub fn from_upload(
+        kind: PackageKind,
+        control: &Stanza,
+        files: Vec<PackageFile>,
+    ) -> Result<Self, FormatError> {
+        let package = Self::new(kind, control, files)?;
+        Version::parse(package.version())?;
+        Ok(package)
+    }
+
+    /// Reads a stanza of Packages or Sources. Of `Filename` only the last part is kept, and
+    /// `Directory` is dropped.
+    pub fn from_index_stanza(stanza: Stanza, kind: PackageKind) -> Result<Self, FormatError> {
+        let files = match kind {
+            PackageKind::Source => file_list::package_files(&stanza)?,
+            _ => vec![binary_file(&stanza)?],
+        };
+        Self::new(kind, &stanza, files)
+    }
+
+    /// The installer images of one architecture. Their names are as in SHA256SUMS: relative paths.
+    pub fn installer(architecture: &str, files: Vec<PackageFile>) -> Result<Self, FormatError> {
+        names::check_architecture(architecture)?;
+        let mut control = Stanza::default();
+        control.set("Package", "installer");
+        control.set("Architecture", architecture);
+        Self::new(PackageKind::Installer, &control, files)
+    }
+
+    pub fn key(&self) -> PackageKey {
+        PackageKey::new(
+            self.architecture(),
+            self.name(),
+            self.version(),
+            &self.files,
+        )
+    }
+
+    pub fn name(&self) -> &str {
+        self.field("Package")
+    }
+
+    pub fn version(&self) -> &str {
+        self.field("Version")
+    }
+
+    /// `source` for a source package, whatever it builds for.
+    pub fn architecture(&self) -> &str {
+        match self.kind {
+            PackageKind::Source => "source",
+            _ => self.field("Architecture"),
+        }
+    }
+
+    /// `name_version_arch`, as packages are shown to users.
+    pub fn label(&self) -> String {
+        [self.name(), self.version(), self.architecture()].join("_")
+    }
+
+    /// The source package that this was built from, or is.
+    pub fn source_name(&self) -> &str {
+        match self.source_field().0 {
+            "" => self.name(),
+            name => name,
+        }
+    }
+
+    pub fn source_version(&self) -> &str {
+        match self.source_field().1 {
+            "" => self.version(),
+            version => version,
+        }
+    }
+
+    /// The directory below `pool/COMPONENT`, such as `libf/libfoo`.
+    pub fn pool_directory(&self) -> String {
+        let source = self.source_name();
+        let length = if source.starts_with("lib") { 4 } else { 1 };
+        [source.get(..length).unwrap_or(source), source].join("/")
+    }
+
+    /// `section/name`, as a Contents index names the package.
+    pub fn contents_owner(&self) -> String {
+        // Contents separates columns by white space and owners by commas.
+        let separates = |c: char| c.is_whitespace() || c == ',';
+        match self.field("Section") {
+            "" => self.name().to_owned(),
+            section => [&section.replace(separates, "-"), self.name()].join("/"),
+        }
+    }
+
+    pub fn published_name(&self, file: &PackageFile, naming: FileNaming) -> String {
+        if naming == FileNaming::AsUploaded {
+            return file.name.clone();
+        }
+        let extension = match self.kind {
+            PackageKind::Binary if file.name.ends_with(".ddeb") => ".ddeb",
+            PackageKind::Binary => ".deb",
+            PackageKind::Udeb => ".udeb",
+            PackageKind::Source if file.name.ends_with(".dsc") => ".dsc",
+            // The .dsc refers to these by name.
+            PackageKind::Source | PackageKind::Installer => return file.name.clone(),
+        };
+        let (name, version) = (self.name(), split_epoch(self.version()).1);
+        match self.kind {
+            PackageKind::Source => [name, "_", version, extension].concat(),
+            _ => [name, "_", version, "_", self.architecture(), extension].concat(),
+        }
+    }
+
+    fn field(&self, name: &str) -> &str {
+        let value = self.control.get(name).unwrap_or_default();
+        str::from_utf8(value).unwrap_or_default()
+    }
+
+    /// The two parts of `Source: name (version)`, each empty if it is not given.
+    fn source_field(&self) -> (&str, &str) {
+        if self.kind == PackageKind::Source {
+            return ("", "");
+        }
+        let source = self.field("Source");
+        let (name, version) = source.split_once('(').unwrap_or((source, ""));
+        (name.trim(), version.trim_end_matches(')').trim())
+    }
+
+    fn check_names(&self) -> Result<(), FormatError> {
+        let name = self.control.required("Package")?;
+        names::check_package_name(&name)?;
+        if self.kind == PackageKind::Installer {
+            names::check_architecture(self.architecture())?;
+            let mut paths = self.files.iter().map(|file| file.name.as_str());
+            return paths.try_for_each(names::check_relative_path);
+        }
+        let version = self.control.required("Version")?;
+        names::check_version(&version)?;
+        if self.kind != PackageKind::Source {
+            let architecture = self.control.required("Architecture")?;
+            names::check_architecture(&architecture)?;
+            if architecture == "source" {
+                let reason = "a binary package cannot have it";
+                return Err(FormatError::invalid("architecture", &architecture, reason));
+            }
+            names::check_package_name(self.source_name())?;
+        }
+        if name.len() + version.len() + self.architecture().len() + "__.udeb".len()
+            > limits::PATH_SEGMENT_BYTES
+        {
+            let reason = "its name and version together are too long for a file name";
+            return Err(FormatError::invalid("package", &name, reason));
+        }
+        let mut file_names = self.files.iter().map(|file| file.name.as_str());
+        file_names.try_for_each(names::check_file_name)
+    }
+}
+
+/// The file that a stanza of Packages describes.
+fn binary_file(stanza: &Stanza) -> Result<PackageFile, FormatError> {
+    let (mut path, mut size, mut sums) = (None, None, Checksums::default());
+    for (name, field) in stanza.raw_fields() {
+        let value = || value_of(field, name.len()).to_str_lossy();
+        match name {
+            b"Filename" => path = Some(value()),
+            b"Size" => size = Some(file_list::parse_size(&value())?),
+            b"MD5Sum" | b"MD5sum" => sums.set_hex(HashKind::Md5, value().trim())?,
+            b"SHA1" => sums.set_hex(HashKind::Sha1, value().trim())?,
+            b"SHA256" => sums.set_hex(HashKind::Sha256, value().trim())?,
+            b"SHA512" => sums.set_hex(HashKind::Sha512, value().trim())?,
+            _ => {}
+        }
+    }
+    let path = path.ok_or(FormatError::MissingField("Filename"))?;
+    sums.size = size.ok_or(FormatError::MissingField("Size"))?;
+    let name = path.rsplit('/').next().unwrap_or_default();
+    Ok(PackageFile::new(name, sums))
+}
