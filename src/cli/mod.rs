@@ -3,31 +3,41 @@
 mod api;
 mod apply;
 mod config;
+mod context;
 mod db;
 mod export;
+mod flags;
 mod generate;
+mod globals;
 mod graph;
 mod key;
 mod mirror;
 mod mount;
+mod output;
 mod package;
 mod publish;
 mod repo;
 mod serve;
 mod snapshot;
 mod task;
+mod terminal;
 mod token;
 mod up;
 mod version;
 mod watch;
 
+use std::ffi::OsString;
+use std::path::Path;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches};
 
-use crate::error::{ErrorKind, Failure};
-
-pub struct Context;
+pub use self::context::Context;
+use self::flags::Request;
+use self::globals::Globals;
+pub use self::output::Output;
+use crate::config::Flavor;
+use crate::error::{Error, ErrorKind, Failure, Result};
 
 #[derive(Debug, thiserror::Error)]
 #[error("this command is not built yet")]
@@ -39,7 +49,45 @@ impl Failure for NotBuilt {
     }
 }
 
-#[derive(Debug, Parser)]
+/// A command line that clap accepts but the command cannot: exit code 2.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct UsageError(pub String);
+
+impl Failure for UsageError {
+    fn kind(&self) -> ErrorKind {
+        ErrorKind::Usage
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("there is no help on {0:?}")]
+struct UnknownTopic(OsString);
+
+impl Failure for UnknownTopic {
+    fn kind(&self) -> ErrorKind {
+        ErrorKind::NotFound
+    }
+
+    fn hint(&self) -> Option<String> {
+        Some("`help` alone lists the commands".into())
+    }
+}
+
+/// Manage Debian repositories: add, mirror, snapshot, publish and serve packages
+///
+/// Flags take one dash or two, as `-flag=value` or `-flag value`, anywhere on the line.
+/// A switch is turned off with `-flag=false`.
+#[derive(Debug, clap::Parser)]
+struct Invocation {
+    #[command(subcommand)]
+    command: Command,
+
+    #[command(flatten)]
+    globals: Globals,
+}
+
+#[derive(Debug, clap::Subcommand)]
 enum Command {
     Api(api::Args),
     Apply(apply::Args),
@@ -63,34 +111,110 @@ enum Command {
     Watch(watch::Args),
 }
 
-pub fn main() -> ExitCode {
-    let result = match Command::parse() {
-        Command::Api(args) => api::run(&Context, args),
-        Command::Apply(args) => apply::run(&Context, args),
-        Command::Config(args) => config::run(&Context, args),
-        Command::Db(args) => db::run(&Context, args),
-        Command::Export(args) => export::run(&Context, args),
-        Command::Generate(args) => generate::run(&Context, args),
-        Command::Graph(args) => graph::run(&Context, args),
-        Command::Key(args) => key::run(&Context, args),
-        Command::Mirror(args) => mirror::run(&Context, args),
-        Command::Mount(args) => mount::run(&Context, args),
-        Command::Package(args) => package::run(&Context, args),
-        Command::Publish(args) => publish::run(&Context, args),
-        Command::Repo(args) => repo::run(&Context, args),
-        Command::Serve(args) => serve::run(&Context, args),
-        Command::Snapshot(args) => snapshot::run(&Context, args),
-        Command::Task(args) => task::run(&Context, args),
-        Command::Token(args) => token::run(&Context, args),
-        Command::Up(args) => up::run(&Context, args),
-        Command::Version(args) => version::run(&Context, args),
-        Command::Watch(args) => watch::run(&Context, args),
-    };
-    match result {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("{error}");
-            ExitCode::FAILURE
+impl Command {
+    fn run(self, context: &Context) -> Result<()> {
+        match self {
+            Self::Api(args) => api::run(context, args),
+            Self::Apply(args) => apply::run(context, args),
+            Self::Config(args) => config::run(context, args),
+            Self::Db(args) => db::run(context, args),
+            Self::Export(args) => export::run(context, args),
+            Self::Generate(args) => generate::run(context, args),
+            Self::Graph(args) => graph::run(context, args),
+            Self::Key(args) => key::run(context, args),
+            Self::Mirror(args) => mirror::run(context, args),
+            Self::Mount(args) => mount::run(context, args),
+            Self::Package(args) => package::run(context, args),
+            Self::Publish(args) => publish::run(context, args),
+            Self::Repo(args) => repo::run(context, args),
+            Self::Serve(args) => serve::run(context, args),
+            Self::Snapshot(args) => snapshot::run(context, args),
+            Self::Task(args) => task::run(context, args),
+            Self::Token(args) => token::run(context, args),
+            Self::Up(args) => up::run(context, args),
+            Self::Version(args) => version::run(context, args),
+            Self::Watch(args) => watch::run(context, args),
         }
+    }
+}
+
+/// The whole command line as clap knows it, for parsing, help, man pages and completions.
+pub fn command(flavor: Flavor) -> clap::Command {
+    fn show_help_when_bare(command: clap::Command) -> clap::Command {
+        let is_group = command.is_subcommand_required_set();
+        command
+            .arg_required_else_help(is_group)
+            .mut_subcommands(show_help_when_bare)
+    }
+    show_help_when_bare(flags::adapt(Invocation::command()))
+        .name(flavor.name())
+        .bin_name(flavor.name())
+        .version(env!("CARGO_PKG_VERSION"))
+        .max_term_width(100)
+}
+
+pub fn main() -> ExitCode {
+    let mut arguments = std::env::args_os();
+    let flavor = Flavor::of_program(Path::new(&arguments.next().unwrap_or_default()));
+    ExitCode::from(execute(flavor, None, arguments))
+}
+
+/// Runs one command line, reports what went wrong, and returns the exit code.
+fn execute(
+    flavor: Flavor,
+    outer: Option<&Context>,
+    arguments: impl IntoIterator<Item = OsString>,
+) -> u8 {
+    let root = command(flavor);
+    let outcome = match flags::rewrite(&root, arguments) {
+        Request::Help(path) => help(root, &path),
+        Request::Run(line) => match parse(root, line) {
+            Ok(invocation) => invoke(flavor, outer, invocation),
+            Err(error) => {
+                let _ = error.print();
+                return if error.use_stderr() { 2 } else { 0 };
+            }
+        },
+    };
+    let lost_output = output::check();
+    outcome
+        .and(lost_output)
+        .map_or_else(|error| fail(flavor, &error), |()| 0)
+}
+
+fn parse(root: clap::Command, line: Vec<OsString>) -> Result<Invocation, clap::Error> {
+    let mut matches = root.no_binary_name(true).try_get_matches_from(line)?;
+    Invocation::from_arg_matches_mut(&mut matches)
+}
+
+fn invoke(flavor: Flavor, outer: Option<&Context>, invocation: Invocation) -> Result<()> {
+    let Invocation { command, globals } = invocation;
+    let context = match (outer, &command) {
+        (_, Command::Version(_) | Command::Generate(_)) => Context::without_config(flavor),
+        (Some(outer), _) => outer.nested(globals)?,
+        (None, _) => Context::load(flavor, globals)?,
+    };
+    command.run(&context)
+}
+
+fn help(mut root: clap::Command, path: &[OsString]) -> Result<()> {
+    root.build();
+    let mut command = &mut root;
+    for name in path {
+        command = command
+            .find_subcommand_mut(name)
+            .ok_or_else(|| UnknownTopic(name.clone()))?;
+    }
+    let mut out = Output::new();
+    out.bytes(command.render_long_help().to_string().as_bytes())?;
+    out.finish()
+}
+
+fn fail(flavor: Flavor, error: &Error) -> u8 {
+    terminal::show_error(flavor, error);
+    if error.kind() == ErrorKind::Usage {
+        2
+    } else {
+        1
     }
 }

@@ -1,1 +1,175 @@
-//! The config file and the defaults that depend on the program's name.
+//! The config file: aptly's keys and ours, in JSON or YAML. `docs/configuration.md` lists them.
+
+pub mod api;
+pub mod daemon;
+pub mod endpoints;
+mod environment;
+mod file;
+mod flavor;
+mod schema;
+mod values;
+pub mod watch;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use jiff::SignedDuration;
+
+pub use self::api::ApiConfig;
+pub use self::daemon::DaemonConfig;
+pub use self::endpoints::{
+    AzureEndpoint, FileSystemEndpoint, GcsEndpoint, S3Endpoint, SwiftEndpoint,
+};
+pub use self::environment::Environment;
+pub use self::file::ConfigError;
+pub use self::flavor::{APTLY_VERSION, Flavor};
+pub use self::schema::Syntax;
+use self::schema::{choice, section};
+pub use self::values::Secret;
+pub use self::watch::WatchConfig;
+use crate::format::{Compression, FileNaming, HashKind};
+
+section! {
+    /// Every setting. Start from [`Config::defaults`] or [`Config::load`], which know the
+    /// defaults that depend on the binary's name. The order is that of aptly's `config show`.
+    pub struct Config {
+        root_dir: PathBuf => "rootDir",
+        log_level: LogLevel => "logLevel",
+        log_format: LogFormat => "logFormat",
+        /// No effect: the store is never locked against other processes.
+        database_open_attempts: i64 = -1 => "databaseOpenAttempts",
+        architectures: Vec<String> => "architectures",
+        /// Whether `db import-aptly` leaves aptly's MD5 pool layout out of its search.
+        skip_legacy_pool: bool => "skipLegacyPool",
+
+        dep_follow_suggests: bool => "dependencyFollowSuggests",
+        dep_follow_recommends: bool => "dependencyFollowRecommends",
+        dep_follow_all_variants: bool => "dependencyFollowAllVariants",
+        dep_follow_source: bool => "dependencyFollowSource",
+        dep_verboseresolve: bool => "dependencyVerboseResolve",
+
+        ppa_distributor_id: String = "ubuntu".into() => "ppaDistributorID",
+        ppa_codename: String => "ppaCodename",
+        ppa_baseurl: String = "http://ppa.launchpad.net".into(),
+
+        serve_in_api_mode: bool => "serveInAPIMode",
+        enable_metrics_endpoint: bool => "enableMetricsEndpoint",
+        enable_swagger_endpoint: bool => "enableSwaggerEndpoint",
+        async_api: bool => "AsyncAPI",
+
+        database_backend: DatabaseBackend => "databaseBackend",
+
+        /// No effect: there is one downloader.
+        downloader: String = "default".into() => "downloader",
+        download_concurrency: usize = 4 => "downloadConcurrency",
+        /// In KiB a second; 0 is no limit.
+        download_limit: u64 => "downloadSpeedLimit",
+        download_retries: u32 => "downloadRetries",
+        download_sourcepackages: bool => "downloadSourcePackages",
+
+        gpg_provider: GpgProvider => "gpgProvider",
+        gpg_disable_sign: bool => "gpgDisableSign",
+        gpg_disable_verify: bool => "gpgDisableVerify",
+        gpg_keys: Vec<String> => "gpgKeys",
+
+        skip_contents_publishing: bool => "skipContentsPublishing",
+        skip_bz2_publishing: bool => "skipBz2Publishing",
+
+        filesystem_publish_endpoints: BTreeMap<String, FileSystemEndpoint> => "FileSystemPublishEndpoints",
+        s3_publish_endpoints: BTreeMap<String, S3Endpoint> => "S3PublishEndpoints",
+        swift_publish_endpoints: BTreeMap<String, SwiftEndpoint> => "SwiftPublishEndpoints",
+        azure_publish_endpoints: BTreeMap<String, AzureEndpoint> => "AzurePublishEndpoints",
+        gcs_publish_endpoints: BTreeMap<String, GcsEndpoint>,
+        /// As written. [`Config::pool_dir`] is the outcome.
+        packagepool_storage: PoolStorage => "packagePoolStorage",
+
+        /// Whether publishing also keeps `ROOT/public` level.
+        export_public: bool,
+        acquire_by_hash: bool,
+        release_sums: Vec<HashKind>,
+        index_compression: Vec<Compression>,
+        /// Whether there is a second Contents at the top of `dists/X`.
+        legacy_contents: bool,
+        file_naming: FileNaming = FileNaming::Canonical,
+        /// What is published when no architecture is given or found.
+        default_architecture: Option<String>,
+        /// How long superseded files stay reachable.
+        grace_period: SignedDuration,
+        allow_expired_release: bool,
+        /// The silence after which a transfer is given up.
+        download_timeout: SignedDuration = SignedDuration::from_secs(60),
+        /// The languages whose `i18n/Translation-*` a mirror reads.
+        download_translations: Vec<String> = vec!["en".into()],
+        /// How many generations of a publication are remembered.
+        history_keep: usize = 20,
+
+        watch: Vec<WatchConfig>,
+        daemon: DaemonConfig,
+        api: ApiConfig,
+    }
+    not_in_file {
+        flavor: Flavor,
+        environment: Environment,
+        pool_dir: PathBuf,
+        /// The config file, when there is one.
+        file: Option<PathBuf>,
+    }
+}
+
+section! {
+    /// Where aptly keeps its database, which only `db import-aptly` reads.
+    pub struct DatabaseBackend {
+        r#type: String => "type",
+        db_path: PathBuf => "dbPath",
+        url: String => "url",
+    }
+}
+
+section! {
+    pub struct PoolStorage {
+        r#type: String,
+        path: PathBuf,
+    }
+}
+
+choice! {
+    #[derive(Default)]
+    pub enum LogLevel {
+        Trace = "trace",
+        Debug = "debug",
+        #[default]
+        Info = "info" | "",
+        Warn = "warn" | "warning",
+        Error = "error" | "fatal" | "panic",
+    }
+}
+
+choice! {
+    #[derive(Default)]
+    pub enum LogFormat {
+        #[default]
+        Text = "default" | "text" | "",
+        Json = "json",
+    }
+}
+
+choice! {
+    #[derive(Default)]
+    pub enum GpgProvider {
+        #[default]
+        Gpg = "gpg" | "",
+        Gpg1 = "gpg1",
+        Gpg2 = "gpg2",
+        Internal = "internal",
+    }
+}
+
+impl Config {
+    /// Where aptly's LevelDB is, if this root has one.
+    pub fn aptly_database_dir(&self) -> PathBuf {
+        match &self.database_backend.db_path {
+            path if path.as_os_str().is_empty() => self.root_dir.join("db"),
+            path => path.clone(),
+        }
+    }
+}

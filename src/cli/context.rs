@@ -1,0 +1,110 @@
+//! What a command is given to work with.
+
+use std::fmt::Display;
+use std::io::{self, Read};
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::globals::Globals;
+use super::output::Output;
+use super::terminal::{self, Terminal};
+use crate::config::{Config, Environment, Flavor};
+use crate::error::{IoResultExt, Result, ResultExt};
+use crate::report::Reporter;
+use crate::text;
+
+pub struct Context {
+    config: Config,
+    pub(super) globals: Globals,
+}
+
+impl Context {
+    pub(super) fn load(flavor: Flavor, globals: Globals) -> Result<Self> {
+        let environment = Environment::of_process()?;
+        let (mut config, warnings) = Config::load(flavor, environment, globals.config.as_deref())?;
+        warnings
+            .iter()
+            .for_each(|warning| Terminal.warning(warning));
+        globals.fold_into(&mut config);
+        terminal::start_log(&config);
+        Ok(Self { config, globals })
+    }
+
+    /// For the commands that must work whatever is in the config file.
+    pub(super) fn without_config(flavor: Flavor) -> Self {
+        Self {
+            config: Config::defaults(flavor, ""),
+            globals: Globals::default(),
+        }
+    }
+
+    /// The context of a command inside `task run`.
+    pub(super) fn nested(&self, globals: Globals) -> Result<Self> {
+        if globals.config.is_some() && globals.config != self.globals.config {
+            return Self::load(self.config.flavor, globals.or(&self.globals));
+        }
+        let mut config = self.config.clone();
+        globals.fold_into(&mut config);
+        Ok(Self {
+            config,
+            globals: globals.or(&self.globals),
+        })
+    }
+
+    /// The settings, with the global flags folded in.
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    /// The name that the program was run under, for messages that suggest a command.
+    pub fn program(&self) -> &'static str {
+        self.config.flavor.name()
+    }
+
+    /// Notices, warnings and progress bars, on standard error.
+    pub fn reporter(&self) -> Arc<dyn Reporter> {
+        Arc::new(Terminal)
+    }
+
+    /// Buffered standard output, for more than a few lines.
+    pub fn out(&self) -> Output {
+        Output::new()
+    }
+
+    /// Prints a line at once.
+    pub fn line(&self, line: impl Display) -> Result<()> {
+        self.lines([line])
+    }
+
+    pub fn lines(&self, lines: impl IntoIterator<Item = impl Display>) -> Result<()> {
+        let mut out = self.out();
+        lines.into_iter().try_for_each(|line| out.line(line))?;
+        out.finish()
+    }
+
+    /// Prints JSON as Go's `MarshalIndent` does with two spaces.
+    pub fn json(&self, value: &impl Serialize) -> Result<()> {
+        let json =
+            serde_json::to_string_pretty(value).on_file("write JSON to", "standard output")?;
+        self.line(text::escape_json_as_go(&json))
+    }
+
+    /// The argument itself; for `@FILE` the text of that file, and for `@-` of standard input.
+    pub fn argument_text(&self, argument: &str) -> Result<String> {
+        let text = match argument.strip_prefix('@') {
+            None => return Ok(argument.to_owned()),
+            Some("-") => self.standard_input()?,
+            Some(file) => text::read(file)?,
+        };
+        Ok(text.trim().to_owned())
+    }
+
+    pub fn standard_input(&self) -> Result<String> {
+        let mut bytes = Vec::new();
+        io::stdin()
+            .read_to_end(&mut bytes)
+            .on_file("read", "standard input")?;
+        text::decode(&bytes).context("standard input")
+    }
+}

@@ -1,0 +1,90 @@
+//! Standard output.
+
+use std::io::{self, BufWriter, IsTerminal, Write};
+
+use bstr::ByteSlice;
+use parking_lot::Mutex;
+
+use crate::error::{IoResultExt, Result};
+use crate::text;
+
+/// The first failure to write. Dropping a buffer cannot return one.
+static FAILURE: Mutex<Option<io::Error>> = Mutex::new(None);
+
+/// Buffered standard output, flushed when dropped.
+///
+/// Once the reader has gone, output is discarded and the command still runs to its end, so that
+/// `| head -1` never leaves a change half made.
+pub struct Output(BufWriter<Stdout>);
+
+impl Output {
+    pub fn new() -> Self {
+        let is_terminal = io::stdout().is_terminal();
+        Self(BufWriter::with_capacity(64 << 10, Stdout { is_terminal }))
+    }
+
+    pub fn line(&mut self, line: impl std::fmt::Display) -> Result<()> {
+        writeln!(self, "{line}").on_file("write to", "standard output")
+    }
+
+    pub fn bytes(&mut self, bytes: &[u8]) -> Result<()> {
+        self.write_all(bytes).on_file("write to", "standard output")
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        self.flush().on_file("write to", "standard output")
+    }
+}
+
+impl Default for Output {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+/// Fails if anything written so far was lost.
+pub fn check() -> Result<()> {
+    FAILURE
+        .lock()
+        .take()
+        .map_or(Ok(()), Err)
+        .on_file("write to", "standard output")
+}
+
+struct Stdout {
+    is_terminal: bool,
+}
+
+impl Write for Stdout {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let mut stdout = io::stdout().lock();
+        let written = if self.is_terminal {
+            stdout.write_all(text::harmless(&bytes.to_str_lossy()).as_bytes())
+        } else {
+            stdout.write_all(bytes)
+        };
+        match written.and_then(|()| stdout.flush()) {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                FAILURE
+                    .lock()
+                    .get_or_insert_with(|| io::Error::new(error.kind(), error.to_string()));
+                Err(error)
+            }
+            _ => Ok(bytes.len()),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
