@@ -1,1 +1,103 @@
-//! The query language and dependency resolution.
+//! The query language and dependency resolution, on packages in memory.
+//!
+//! `docs/queries.md` describes both as users see them.
+
+mod catalog;
+mod closure;
+mod expr;
+mod installable;
+mod parse;
+mod pattern;
+mod solver;
+mod subject;
+mod syntax_error;
+mod verify;
+
+use std::collections::{BTreeSet, HashSet};
+
+use rayon::prelude::*;
+
+pub use catalog::Follow;
+pub use closure::Resolver;
+pub use parse::MAX_NESTING;
+pub use pattern::shell_pattern;
+pub use syntax_error::{Problem, SyntaxError};
+pub use verify::missing_dependencies;
+
+use crate::format::{Package, PackageKey, PackageKind, Stanza};
+use expr::Expr;
+use subject::Subject;
+
+const ALL: &str = "all";
+const SOURCE: &str = "source";
+
+#[derive(Debug, Clone)]
+pub struct Query(Expr);
+
+impl Query {
+    pub fn parse(text: &str) -> Result<Self, SyntaxError> {
+        parse::parse(text).map(Self)
+    }
+
+    /// Matches what any of the texts matches, as several queries on one command line do.
+    pub fn parse_any(texts: &[impl AsRef<str>]) -> Result<Self, SyntaxError> {
+        let exprs = texts.iter().map(|text| parse::parse(text.as_ref()));
+        Ok(Self(Expr::any(exprs.collect::<Result<_, _>>()?)))
+    }
+
+    /// Matches every package.
+    pub fn everything() -> Self {
+        Self(Expr::All(Vec::new()))
+    }
+
+    pub fn matches(&self, package: &Package) -> bool {
+        self.0.decide(Subject::package(package)) == Some(true)
+    }
+
+    /// The answer, if name, version and architecture are enough to give it.
+    pub fn matches_key(&self, key: &PackageKey) -> Option<bool> {
+        self.0.decide(Subject::key(key))
+    }
+
+    /// For the rules of uploaders.json. Only field terms can match: an upload is no package.
+    pub fn matches_changes(&self, changes: &Stanza) -> bool {
+        self.0.decide(Subject::Changes(changes)) == Some(true)
+    }
+
+    /// The positions of the packages that match, in order.
+    pub fn select(&self, packages: &[Package]) -> Vec<usize> {
+        let positions = (0..packages.len()).into_par_iter();
+        positions
+            .filter(|&at| self.matches(&packages[at]))
+            .collect()
+    }
+}
+
+/// `selected`, and the source packages that its binaries were built from, in order.
+pub fn with_sources(packages: &[Package], selected: &[usize]) -> Vec<usize> {
+    let wanted: HashSet<_> = (selected.iter().map(|&at| &packages[at]))
+        .map(|package| (package.source_name(), package.source_version()))
+        .collect();
+    let sources = packages.iter().enumerate().filter(|(_, package)| {
+        package.kind == PackageKind::Source && wanted.contains(&(package.name(), package.version()))
+    });
+    let all: BTreeSet<_> = sources
+        .map(|(at, _)| at)
+        .chain(selected.iter().copied())
+        .collect();
+    all.into_iter().collect()
+}
+
+/// The distinct machine architectures among these, sorted: neither `all` nor `source`.
+pub fn machine_architectures<'a>(architectures: impl IntoIterator<Item = &'a str>) -> Vec<String> {
+    let distinct: BTreeSet<&str> = architectures.into_iter().collect();
+    let machines = distinct
+        .into_iter()
+        .filter(|name| ![ALL, SOURCE].contains(name));
+    machines.map(str::to_owned).collect()
+}
+
+/// Whether a package of architecture `own` belongs in the index of `wanted`.
+pub fn is_for_architecture(own: &str, wanted: &str) -> bool {
+    own == wanted || (own == ALL && wanted != SOURCE)
+}
