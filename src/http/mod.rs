@@ -1,3 +1,10 @@
 //! The HTTP front ends: file serving and the REST API.
 
 pub mod api;
+mod listener;
+mod server;
+mod stop;
+
+pub use listener::{Address, Endpoint, ListenError, Listener, SocketMode};
+pub use server::{Server, notify_ready};
+pub use stop::Stop;

@@ -1,1 +1,3 @@
 //! Generations as a read-only tree.
+
+pub mod changes;
