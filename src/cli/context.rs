@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{self, Read};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use serde::Serialize;
 
@@ -11,12 +11,14 @@ use super::output::Output;
 use super::terminal::{self, Terminal};
 use crate::config::{Config, Environment, Flavor};
 use crate::error::{IoResultExt, Result, ResultExt};
+use crate::ops::Shelf;
 use crate::report::Reporter;
 use crate::text;
 
 pub struct Context {
     config: Config,
     pub(super) globals: Globals,
+    shelf: OnceLock<Shelf>,
 }
 
 impl Context {
@@ -28,7 +30,11 @@ impl Context {
             .for_each(|warning| Terminal.warning(warning));
         globals.fold_into(&mut config);
         terminal::start_log(&config);
-        Ok(Self { config, globals })
+        Ok(Self {
+            config,
+            globals,
+            shelf: OnceLock::new(),
+        })
     }
 
     /// For the commands that must work whatever is in the config file.
@@ -36,6 +42,7 @@ impl Context {
         Self {
             config: Config::defaults(flavor, ""),
             globals: Globals::default(),
+            shelf: OnceLock::new(),
         }
     }
 
@@ -49,6 +56,7 @@ impl Context {
         Ok(Self {
             config,
             globals: globals.or(&self.globals),
+            shelf: OnceLock::new(),
         })
     }
 
@@ -60,6 +68,15 @@ impl Context {
     /// The name that the program was run under, for messages that suggest a command.
     pub fn program(&self) -> &'static str {
         self.config.flavor.name()
+    }
+
+    /// Opens the root on first use.
+    pub fn shelf(&self) -> Result<&Shelf> {
+        if let Some(shelf) = self.shelf.get() {
+            return Ok(shelf);
+        }
+        let shelf = Shelf::open(self.config.clone(), self.reporter())?;
+        Ok(self.shelf.get_or_init(|| shelf))
     }
 
     /// Notices, warnings and progress bars, on standard error.

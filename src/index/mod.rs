@@ -1,1 +1,28 @@
-//! Builds indexes in chunks.
+//! Packages, Sources, Contents and Release, built in chunks.
+//!
+//! Indexes are sorted, and cut where the hash of a name or path says so. The cuts do not depend on
+//! history, so a change to one package changes one chunk, and the same packages and options always
+//! give the same bytes. Everything is stored under what it was made from.
+
+mod build;
+mod compress;
+mod contents;
+mod entry;
+mod files;
+pub mod listing;
+mod package_files;
+mod recipe;
+pub mod release;
+mod segments;
+mod staging;
+
+pub use build::{Builder, ComponentInput, Indexes};
+pub use entry::{Entry, Owner, Until};
+pub use package_files::{Placement, matches_architecture};
+pub use segments::Segment;
+pub use staging::Staging;
+
+/// The architecture of source packages.
+pub const SOURCE: &str = "source";
+/// The architecture of binary packages that suit every machine.
+pub const ALL: &str = "all";

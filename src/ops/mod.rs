@@ -9,6 +9,10 @@ pub mod mirror;
 pub mod package;
 pub mod publish;
 pub mod repo;
+mod shelf;
 pub mod snapshot;
 pub mod token;
 pub mod upload;
+mod view;
+
+pub use shelf::Shelf;

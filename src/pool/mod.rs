@@ -1,1 +1,195 @@
-//! Package files, kept by hash.
+//! Package files, kept by hash, in aptly's layout.
+//!
+//! A file enters through a [`Batch`], which makes it durable before any record can name it.
+
+mod batch;
+mod pins;
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
+
+pub use batch::{Batch, Incoming};
+pub use pins::Pins;
+
+use crate::error::{ErrorKind, Failure, IoResultExt, Result};
+use crate::format::{HashKind, Hasher, PackageFile};
+
+/// Files that are still being written, and pins. Inside the pool, so that a rename suffices.
+const WORK: &str = ".work";
+
+const NAME_MAX: usize = 255;
+
+#[derive(Debug, thiserror::Error)]
+pub enum PoolError {
+    #[error("{} is missing from the pool", path.display())]
+    Missing { path: PathBuf },
+    #[error("{} in the pool is damaged: {reason}", path.display())]
+    Damaged { path: PathBuf, reason: String },
+}
+
+impl Failure for PoolError {
+    fn kind(&self) -> ErrorKind {
+        ErrorKind::Damaged
+    }
+
+    fn hint(&self) -> Option<String> {
+        Some("add the package again, or update its mirror; `db verify` lists all damage".to_owned())
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Pool {
+    root: PathBuf,
+}
+
+impl Pool {
+    pub fn new(root: &Path) -> Self {
+        let root = root.to_owned();
+        Self { root }
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    /// `hash[0:2]/hash[2:4]/hash[4:32]_name`, by SHA-256, or by the best sum that is known of a
+    /// file that was never fetched.
+    pub fn relative_path(file: &PackageFile) -> String {
+        if let Some(path) = &file.pool_path {
+            return path.clone();
+        }
+        let hash = best_sum(file).map_or_else(|| "0".repeat(32), |(_, hex)| hex);
+        let base_name = file.name.rsplit('/').next().unwrap_or_default();
+        let mut name = format!("{}_{base_name}", &hash[4..32]);
+        name.truncate(name.floor_char_boundary(NAME_MAX));
+        format!("{}/{}/{name}", &hash[..2], &hash[2..4])
+    }
+
+    pub fn path(&self, file: &PackageFile) -> PathBuf {
+        self.root.join(Self::relative_path(file))
+    }
+
+    /// Whether the file is there at its full size. One `stat`.
+    pub fn contains(&self, file: &PackageFile) -> bool {
+        fs::metadata(self.path(file)).is_ok_and(|found| found.len() == file.sums.size)
+    }
+
+    /// Opens the file, checking its size alone.
+    pub fn open(&self, file: &PackageFile) -> Result<File> {
+        let path = self.path(file);
+        let opened = match File::open(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                return Err(PoolError::Missing { path }.into());
+            }
+            opened => opened.on_file("open", &path)?,
+        };
+        let size = opened.metadata().on_file("read", &path)?.len();
+        if size != file.sums.size {
+            let reason = format!("it has {size} bytes, not {}", file.sums.size);
+            return Err(PoolError::Damaged { path, reason }.into());
+        }
+        Ok(opened)
+    }
+
+    /// Reads all of a file from [`Self::open`] and checks it against its best sum.
+    pub fn check(&self, file: &PackageFile, opened: &File) -> Result<()> {
+        let Some((kind, expected)) = best_sum(file) else {
+            return Ok(());
+        };
+        let mut hasher = Hasher::new(&[kind]);
+        let mut buffer = vec![0; file.sums.size.clamp(1, 1 << 18) as usize];
+        let mut offset = 0;
+        while offset < file.sums.size {
+            let wanted = buffer
+                .len()
+                .min((file.sums.size - offset).min(1 << 18) as usize);
+            let read = opened.read_exact_at(&mut buffer[..wanted], offset);
+            read.on_file("read", self.path(file))?;
+            hasher.update(&buffer[..wanted]);
+            offset += wanted as u64;
+        }
+        if hasher.finish().hex(kind) == Some(expected) {
+            return Ok(());
+        }
+        let reason = format!("its {} does not match", kind.release_field());
+        let path = self.path(file);
+        Err(PoolError::Damaged { path, reason }.into())
+    }
+
+    /// Whether the file is there with the right bytes. Reads all of it.
+    pub fn verify(&self, file: &PackageFile) -> Result<()> {
+        self.check(file, &self.open(file)?)
+    }
+
+    /// A directory on the pool's filesystem for files in progress. Cleanup removes what has lain
+    /// there untouched for a day.
+    pub fn work_directory(&self) -> Result<PathBuf> {
+        let directory = self.root.join(WORK);
+        fs::create_dir_all(&directory).on_file("create", &directory)?;
+        Ok(directory)
+    }
+
+    /// The relative path of every file that lies where the pool would put one.
+    pub fn list(&self) -> Result<Vec<String>> {
+        let top = hash_directories(&self.root)?;
+        let listed = top.par_iter().map(|first| {
+            let mut paths = Vec::new();
+            for second in hash_directories(&self.root.join(first))? {
+                let directory = format!("{first}/{second}");
+                let names = names_in(&self.root.join(&directory))?;
+                paths.extend(names.iter().map(|name| format!("{directory}/{name}")));
+            }
+            Ok(paths)
+        });
+        Ok(listed.collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// Removes a file of [`Self::list`], and its directories if that empties them.
+    pub fn remove(&self, relative_path: &str) -> Result<()> {
+        let path = self.root.join(relative_path);
+        match fs::remove_file(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            removed => removed.on_file("remove", &path)?,
+        }
+        for directory in path.ancestors().skip(1).take(2) {
+            // Fails on a directory that holds anything, as it should.
+            let _ = fs::remove_dir(directory);
+        }
+        Ok(())
+    }
+}
+
+/// The sum that identifies a file, in hex: SHA-256 wherever it is known.
+pub fn best_sum(file: &PackageFile) -> Option<(HashKind, String)> {
+    let kinds = [
+        HashKind::Sha256,
+        HashKind::Sha512,
+        HashKind::Sha1,
+        HashKind::Md5,
+    ];
+    kinds
+        .into_iter()
+        .find_map(|kind| Some((kind, file.sums.hex(kind)?)))
+}
+
+fn names_in(directory: &Path) -> Result<Vec<String>> {
+    let entries = match fs::read_dir(directory) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
+        entries => entries.on_file("list", directory)?,
+    };
+    let mut names = Vec::new();
+    for entry in entries {
+        names.extend(entry.on_file("list", directory)?.file_name().into_string());
+    }
+    Ok(names)
+}
+
+fn hash_directories(directory: &Path) -> Result<Vec<String>> {
+    let mut names = names_in(directory)?;
+    names.retain(|name| name.len() == 2 && name.bytes().all(|byte| byte.is_ascii_hexdigit()));
+    Ok(names)
+}

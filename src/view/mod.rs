@@ -1,3 +1,99 @@
-//! Generations as a read-only tree.
+//! Generations as a read-only tree of paths and bytes.
+//!
+//! The mount, the HTTP server and every export read this tree and nothing else, so they cannot
+//! disagree. Each call sees the store as it is at that moment, whichever process changed it.
+//! Paths are relative and `/`-separated; the root is the empty path. Every call may block.
 
 pub mod changes;
+mod history;
+mod node;
+mod open;
+mod site;
+mod tree;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+pub use history::{format_history_time, parse_history_time};
+pub use node::{File, Node, Role};
+pub use open::{FileFetcher, OpenFile};
+
+use self::open::Files;
+use self::tree::{Lens, ListingCache, Tree};
+use crate::clock::Clock;
+use crate::error::Result;
+use crate::pool::Pool;
+use crate::store::{Counter, Store};
+
+/// The publications of one storage. Share it between threads: it holds caches.
+pub struct View {
+    store: Store,
+    clock: Clock,
+    storage: String,
+    tree: Mutex<Option<Arc<Tree>>>,
+    listings: ListingCache,
+    files: Files,
+}
+
+impl View {
+    pub fn new(
+        store: Store,
+        pool: Pool,
+        clock: Clock,
+        storage: &str,
+        fetcher: Option<Arc<dyn FileFetcher>>,
+    ) -> Self {
+        Self {
+            files: Files::new(store.clone(), pool, fetcher),
+            store,
+            clock,
+            storage: storage.to_owned(),
+            tree: Mutex::default(),
+            listings: ListingCache::new(4096),
+        }
+    }
+
+    /// A number that changes whenever a publication does. Apart from that, the tree changes only
+    /// as grace periods end and as history reaches later times. About a microsecond.
+    pub fn stamp(&self) -> Result<u64> {
+        self.store.read()?.counter(Counter::Published)
+    }
+
+    pub fn lookup(&self, path: &str) -> Result<Option<Node>> {
+        self.look(|tree, lens| tree.lookup(lens, path))
+    }
+
+    /// The entries of a directory by name, or `None` if `path` is not one.
+    pub fn list(&self, path: &str) -> Result<Option<BTreeMap<String, Node>>> {
+        self.look(|tree, lens| tree.list(lens, path))
+    }
+
+    /// Every file at one moment, in path order. History is left out, since it has a directory for
+    /// every second.
+    pub fn walk(&self) -> Result<Vec<(String, File)>> {
+        self.look(|tree, lens| tree.walk(lens))
+    }
+
+    fn look<T>(&self, at: impl FnOnce(&Tree, &Lens) -> Result<T>) -> Result<T> {
+        let txn = self.store.read()?;
+        let stamp = txn.counter(Counter::Published)?;
+        let tree = {
+            let mut cached = self.tree.lock();
+            match cached.as_ref().filter(|tree| tree.stamp == stamp) {
+                Some(tree) => tree.clone(),
+                None => {
+                    let tree = Arc::new(Tree::load(&txn, &self.storage, stamp)?);
+                    cached.insert(tree).clone()
+                }
+            }
+        };
+        let lens = Lens {
+            txn: &txn,
+            now: self.clock.now(),
+            listings: &self.listings,
+        };
+        at(&tree, &lens)
+    }
+}

@@ -1,0 +1,279 @@
+//! All the indexes of one generation.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use super::contents::{Base, ContentsBuilder, Lists};
+use super::files::{self, FileSpec};
+use super::segments::{self, index_path};
+use super::{Placement, SOURCE, Staging, release};
+use crate::error::{IoResultExt, Result};
+use crate::format::{Compression, PackageKind, Sha256};
+use crate::pool::Pool;
+use crate::report::Reporter;
+use crate::store::{
+    Counter, Generation, ListingId, Location, PublishOptions, PublishedComponent, PublishedFile,
+    RefList, SourceId,
+};
+
+const CONTENTS_HEADER: &[u8] = b"FILE LOCATION\n";
+
+/// What one component is to show.
+#[derive(Debug, Clone)]
+pub struct ComponentInput {
+    pub source: SourceId,
+    pub source_name: String,
+    pub refs: RefList,
+    /// Files to publish as they are, by path under the component.
+    pub extra_files: BTreeMap<String, PathBuf>,
+}
+
+/// The parts of a [`Generation`] that come before its Release. Every mtime is still to be set.
+#[derive(Debug, Default)]
+pub struct Indexes {
+    pub components: BTreeMap<String, PublishedComponent>,
+    pub files: BTreeMap<String, PublishedFile>,
+    pub contents: BTreeMap<String, ListingId>,
+    pub moved: u64,
+}
+
+pub struct Builder<'b> {
+    pub staging: &'b Staging<'b>,
+    pub pool: &'b Pool,
+    pub reporter: &'b dyn Reporter,
+    pub location: &'b Location,
+    pub options: &'b PublishOptions,
+}
+
+impl Builder<'_> {
+    /// Builds what differs from `previous`. The result does not depend on it; the cost does.
+    pub fn build(
+        &self,
+        inputs: &BTreeMap<String, ComponentInput>,
+        previous: Option<&Generation>,
+    ) -> Result<Indexes> {
+        let previous = previous.filter(|_| self.staging.is_trusting());
+        let txn = self.staging.store().read()?;
+        let (revised, moved) = (txn.counter(Counter::Revised)?, txn.counter(Counter::Moved)?);
+        drop(txn);
+
+        let mut indexes = Indexes {
+            moved,
+            ..Indexes::default()
+        };
+        // Each file to be made, and the component that it belongs to.
+        let (mut specs, mut owners) = (Vec::new(), Vec::new());
+        for (name, input) in inputs {
+            let before = previous.and_then(|generation| generation.components.get(name));
+            let recipe = self.recipe(name, input, revised);
+            let component = match before.filter(|before| before.recipe == Some(recipe)) {
+                Some(unchanged) => PublishedComponent {
+                    source: input.source,
+                    source_name: input.source_name.clone(),
+                    ..unchanged.clone()
+                },
+                None => self.component(name, input, recipe, moved, before, &mut specs)?,
+            };
+            owners.resize(specs.len(), Some(name));
+            indexes.components.insert(name.clone(), component);
+        }
+        if self.options.legacy_contents {
+            let lists = inputs
+                .iter()
+                .map(|(name, input)| (name.as_str(), &input.refs));
+            let base = previous.map(|generation| Base {
+                lists: (generation.components.iter())
+                    .map(|(name, component)| (name.as_str(), &component.refs))
+                    .collect(),
+                listings: &generation.contents,
+            });
+            (indexes.contents, _) = self.contents("", &lists.collect(), base, moved, &mut specs)?;
+            owners.resize(specs.len(), None);
+        }
+
+        let made = files::make(self.staging, &specs, &self.options.sums)?;
+        for ((spec, owner), file) in specs.into_iter().zip(owners).zip(made) {
+            let component = owner.and_then(|name| indexes.components.get_mut(name));
+            let files = component.map_or(&mut indexes.files, |component| &mut component.files);
+            files.insert(spec.path, file);
+        }
+        Ok(indexes)
+    }
+
+    /// A component that shows its package files and has no index, for a tree that aptly indexed.
+    pub fn bare_component(
+        &self,
+        name: &str,
+        input: &ComponentInput,
+        moved: u64,
+    ) -> Result<PublishedComponent> {
+        let pool = self
+            .placement(name)
+            .list(self.staging, None, &input.refs, moved, None)?;
+        Ok(new_component(input, pool))
+    }
+
+    /// A file that Release does not list, such as Release itself.
+    pub fn unlisted_file(&self, bytes: Vec<u8>) -> Result<PublishedFile> {
+        let spec = FileSpec::plain(String::new(), vec![self.staging.put_chunk(bytes)]);
+        let file = files::make(self.staging, &[spec], &[])?.swap_remove(0);
+        Ok(PublishedFile {
+            listed: false,
+            ..file
+        })
+    }
+
+    /// A listed file with the bytes of `source`.
+    pub fn copied_file(&self, source: &Path) -> Result<PublishedFile> {
+        let spec = self.copy(String::new(), source)?;
+        Ok(files::make(self.staging, &[spec], &self.options.sums)?.swap_remove(0))
+    }
+
+    fn copy(&self, path: String, source: &Path) -> Result<FileSpec> {
+        let opened = File::open(source).on_file("open", source)?;
+        let pieces = files::copy_in(self.staging, opened)?.on_file("read", source)?;
+        Ok(FileSpec::plain(path, pieces))
+    }
+
+    fn placement<'p>(&'p self, component: &'p str) -> Placement<'p> {
+        Placement {
+            distribution: &self.location.distribution,
+            component,
+            options: self.options,
+        }
+    }
+
+    fn recipe(&self, name: &str, input: &ComponentInput, revised: u64) -> Sha256 {
+        let options = self.options;
+        let extra_files = input.extra_files.iter().map(|(path, source)| {
+            let stamp = source
+                .metadata()
+                .map(|found| (found.len(), found.modified().ok()));
+            format!("{path} {} {:?}", source.display(), stamp.ok())
+        });
+        self.placement(name)
+            .recipe("component")
+            .refs(&input.refs)
+            .number(revised)
+            .number(options.skip_contents.into())
+            .texts(options.compression.iter().map(|kind| kind.extension()))
+            .texts(options.sums.iter().map(|kind| kind.release_field()))
+            .text(release::for_index(self.location, options, name, ""))
+            .texts(extra_files)
+            .finish()
+    }
+
+    fn component(
+        &self,
+        name: &str,
+        input: &ComponentInput,
+        recipe: Sha256,
+        moved: u64,
+        before: Option<&PublishedComponent>,
+        specs: &mut Vec<FileSpec>,
+    ) -> Result<PublishedComponent> {
+        let placement = self.placement(name);
+        let base = before.map(|before| (&before.refs, before.pool));
+        let pool = placement.list(self.staging, Some(self.pool), &input.refs, moved, base)?;
+        let mut component = new_component(input, pool);
+
+        // Extra files come first, so that an index of the same name replaces them.
+        for (path, source) in &input.extra_files {
+            specs.push(self.copy(format!("{name}/{path}"), source)?);
+        }
+        self.package_indexes(name, &input.refs, specs)?;
+
+        let lists = Lists::from([(name, &input.refs)]);
+        let base = before.map(|before| Base {
+            lists: Lists::from([(name, &before.refs)]),
+            listings: &before.contents,
+        });
+        let (contents, whole) = self.contents(&format!("{name}/"), &lists, base, moved, specs)?;
+        component.contents = contents;
+        component.recipe = whole.then_some(recipe);
+        Ok(component)
+    }
+
+    fn package_indexes(&self, name: &str, refs: &RefList, specs: &mut Vec<FileSpec>) -> Result<()> {
+        let mut indexes = segments::render(self.staging, self.placement(name), refs)?;
+        let has_udebs = indexes
+            .keys()
+            .any(|path| path.starts_with("debian-installer/"));
+        let kinds = [PackageKind::Binary, PackageKind::Udeb];
+        // These exist even when empty, since apt asks for them.
+        for architecture in &self.options.architectures {
+            for kind in &kinds[..1 + usize::from(has_udebs)] {
+                let path = index_path(*kind, architecture);
+                let directory = path.rsplit_once('/').map_or("", |(directory, _)| directory);
+                let text = release::for_index(self.location, self.options, name, architecture);
+                let pieces = vec![self.staging.put_chunk(text.into_bytes())];
+                specs.push(FileSpec::plain(
+                    format!("{name}/{directory}/Release"),
+                    pieces,
+                ));
+                indexes.entry(path).or_default();
+            }
+        }
+        for (path, pieces) in indexes {
+            let plain = FileSpec::plain(format!("{name}/{path}"), pieces);
+            if !path.ends_with("/SHA256SUMS") {
+                let kinds = self.options.compression.iter();
+                specs.extend(kinds.map(|kind| plain.compressed(*kind)));
+            }
+            specs.push(plain);
+        }
+        Ok(())
+    }
+
+    /// The Contents listings of every architecture, and whether none was left out.
+    fn contents(
+        &self,
+        directory: &str,
+        lists: &Lists,
+        base: Option<Base>,
+        moved: u64,
+        specs: &mut Vec<FileSpec>,
+    ) -> Result<(BTreeMap<String, ListingId>, bool)> {
+        let builder = ContentsBuilder {
+            staging: self.staging,
+            pool: self.pool,
+            reporter: self.reporter,
+            moved,
+        };
+        let (mut listings, mut whole) = (BTreeMap::new(), true);
+        let architectures = self.options.architectures.iter();
+        for architecture in
+            architectures.filter(|name| *name != SOURCE && !self.options.skip_contents)
+        {
+            let built = builder.build(architecture, lists, base.as_ref())?;
+            whole &= built.is_some();
+            listings.extend(built.into_iter().flatten());
+        }
+        for (name, id) in &listings {
+            let chunks = self.staging.listing(*id)?.chunks;
+            if chunks.is_empty() {
+                continue;
+            }
+            let mut pieces = vec![self.staging.put_chunk(CONTENTS_HEADER.to_vec())];
+            pieces.extend(chunks.iter().map(|chunk| chunk.piece));
+            // apt wants the sums of the plain file, and downloads the compressed one.
+            let mut plain = FileSpec::plain(format!("{directory}{name}"), pieces);
+            plain.served = false;
+            specs.extend([plain.compressed(Compression::Gzip), plain]);
+        }
+        Ok((listings, whole))
+    }
+}
+
+fn new_component(input: &ComponentInput, pool: ListingId) -> PublishedComponent {
+    PublishedComponent {
+        source: input.source,
+        source_name: input.source_name.clone(),
+        refs: input.refs.clone(),
+        recipe: None,
+        pool,
+        files: BTreeMap::new(),
+        contents: BTreeMap::new(),
+    }
+}

@@ -1,0 +1,274 @@
+//! Contents: which packages hold each path. Patched by the packages that came and went.
+
+use std::cmp::Reverse;
+use std::collections::binary_heap::PeekMut;
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashSet};
+
+use rayon::prelude::*;
+
+use super::listing::{CONTENTS, Edit};
+use super::recipe::Recipe;
+use super::{Staging, matches_architecture};
+use crate::error::{Error, ErrorKind, Result, ResultExt};
+use crate::format::{PackageKey, PackageKind, deb};
+use crate::pool::Pool;
+use crate::report::{Reporter, Unit};
+use crate::store::{FileList, Listing, ListingId, Reader, RefList, Table, bucket_of};
+
+const LISTS_AT_ONCE: usize = 1024;
+
+/// The reflists that one Contents covers, by component.
+pub(super) type Lists<'l> = BTreeMap<&'l str, &'l RefList>;
+
+/// An earlier build of the same Contents files.
+pub(super) struct Base<'b> {
+    pub lists: Lists<'b>,
+    pub listings: &'b BTreeMap<String, ListingId>,
+}
+
+pub(super) struct ContentsBuilder<'c> {
+    pub staging: &'c Staging<'c>,
+    pub pool: &'c Pool,
+    pub reporter: &'c dyn Reporter,
+    pub moved: u64,
+}
+
+/// A package that came or went.
+struct Change<'k> {
+    key: &'k PackageKey,
+    kind: PackageKind,
+    owner: String,
+    add: bool,
+}
+
+/// Why a package's paths are not known.
+enum Unlisted {
+    NotFetched(String),
+    Unreadable(Error),
+}
+
+const KINDS: [PackageKind; 2] = [PackageKind::Binary, PackageKind::Udeb];
+
+fn file_name(kind: PackageKind, architecture: &str) -> String {
+    match kind {
+        PackageKind::Udeb => format!("Contents-udeb-{architecture}"),
+        _ => format!("Contents-{architecture}"),
+    }
+}
+
+impl ContentsBuilder<'_> {
+    /// The listings of one architecture, by file name. `None`, with a notice, if the paths of some
+    /// package are not known: a Contents with holes would mislead.
+    pub fn build(
+        &self,
+        architecture: &str,
+        lists: &Lists,
+        base: Option<&Base>,
+    ) -> Result<Option<Vec<(String, ListingId)>>> {
+        let wanted = self.ids(architecture, lists);
+        let is_made = |(_, id): &(String, ListingId)| {
+            self.staging
+                .made_before::<Listing>(Table::Listings, id.0)
+                .is_some()
+        };
+        if wanted.iter().all(is_made) {
+            return Ok(Some(wanted));
+        }
+        let base = base.filter(|base| {
+            let mut expected = self.ids(architecture, &base.lists).into_iter();
+            expected.all(|(name, id)| base.listings.get(&name) == Some(&id))
+        });
+
+        let no_lists = Lists::new();
+        let before = base.map_or(&no_lists, |base| &base.lists);
+        let (added, removed) = self.changed_keys(architecture, before, lists)?;
+        match self.read_file_lists(&added)? {
+            None => {}
+            Some(Unlisted::NotFetched(package)) => {
+                self.reporter.notice(&format!(
+                    "Contents-{architecture} is left out: {package} has not been fetched, \
+                     and its mirror has no Contents that lists it."
+                ));
+                return Ok(None);
+            }
+            Some(Unlisted::Unreadable(error)) => return Err(error),
+        }
+
+        let txn = self.staging.store().read()?;
+        let mut changes = describe(&txn, &added, true)?;
+        changes.extend(describe(&txn, &removed, false)?);
+        for (kind, (name, id)) in KINDS.into_iter().zip(&wanted) {
+            let before = match base.and_then(|base| base.listings.get(name)) {
+                Some(id) => self.staging.listing(*id)?,
+                None => Listing::default(),
+            };
+            let edits = Edits::new(&txn, changes.iter().filter(|change| change.kind == kind))?;
+            let listing = CONTENTS.patch(self.staging, &before, edits)?;
+            self.staging.put_record(Table::Listings, id.0, &listing)?;
+        }
+        Ok(Some(wanted))
+    }
+
+    fn ids(&self, architecture: &str, lists: &Lists) -> Vec<(String, ListingId)> {
+        let id = |kind| {
+            let name = file_name(kind, architecture);
+            let recipe = Recipe::new("contents").text(&name).number(self.moved);
+            let recipe = lists
+                .values()
+                .fold(recipe, |recipe, refs| recipe.refs(refs));
+            (name, ListingId(recipe.finish()))
+        };
+        KINDS.map(id).into()
+    }
+
+    /// The keys whose paths are to be added, and those whose paths are to be removed. Versions of
+    /// a package are one owner, so those that stay when another goes are added again.
+    fn changed_keys(
+        &self,
+        architecture: &str,
+        before: &Lists,
+        after: &Lists,
+    ) -> Result<(Vec<PackageKey>, Vec<PackageKey>)> {
+        let txn = self.staging.store().read()?;
+        let belongs = |key: &PackageKey| matches_architecture(key.arch(), architecture);
+        let (mut added, mut removed) = (Vec::new(), Vec::new());
+        let nothing = RefList::default();
+        for component in before.keys().chain(after.keys()).collect::<BTreeSet<_>>() {
+            let [from, to] = [before, after].map(|lists| lists.get(component).copied());
+            let diff = txn.diff(from.unwrap_or(&nothing), to.unwrap_or(&nothing))?;
+            added.extend(diff.added.into_iter().filter(belongs));
+            removed.extend(diff.removed.into_iter().filter(belongs));
+        }
+        let names: HashSet<&str> = removed.iter().map(PackageKey::name).collect();
+        let slots: BTreeSet<u8> = names.iter().map(|name| bucket_of(name)).collect();
+        for refs in after.values() {
+            for bucket in slots.iter().filter_map(|&slot| refs.bucket(slot)) {
+                let keys = txn
+                    .bucket_text(bucket)?
+                    .lines()
+                    .map(PackageKey::from_stored);
+                added.extend(keys.filter(|key| belongs(key) && names.contains(key.name())));
+            }
+        }
+        added.sort();
+        added.dedup();
+        Ok((added, removed))
+    }
+
+    /// Reads the file lists that the store lacks, or stops at the first that cannot be had.
+    fn read_file_lists(&self, keys: &[PackageKey]) -> Result<Option<Unlisted>> {
+        let txn = self.staging.store().read()?;
+        let unlisted = keys
+            .iter()
+            .filter(|key| !matches!(txn.file_list(key), Ok(Some(_))));
+        let unlisted: Vec<&PackageKey> = unlisted.collect();
+        drop(txn);
+        if unlisted.is_empty() {
+            return Ok(None);
+        }
+        let progress =
+            self.reporter
+                .progress("Listing contents", unlisted.len() as u64, Unit::Items);
+        let mut failure = None;
+        for keys in unlisted.chunks(LISTS_AT_ONCE) {
+            failure = keys.par_iter().find_map_first(|key| {
+                progress.advance(1);
+                self.read_file_list(key).err()
+            });
+            if failure.is_some() {
+                break;
+            }
+            self.staging.make_room()?;
+        }
+        self.staging.flush()?;
+        Ok(failure)
+    }
+
+    fn read_file_list(&self, key: &PackageKey) -> Result<(), Unlisted> {
+        let store = self.staging.store();
+        let package = store
+            .read()
+            .and_then(|txn| txn.package(key))
+            .map_err(Unlisted::Unreadable)?;
+        let Some(file) = package
+            .files
+            .first()
+            .filter(|_| KINDS.contains(&package.kind))
+        else {
+            return Ok(());
+        };
+        let opened = self.pool.open(file).map_err(|error| match file.upstream {
+            Some(_) if error.kind() == ErrorKind::Damaged => Unlisted::NotFetched(key.label()),
+            _ => Unlisted::Unreadable(error.context(key.label())),
+        })?;
+        let paths = match deb::read_paths(opened) {
+            Ok(paths) => paths,
+            Err(error) => {
+                // If the bytes are the package's own, it was built so, and must not stop the rest.
+                self.pool
+                    .verify(file)
+                    .context(key.label())
+                    .map_err(Unlisted::Unreadable)?;
+                let label = key.label();
+                self.reporter
+                    .warning(&format!("{label} is left out of Contents: {error}"));
+                Vec::new()
+            }
+        };
+        let list = FileList::new(paths).into_bytes();
+        self.staging
+            .put(Table::FileLists, key.as_str().as_bytes(), list);
+        Ok(())
+    }
+}
+
+fn describe<'k>(txn: &Reader, keys: &'k [PackageKey], add: bool) -> Result<Vec<Change<'k>>> {
+    txn.pick_packages(keys, |key, package, _| {
+        // A section is the uploader's text, and must not become a second owner or a path.
+        let breaks_line = |c: char| c == ',' || c.is_whitespace() || c.is_control();
+        let owner = package.contents_owner().replace(breaks_line, "_");
+        let kind = package.kind;
+        KINDS.contains(&kind).then_some(Change {
+            key,
+            kind,
+            owner,
+            add,
+        })
+    })
+}
+
+/// The paths of many packages, merged into one order straight from the store's pages.
+struct Edits<'t>(BinaryHeap<Reverse<(Edit<'t>, &'t [u8])>>);
+
+impl<'t> Edits<'t> {
+    fn new(txn: &'t Reader, changes: impl Iterator<Item = &'t Change<'t>>) -> Result<Self> {
+        let mut cursors = Vec::new();
+        for change in changes {
+            let missing = || Table::FileLists.missing(change.key.as_str().as_bytes());
+            let list = txn.file_list(change.key)?.ok_or_else(missing)?;
+            if let Some((path, rest)) = split_line(list) {
+                let (value, add) = (change.owner.as_bytes(), change.add);
+                cursors.push(Reverse((Edit { path, value, add }, rest)));
+            }
+        }
+        Ok(Self(cursors.into()))
+    }
+}
+
+impl<'t> Iterator for Edits<'t> {
+    type Item = Edit<'t>;
+
+    fn next(&mut self) -> Option<Edit<'t>> {
+        let mut least = self.0.peek_mut()?;
+        let (edit, rest) = least.0;
+        match split_line(rest) {
+            Some((path, rest)) => least.0 = (Edit { path, ..edit }, rest),
+            None => drop(PeekMut::pop(least)),
+        }
+        Some(edit)
+    }
+}
+
+fn split_line(text: &[u8]) -> Option<(&[u8], &[u8])> {
+    memchr::memchr(b'\n', text).map(|end| (&text[..end], &text[end + 1..]))
+}

@@ -1,0 +1,91 @@
+//! A value in a listing of files: which bytes stand at a path, and for how long.
+
+use std::fmt;
+
+use jiff::Timestamp;
+
+use super::listing::Line;
+use crate::error::Result;
+use crate::store::{LayoutId, Table};
+
+/// Written as `SUM SIZE MTIME UNTIL OWNER`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Entry<'t> {
+    /// In hex; see [`crate::pool::best_sum`].
+    pub sum: &'t str,
+    pub size: u64,
+    pub mtime: i64,
+    pub until: Until,
+    pub owner: Owner<'t>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Until {
+    /// It is part of a generation.
+    Superseded,
+    /// Superseded, and reachable up to this second.
+    Time(i64),
+    /// Superseded, and reachable until the next publish that cleans up.
+    NextPublish,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Owner<'t> {
+    /// A package key.
+    Package(&'t str),
+    Index(LayoutId),
+}
+
+impl<'t> Entry<'t> {
+    pub fn parse(value: &'t [u8]) -> Option<Self> {
+        let mut words = std::str::from_utf8(value).ok()?.splitn(5, ' ');
+        Some(Self {
+            sum: words.next()?,
+            size: words.next()?.parse().ok()?,
+            mtime: words.next()?.parse().ok()?,
+            until: match words.next()? {
+                "-" => Until::Superseded,
+                "next" => Until::NextPublish,
+                seconds => Until::Time(seconds.parse().ok()?),
+            },
+            owner: {
+                let owner = words.next()?;
+                match owner.strip_prefix('L') {
+                    Some(id) => Owner::Index(LayoutId(id.parse().ok()?)),
+                    None => Owner::Package(owner),
+                }
+            },
+        })
+    }
+
+    /// The entries of a line. Several packages can share a file, such as an orig tarball.
+    pub fn all(line: Line<'t>) -> impl Iterator<Item = Result<Self>> {
+        line.values().map(move |value| {
+            Self::parse(value).ok_or_else(|| Table::Listings.damaged(line.path, "bad entry"))
+        })
+    }
+
+    pub fn is_reachable(&self, now: Timestamp) -> bool {
+        !matches!(self.until, Until::Time(until) if until <= now.as_second())
+    }
+
+    /// A file that was never fetched may be known by another kind of sum; then size must do.
+    pub fn same_bytes(&self, other: &Entry) -> bool {
+        self.size == other.size && (self.sum == other.sum || self.sum.len() != other.sum.len())
+    }
+}
+
+impl fmt::Display for Entry<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {} {} ", self.sum, self.size, self.mtime)?;
+        match self.until {
+            Until::Superseded => f.write_str("- ")?,
+            Until::NextPublish => f.write_str("next ")?,
+            Until::Time(seconds) => write!(f, "{seconds} ")?,
+        }
+        match self.owner {
+            Owner::Package(key) => f.write_str(key),
+            Owner::Index(id) => write!(f, "L{id}"),
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! From plain pieces to published files: compressed, put together and hashed.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::Read;
+
+use rayon::prelude::*;
+
+use super::recipe::Recipe;
+use super::{Staging, compress};
+use crate::error::Result;
+use crate::format::{Checksums, Compression, HashKind, Hasher};
+use crate::store::{Layout, LayoutId, Piece, PublishedFile, Table};
+
+const CHUNKS_AT_ONCE: usize = 32;
+const COPIED_CHUNK_LEN: u64 = 1 << 20;
+
+/// A file to be made.
+pub(super) struct FileSpec {
+    /// Under `dists/DIST`.
+    pub path: String,
+    pub plain: Vec<Piece>,
+    pub compression: Compression,
+    pub served: bool,
+}
+
+impl FileSpec {
+    pub fn plain(path: String, plain: Vec<Piece>) -> Self {
+        Self {
+            path,
+            plain,
+            compression: Compression::Plain,
+            served: true,
+        }
+    }
+
+    pub fn compressed(&self, compression: Compression) -> Self {
+        Self {
+            path: format!("{}{}", self.path, compression.extension()),
+            plain: self.plain.clone(),
+            compression,
+            served: true,
+        }
+    }
+
+    fn layout_id(&self, kinds: &BTreeSet<HashKind>) -> LayoutId {
+        let recipe = Recipe::new("file")
+            .text(self.compression.extension())
+            .texts(kinds.iter().map(|kind| kind.release_field()))
+            .texts(self.plain.iter().map(|piece| piece.0.0.0));
+        LayoutId(recipe.finish())
+    }
+}
+
+/// Stores all that `source` gives as plain pieces.
+pub(super) fn copy_in(
+    staging: &Staging,
+    mut source: impl Read,
+) -> Result<std::io::Result<Vec<Piece>>> {
+    let mut pieces = Vec::new();
+    loop {
+        let mut chunk = Vec::new();
+        match source
+            .by_ref()
+            .take(COPIED_CHUNK_LEN)
+            .read_to_end(&mut chunk)
+        {
+            Ok(0) => return Ok(Ok(pieces)),
+            Ok(_) => pieces.push(staging.put_chunk(chunk)),
+            Err(error) => return Ok(Err(error)),
+        }
+        staging.make_room()?;
+    }
+}
+
+/// Makes the files that have not been made before, all at once so that every core has work.
+/// They come back in the order of `specs`, listed, with an mtime of 0.
+pub(super) fn make(
+    staging: &Staging,
+    specs: &[FileSpec],
+    sums: &[HashKind],
+) -> Result<Vec<PublishedFile>> {
+    // SHA-256 is a file's identity in the view, whatever Release lists.
+    let kinds: BTreeSet<HashKind> = sums.iter().copied().chain([HashKind::Sha256]).collect();
+    let ids: Vec<LayoutId> = specs.iter().map(|spec| spec.layout_id(&kinds)).collect();
+
+    let mut known = BTreeMap::new();
+    let mut new = Vec::new();
+    for (id, spec) in ids.iter().copied().zip(specs).collect::<BTreeMap<_, _>>() {
+        match staging.made_before::<Layout>(Table::Layouts, id.0) {
+            Some(layout) => drop(known.insert(id, layout.sums)),
+            None => new.push((id, lay_out(staging, spec)?)),
+        }
+    }
+    hash(staging, &mut new, &kinds)?;
+    for (id, layout) in new {
+        staging.put_record(Table::Layouts, id.0, &layout)?;
+        known.insert(id, layout.sums);
+    }
+
+    let files = ids
+        .into_iter()
+        .zip(specs)
+        .map(|(layout, spec)| PublishedFile {
+            layout,
+            sums: known[&layout].clone(),
+            mtime: 0,
+            listed: true,
+            served: spec.served,
+        });
+    Ok(files.collect())
+}
+
+fn lay_out(staging: &Staging, spec: &FileSpec) -> Result<Layout> {
+    let mut compressed = Vec::new();
+    if spec.compression == Compression::Plain {
+        compressed.clone_from(&spec.plain);
+    } else {
+        for plain in spec.plain.chunks(CHUNKS_AT_ONCE) {
+            let pieces = plain.par_iter();
+            let pieces = pieces.map(|piece| compress::compress(staging, spec.compression, *piece));
+            compressed.extend(pieces.collect::<Result<Vec<_>>>()?);
+            staging.make_room()?;
+        }
+    }
+    let (pieces, parts) = compress::assemble(staging, spec.compression, &spec.plain, compressed)?;
+    let size = pieces.iter().map(|piece| u64::from(piece.1)).sum();
+    let sums = Checksums {
+        size,
+        ..Checksums::default()
+    };
+    Ok(Layout {
+        pieces,
+        sums,
+        parts,
+    })
+}
+
+/// Hashing each whole file is the floor of a publish. One job for each file and kind of sum, the
+/// largest first.
+fn hash(
+    staging: &Staging,
+    layouts: &mut [(LayoutId, Layout)],
+    kinds: &BTreeSet<HashKind>,
+) -> Result<()> {
+    layouts.sort_by_key(|(_, layout)| std::cmp::Reverse(layout.sums.size));
+    let jobs = layouts.iter().enumerate();
+    let jobs = jobs.flat_map(|(at, (_, layout))| kinds.iter().map(move |kind| (at, layout, *kind)));
+    let hashed = jobs.par_bridge().map(|(at, layout, kind)| {
+        let mut hasher = Hasher::new(&[kind]);
+        for piece in &layout.pieces {
+            staging.with_chunk(piece.0, |chunk| hasher.update(chunk))?;
+        }
+        Ok((at, hasher.finish()))
+    });
+    for (at, one) in hashed.collect::<Result<Vec<_>>>()? {
+        let sums = &mut layouts[at].1.sums;
+        sums.md5 = sums.md5.or(one.md5);
+        sums.sha1 = sums.sha1.or(one.sha1);
+        sums.sha256 = sums.sha256.or(one.sha256);
+        sums.sha512 = sums.sha512.or(one.sha512);
+    }
+    Ok(())
+}

@@ -1,0 +1,251 @@
+//! Sorted lines of `PATH VALUE,VALUE`, patched by the values that come and go.
+//!
+//! Contents is such a listing, of owners. So is the list of a publication's package files, of
+//! [`super::Entry`]s, which lets the view find a path without loading the reflist.
+
+use std::collections::HashSet;
+use std::ops::ControlFlow;
+
+use serde_bytes::ByteBuf;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::Staging;
+use crate::error::Result;
+use crate::store::{Listing, ListingChunk, Reader};
+
+/// How the lines of one kind of listing are written and cut.
+#[derive(Debug, Clone, Copy)]
+pub struct Syntax {
+    /// Stands before the values, which never hold it. A path may.
+    separator: u8,
+    mean_chunk_lines: u64,
+}
+
+pub const CONTENTS: Syntax = Syntax {
+    separator: b' ',
+    mean_chunk_lines: 2048,
+};
+
+pub const FILES: Syntax = Syntax {
+    separator: b'\t',
+    mean_chunk_lines: 256,
+};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Line<'t> {
+    pub path: &'t [u8],
+    values: &'t [u8],
+}
+
+impl<'t> Line<'t> {
+    pub fn values(self) -> impl Iterator<Item = &'t [u8]> {
+        self.values.split(|&byte| byte == b',')
+    }
+}
+
+/// Adding a value that is there, or removing one that is not, does nothing. Adding wins.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Edit<'t> {
+    pub path: &'t [u8],
+    pub value: &'t [u8],
+    pub add: bool,
+}
+
+impl Syntax {
+    pub fn lines(self, text: &[u8]) -> impl Iterator<Item = Line<'_>> {
+        let mut start = 0;
+        memchr::memchr_iter(b'\n', text).map(move |end| {
+            let line = &text[start..end];
+            start = end + 1;
+            let split = memchr::memrchr(self.separator, line).unwrap_or(line.len());
+            let values = line.get(split + 1..).unwrap_or_default();
+            let path = &line[..split];
+            Line { path, values }
+        })
+    }
+
+    /// Applies `edits`, which are in path order. Chunks that they do not touch are not read.
+    pub fn patch<'e>(
+        self,
+        staging: &Staging,
+        base: &Listing,
+        edits: impl Iterator<Item = Edit<'e>>,
+    ) -> Result<Listing> {
+        let mut edits = edits.peekable();
+        let mut cutter = Cutter::new(self, staging);
+        for chunk in &base.chunks {
+            let closed = self.ends_chunk(&chunk.last);
+            let touched = edits
+                .peek()
+                .is_some_and(|edit| !closed || edit.path <= &chunk.last[..]);
+            if !touched && cutter.text.is_empty() {
+                cutter.chunks.push(chunk.clone());
+                continue;
+            }
+            let text = staging.chunk(chunk.piece.0)?;
+            for line in self.lines(&text) {
+                while let Some(edit) = edits.peek().filter(|edit| edit.path < line.path) {
+                    cutter.write(edit.path, [], &mut edits)?;
+                }
+                cutter.write(line.path, line.values(), &mut edits)?;
+            }
+        }
+        while let Some(edit) = edits.peek() {
+            cutter.write(edit.path, [], &mut edits)?;
+        }
+        cutter.cut()?;
+        let chunks = cutter.chunks;
+        Ok(Listing { chunks })
+    }
+
+    fn ends_chunk(self, path: &[u8]) -> bool {
+        xxh3_64(path).is_multiple_of(self.mean_chunk_lines)
+    }
+
+    /// Visits the lines from the first whose path is at least `start`.
+    pub fn scan<'t, B>(
+        self,
+        txn: &'t Reader,
+        listing: &Listing,
+        start: &[u8],
+        mut visit: impl FnMut(Line<'t>) -> Result<ControlFlow<B>>,
+    ) -> Result<Option<B>> {
+        let skipped = listing
+            .chunks
+            .partition_point(|chunk| &chunk.last[..] < start);
+        for chunk in &listing.chunks[skipped..] {
+            let lines = self.lines(txn.chunk(chunk.piece.0)?);
+            for line in lines.skip_while(|line| line.path < start) {
+                if let ControlFlow::Break(found) = visit(line)? {
+                    return Ok(Some(found));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn for_each<'t>(
+        self,
+        txn: &'t Reader,
+        listing: &Listing,
+        mut visit: impl FnMut(Line<'t>) -> Result<()>,
+    ) -> Result<()> {
+        let go_on = |line| visit(line).map(ControlFlow::<()>::Continue);
+        self.scan(txn, listing, b"", go_on).map(drop)
+    }
+
+    /// Visits each of `wanted`, which are in path order, with the line of its path if there is one.
+    pub fn join<'t, W>(
+        self,
+        txn: &'t Reader,
+        listing: &Listing,
+        wanted: &[W],
+        path_of: impl Fn(&W) -> &[u8],
+        mut visit: impl FnMut(&W, Line<'t>) -> Result<()>,
+    ) -> Result<()> {
+        for chunk in &listing.chunks {
+            let start = wanted.partition_point(|item| path_of(item) < &chunk.first[..]);
+            let end = wanted.partition_point(|item| path_of(item) <= &chunk.last[..]);
+            if start >= end {
+                continue;
+            }
+            let lines: Vec<Line> = self.lines(txn.chunk(chunk.piece.0)?).collect();
+            for item in &wanted[start..end] {
+                if let Ok(at) = lines.binary_search_by(|line| line.path.cmp(path_of(item))) {
+                    visit(item, lines[at])?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The text of the chunks of `listing` that `other` lacks. Every line that differs is in it.
+pub fn text_not_in(staging: &Staging, listing: &Listing, other: &Listing) -> Result<Vec<u8>> {
+    let shared: HashSet<_> = other.chunks.iter().map(|chunk| chunk.piece.0).collect();
+    let pieces = listing.chunks.iter().map(|chunk| chunk.piece);
+    let pieces = pieces.filter(|piece| !shared.contains(&piece.0));
+    let mut text = Vec::with_capacity(pieces.clone().map(|piece| piece.1 as usize).sum());
+    for piece in pieces {
+        staging.with_chunk(piece.0, |chunk| text.extend_from_slice(chunk))?;
+    }
+    Ok(text)
+}
+
+struct Cutter<'c> {
+    syntax: Syntax,
+    staging: &'c Staging<'c>,
+    chunks: Vec<ListingChunk>,
+    text: Vec<u8>,
+    first: Vec<u8>,
+    last: Vec<u8>,
+}
+
+impl<'c> Cutter<'c> {
+    fn new(syntax: Syntax, staging: &'c Staging<'c>) -> Self {
+        Self {
+            syntax,
+            staging,
+            chunks: Vec::new(),
+            text: Vec::new(),
+            first: Vec::new(),
+            last: Vec::new(),
+        }
+    }
+
+    /// Writes the line of `path`, taking its edits from the front of `edits`.
+    fn write<'v, 'e: 'v>(
+        &mut self,
+        path: &[u8],
+        before: impl IntoIterator<Item = &'v [u8]>,
+        edits: &mut std::iter::Peekable<impl Iterator<Item = Edit<'e>>>,
+    ) -> Result<()> {
+        let mut values: Vec<&[u8]> = before.into_iter().collect();
+        let (mut added, mut removed) = (Vec::new(), Vec::new());
+        while let Some(edit) = edits.next_if(|edit| edit.path == path) {
+            if edit.add { &mut added } else { &mut removed }.push(edit.value);
+        }
+        removed.sort_unstable();
+        values.retain(|value| removed.binary_search(value).is_err());
+        if values.is_empty() {
+            values = added;
+        } else {
+            values.append(&mut added);
+        }
+        values.sort_unstable();
+        values.dedup();
+        if values.is_empty() {
+            return Ok(());
+        }
+
+        if self.text.is_empty() {
+            path.clone_into(&mut self.first);
+        }
+        path.clone_into(&mut self.last);
+        self.text.extend_from_slice(path);
+        let mut before_value = self.syntax.separator;
+        for value in values {
+            self.text.push(before_value);
+            self.text.extend_from_slice(value);
+            before_value = b',';
+        }
+        self.text.push(b'\n');
+        if self.syntax.ends_chunk(path) {
+            self.cut()?;
+        }
+        Ok(())
+    }
+
+    fn cut(&mut self) -> Result<()> {
+        if self.text.is_empty() {
+            return Ok(());
+        }
+        self.chunks.push(ListingChunk {
+            piece: self.staging.put_chunk(self.text.clone()),
+            first: ByteBuf::from(self.first.as_slice()),
+            last: ByteBuf::from(self.last.as_slice()),
+        });
+        self.text.clear();
+        self.staging.make_room()
+    }
+}

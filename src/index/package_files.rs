@@ -1,0 +1,155 @@
+//! Where a component's package files stand in the published tree.
+
+use jiff::Timestamp;
+
+use super::listing::{Edit, FILES};
+use super::recipe::Recipe;
+use super::{ALL, Entry, Owner, SOURCE, Staging, Until};
+use crate::error::{Result, ResultExt};
+use crate::format::{FileNaming, Package, PackageKey, PackageKind};
+use crate::pool::{Pool, best_sum};
+use crate::store::{Listing, ListingId, PublishOptions, RefList, Table};
+
+/// Whether a package of one architecture belongs in the index of another.
+pub fn matches_architecture(package: &str, index: &str) -> bool {
+    package == index || (package == ALL && index != SOURCE)
+}
+
+/// All that decides which packages of a component are published, and at which paths.
+#[derive(Debug, Clone, Copy)]
+pub struct Placement<'p> {
+    pub distribution: &'p str,
+    pub component: &'p str,
+    pub options: &'p PublishOptions,
+}
+
+impl Placement<'_> {
+    pub fn publishes(&self, architecture: &str) -> bool {
+        let mut indexes = self.options.architectures.iter();
+        indexes.any(|index| matches_architecture(architecture, index))
+    }
+
+    /// The directory of a package's files, under the prefix.
+    pub fn directory(&self, package: &Package) -> String {
+        let (distribution, component) = (self.distribution, self.component);
+        if package.kind == PackageKind::Installer {
+            let images = installer_images(&package.architecture());
+            format!("dists/{distribution}/{component}/{images}")
+        } else if self.options.multi_dist {
+            format!(
+                "pool/{distribution}/{component}/{}",
+                package.pool_directory()
+            )
+        } else {
+            format!("pool/{component}/{}", package.pool_directory())
+        }
+    }
+
+    /// Each file's path under the prefix, with its [`Entry`] as text.
+    pub fn entries(
+        &self,
+        key: &PackageKey,
+        package: &Package,
+        stored: Timestamp,
+    ) -> Vec<(String, String)> {
+        let directory = self.directory(package);
+        let entries = package.files.iter().map(|file| {
+            let name = package.published_name(file, self.options.naming);
+            let entry = Entry {
+                sum: &best_sum(file).map_or_else(|| "-".to_owned(), |(_, hex)| hex),
+                size: file.sums.size,
+                mtime: stored.as_second(),
+                until: Until::Superseded,
+                owner: Owner::Package(key.as_str()),
+            };
+            (format!("{directory}/{name}"), entry.to_string())
+        });
+        entries.collect()
+    }
+
+    pub(super) fn recipe(&self, kind: &str) -> Recipe {
+        Recipe::new(kind)
+            .text(self.distribution)
+            .text(self.component)
+            .texts(&self.options.architectures)
+            .number(self.options.multi_dist.into())
+            .number((self.options.naming == FileNaming::Canonical).into())
+    }
+
+    fn listing_id(&self, refs: &RefList, moved: u64) -> ListingId {
+        ListingId(
+            self.recipe("package files")
+                .number(moved)
+                .refs(refs)
+                .finish(),
+        )
+    }
+
+    /// Lists the files of `refs`, by patching `base` if it was placed in the same way. With a
+    /// `pool`, a new file that is neither there nor to be had on demand is an error.
+    pub(super) fn list(
+        &self,
+        staging: &Staging,
+        pool: Option<&Pool>,
+        refs: &RefList,
+        moved: u64,
+        base: Option<(&RefList, ListingId)>,
+    ) -> Result<ListingId> {
+        let id = self.listing_id(refs, moved);
+        if staging
+            .made_before::<Listing>(Table::Listings, id.0)
+            .is_some()
+        {
+            return Ok(id);
+        }
+        let (base_refs, base) = match base {
+            Some((refs, id)) if id == self.listing_id(refs, moved) => {
+                (refs.clone(), staging.listing(id)?)
+            }
+            _ => Default::default(),
+        };
+
+        let txn = staging.store().read()?;
+        let diff = txn.diff(&base_refs, refs)?;
+        let mut changes = Vec::new();
+        for (keys, add) in [(&diff.removed, false), (&diff.added, true)] {
+            let keys = keys.iter().filter(|key| self.publishes(key.arch()));
+            let picked = txn.pick_packages(keys, |key, package, stored| {
+                let present = pool
+                    .filter(|_| add)
+                    .map_or(Ok(()), |pool| require_files(pool, &package));
+                Some(
+                    present
+                        .context(key.label())
+                        .map(|()| self.entries(key, &package, stored)),
+                )
+            })?;
+            for entries in picked {
+                changes.extend(entries?.into_iter().map(|(path, value)| (path, value, add)));
+            }
+        }
+        drop((txn, diff));
+        changes.sort_unstable();
+
+        let edits = changes.iter().map(|(path, value, add)| Edit {
+            path: path.as_bytes(),
+            value: value.as_bytes(),
+            add: *add,
+        });
+        let listing = FILES.patch(staging, &base, edits)?;
+        staging.put_record(Table::Listings, id.0, &listing)?;
+        Ok(id)
+    }
+}
+
+/// Where an installer's files stand, under the component.
+pub(super) fn installer_images(architecture: &str) -> String {
+    format!("installer-{architecture}/current/images")
+}
+
+fn require_files(pool: &Pool, package: &Package) -> Result<()> {
+    let local = package.files.iter().filter(|file| file.upstream.is_none());
+    let mut absent = local.filter(|file| !pool.contains(file));
+    // Opening it says what is wrong with it.
+    absent.try_for_each(|file| pool.open(file).map(drop))
+}

@@ -1,0 +1,148 @@
+//! Packages, Sources and Translation indexes, rendered a run of names at a time.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::package_files::installer_images;
+use super::{Placement, SOURCE, Staging, matches_architecture};
+use crate::error::Result;
+use crate::format::{Package, PackageKey, PackageKind, Sha256, compare_versions};
+use crate::store::{Piece, RefList, Revisions, Table};
+
+const MEAN_SEGMENT_NAMES: u64 = 256;
+const SEGMENTS_AT_ONCE: usize = 16;
+
+/// What one run of names adds to each index, by the index's path under the component.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Segment {
+    pub pieces: BTreeMap<String, Piece>,
+}
+
+/// A package key, split once.
+struct Key<'t> {
+    text: &'t str,
+    architecture: &'t str,
+    name: &'t str,
+    version: &'t str,
+}
+
+impl<'t> Key<'t> {
+    fn new(text: &'t str) -> Self {
+        let mut words = text.get(1..).unwrap_or_default().split(' ');
+        let mut word = || words.next().unwrap_or_default();
+        Self {
+            text,
+            architecture: word(),
+            name: word(),
+            version: word(),
+        }
+    }
+}
+
+/// The path, under the component, of the index of one kind of package.
+pub(super) fn index_path(kind: PackageKind, architecture: &str) -> String {
+    match kind {
+        _ if architecture == SOURCE => "source/Sources".to_owned(),
+        PackageKind::Installer => format!("{}/SHA256SUMS", installer_images(architecture)),
+        PackageKind::Udeb => format!("debian-installer/binary-{architecture}/Packages"),
+        _ => format!("binary-{architecture}/Packages"),
+    }
+}
+
+/// The plain pieces of every index that has an entry, by its path under the component.
+pub(super) fn render(
+    staging: &Staging,
+    placement: Placement,
+    refs: &RefList,
+) -> Result<BTreeMap<String, Vec<Piece>>> {
+    let txn = staging.store().read()?;
+    let revisions = txn.revisions()?;
+    let mut keys: Vec<Key> = txn.key_texts(refs)?.into_iter().map(Key::new).collect();
+    keys.retain(|key| placement.publishes(key.architecture));
+    // aptly's order: by name, the newest first.
+    keys.sort_by(|a, b| {
+        a.name.cmp(b.name).then_with(|| {
+            let newest_first = compare_versions(b.version, a.version);
+            newest_first.then_with(|| a.text.cmp(b.text))
+        })
+    });
+    let continues = |a: &Key, b: &Key| {
+        a.name == b.name || !xxh3_64(a.name.as_bytes()).is_multiple_of(MEAN_SEGMENT_NAMES)
+    };
+    let runs: Vec<&[Key]> = keys.chunk_by(continues).collect();
+
+    let mut indexes: BTreeMap<String, Vec<Piece>> = BTreeMap::new();
+    for runs in runs.chunks(SEGMENTS_AT_ONCE) {
+        let segments = runs.par_iter().map(|run| {
+            let id = recipe(placement, run, &revisions);
+            match staging.made_before(Table::Segments, id) {
+                Some(segment) => Ok(segment),
+                None => render_run(staging, placement, run, id),
+            }
+        });
+        for segment in segments.collect::<Result<Vec<Segment>>>()? {
+            for (path, piece) in segment.pieces {
+                indexes.entry(path).or_default().push(piece);
+            }
+        }
+        staging.make_room()?;
+    }
+    Ok(indexes)
+}
+
+fn recipe(placement: Placement, run: &[Key], revisions: &Revisions) -> Sha256 {
+    let with_keys = run.iter().fold(placement.recipe("segment"), |recipe, key| {
+        let revision = revisions.get(key.text.as_bytes()).copied().unwrap_or(0);
+        recipe.text(key.text).number(revision)
+    });
+    with_keys.finish()
+}
+
+fn render_run(staging: &Staging, placement: Placement, run: &[Key], id: Sha256) -> Result<Segment> {
+    let txn = staging.store().read()?;
+    let mut texts: BTreeMap<String, Vec<u8>> = BTreeMap::new();
+    let mut translated = BTreeSet::new();
+    for key in run {
+        let package = txn.package(&PackageKey::from_stored(key.text))?;
+        let directory = placement.directory(&package);
+        for architecture in &placement.options.architectures {
+            if matches_architecture(key.architecture, architecture) {
+                let text = texts
+                    .entry(index_path(package.kind, architecture))
+                    .or_default();
+                package.write_index_entry(text, &directory, placement.options.naming);
+            }
+        }
+        write_translations(&package, &mut translated, &mut texts);
+    }
+    let pieces = texts
+        .into_iter()
+        .map(|(path, text)| (path, staging.put_chunk(text)));
+    let segment = Segment {
+        pieces: pieces.collect(),
+    };
+    staging.put_record(Table::Segments, id, &segment)?;
+    Ok(segment)
+}
+
+/// Versions and architectures of a package mostly share a description, which is written once.
+fn write_translations(
+    package: &Package,
+    written: &mut BTreeSet<Sha256>,
+    texts: &mut BTreeMap<String, Vec<u8>>,
+) {
+    for (language, stanza) in &package.translations {
+        if written.insert(Sha256::of(
+            &[language.as_bytes(), stanza.as_bytes()].concat(),
+        )) {
+            let text = texts
+                .entry(format!("i18n/Translation-{language}"))
+                .or_default();
+            text.extend_from_slice(stanza.as_bytes());
+            text.push(b'\n');
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! What a build has made and not yet committed.
+//!
+//! A small change is committed with its generation, in one transaction. A large one goes out in
+//! batches on another thread, so that memory stays flat. Until the generation names those batches,
+//! only the caller's hold keeps cleanup from them.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+
+use bytes::Bytes;
+use parking_lot::Mutex;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::error::Result;
+use crate::format::Sha256;
+use crate::store::{ChunkId, Listing, ListingId, Piece, Store, StoreError, Table, Writer};
+
+const BATCH_BYTES: usize = 8 << 20;
+
+type Entries = BTreeMap<(Table, Vec<u8>), Bytes>;
+
+#[derive(Default)]
+struct Unwritten {
+    waiting: Entries,
+    waiting_bytes: usize,
+    being_written: Arc<Entries>,
+}
+
+pub struct Staging<'s> {
+    store: &'s Store,
+    /// Off when earlier builds are suspect: then nothing they left is taken unchecked.
+    trusting: bool,
+    unwritten: Mutex<Unwritten>,
+    writer: Mutex<Option<JoinHandle<Result<()>>>>,
+}
+
+impl<'s> Staging<'s> {
+    pub fn new(store: &'s Store) -> Self {
+        Self {
+            store,
+            trusting: true,
+            unwritten: Mutex::default(),
+            writer: Mutex::default(),
+        }
+    }
+
+    /// For a build that starts from the package records alone, and so replaces damaged chunks.
+    pub fn from_scratch(store: &'s Store) -> Self {
+        let mut staging = Self::new(store);
+        staging.trusting = false;
+        staging
+    }
+
+    pub(super) fn store(&self) -> &'s Store {
+        self.store
+    }
+
+    pub(super) fn is_trusting(&self) -> bool {
+        self.trusting
+    }
+
+    fn unwritten(&self, table: Table, key: &[u8]) -> Option<Bytes> {
+        let (unwritten, key) = (self.unwritten.lock(), (table, key.to_vec()));
+        let found = unwritten.waiting.get(&key);
+        found.or_else(|| unwritten.being_written.get(&key)).cloned()
+    }
+
+    fn with<T>(
+        &self,
+        table: Table,
+        key: &[u8],
+        read: impl FnOnce(&[u8]) -> T,
+    ) -> Result<Option<T>> {
+        match self.unwritten(table, key) {
+            Some(value) => Ok(Some(read(&value))),
+            None => Ok(self.store.read()?.bytes(table, key)?.map(read)),
+        }
+    }
+
+    pub(super) fn with_chunk<T>(&self, id: ChunkId, read: impl FnOnce(&[u8]) -> T) -> Result<T> {
+        let found = self.with(Table::Chunks, &id.0.0, read)?;
+        found.ok_or_else(|| Table::Chunks.missing(&id.0.0))
+    }
+
+    pub fn chunk(&self, id: ChunkId) -> Result<Vec<u8>> {
+        self.with_chunk(id, <[u8]>::to_vec)
+    }
+
+    /// The chunk's length, if it is there and sound.
+    pub(super) fn chunk_len(&self, id: ChunkId) -> Option<u32> {
+        self.with_chunk(id, |chunk| chunk.len() as u32).ok()
+    }
+
+    pub(super) fn put(&self, table: Table, key: &[u8], mut value: Vec<u8>) {
+        value.shrink_to_fit();
+        let mut unwritten = self.unwritten.lock();
+        unwritten.waiting_bytes += key.len() + value.len();
+        unwritten
+            .waiting
+            .insert((table, key.to_vec()), value.into());
+    }
+
+    /// Stores bytes under their own digest.
+    pub(super) fn put_chunk(&self, bytes: Vec<u8>) -> Piece {
+        let piece = Piece(ChunkId(Sha256::of(&bytes)), bytes.len() as u32);
+        if self.chunk_len(piece.0).is_none() {
+            self.put(Table::Chunks, &piece.0.0.0, bytes);
+        }
+        piece
+    }
+
+    pub(super) fn put_record(
+        &self,
+        table: Table,
+        id: Sha256,
+        record: &impl Serialize,
+    ) -> Result<()> {
+        let value = rmp_serde::to_vec_named(record).map_err(StoreError::from)?;
+        self.put(table, &id.0, value);
+        Ok(())
+    }
+
+    fn record<T: DeserializeOwned>(&self, table: Table, id: Sha256) -> Result<Option<T>> {
+        let decoded = self.with(table, &id.0, |value| rmp_serde::from_slice(value))?;
+        decoded
+            .transpose()
+            .map_err(|error| table.damaged(&id.0, error))
+    }
+
+    /// What an earlier build made from the same recipe.
+    pub(super) fn made_before<T: DeserializeOwned>(&self, table: Table, id: Sha256) -> Option<T> {
+        self.trusting.then(|| self.record(table, id).ok()?)?
+    }
+
+    pub fn listing(&self, id: ListingId) -> Result<Listing> {
+        let found = self.record(Table::Listings, id.0)?;
+        found.ok_or_else(|| Table::Listings.missing(&id.0.0))
+    }
+
+    /// Stores a listing under the digest of its chunks.
+    pub fn put_listing(&self, listing: &Listing) -> Result<ListingId> {
+        let chunks = listing.chunks.iter().map(|chunk| chunk.piece.0.0.0);
+        let id = super::recipe::Recipe::new("listing").texts(chunks).finish();
+        self.put_record(Table::Listings, id, listing)?;
+        Ok(ListingId(id))
+    }
+
+    /// Sends a batch out if one is ready. Not for the thread pool: it may wait for the store.
+    pub(super) fn make_room(&self) -> Result<()> {
+        if self.unwritten.lock().waiting_bytes < BATCH_BYTES {
+            return Ok(());
+        }
+        self.start_batch()
+    }
+
+    /// Makes all that is staged visible to a new reader.
+    pub fn flush(&self) -> Result<()> {
+        if !self.unwritten.lock().waiting.is_empty() {
+            self.start_batch()?;
+        }
+        self.finish_batch()
+    }
+
+    fn start_batch(&self) -> Result<()> {
+        self.finish_batch()?;
+        let mut unwritten = self.unwritten.lock();
+        let batch = Arc::new(std::mem::take(&mut unwritten.waiting));
+        unwritten.waiting_bytes = 0;
+        unwritten.being_written = batch.clone();
+        let store = self.store.clone();
+        let write = move || store.write(|txn| write_entries(txn, &batch));
+        *self.writer.lock() = Some(std::thread::spawn(write));
+        Ok(())
+    }
+
+    fn finish_batch(&self) -> Result<()> {
+        if let Some(writer) = self.writer.lock().take() {
+            writer
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+            self.unwritten.lock().being_written = Arc::default();
+        }
+        Ok(())
+    }
+
+    /// Writes what is left in one transaction with `change`.
+    pub fn commit<T>(&self, change: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
+        self.finish_batch()?;
+        let rest = std::mem::take(&mut self.unwritten.lock().waiting);
+        self.store.write(|txn| {
+            write_entries(txn, &rest)?;
+            change(txn)
+        })
+    }
+}
+
+impl Drop for Staging<'_> {
+    fn drop(&mut self) {
+        // A batch must not land after the caller's hold has ended.
+        if let Some(writer) = self.writer.get_mut().take() {
+            let _ = writer.join();
+        }
+    }
+}
+
+fn write_entries(txn: &mut Writer, entries: &Entries) -> Result<()> {
+    for ((table, key), value) in entries {
+        // A sound entry may be part of a signed generation already, so it stays.
+        if !matches!(txn.bytes(*table, key), Ok(Some(_))) {
+            txn.put_bytes(*table, key, value)?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,126 @@
+//! An open root: all that an operation works with.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use crate::config::Config;
+use crate::error::{ErrorKind, Failure, IoResultExt, Result};
+use crate::pool::Pool;
+use crate::report::Reporter;
+use crate::store::{Lock, Locks, Store};
+
+#[derive(Debug, thiserror::Error)]
+#[error("{} holds an aptly database that has not been imported", root.display())]
+pub struct NotImported {
+    root: PathBuf,
+}
+
+impl Failure for NotImported {
+    fn kind(&self) -> ErrorKind {
+        ErrorKind::Conflict
+    }
+
+    fn hint(&self) -> Option<String> {
+        Some("run `db import-aptly` first; it does not change aptly's database".to_owned())
+    }
+}
+
+/// Cheap to clone. A process opens each root once.
+#[derive(Clone)]
+pub struct Shelf {
+    pub config: Arc<Config>,
+    pub store: Store,
+    pub pool: Pool,
+    pub locks: Locks,
+    pub reporter: Arc<dyn Reporter>,
+}
+
+impl Shelf {
+    /// Opens the root, making it if need be. A root that is still aptly's alone is refused, since
+    /// it would look empty, and a cleanup would then empty its pool.
+    pub fn open(config: Config, reporter: Arc<dyn Reporter>) -> Result<Self> {
+        let root = &config.root_dir;
+        let imported = Store::exists(&store_directory(root)) && !import_marker(root).exists();
+        if !imported && config.aptly_database_dir().join("CURRENT").exists() {
+            return Err(NotImported { root: root.clone() }.into());
+        }
+        Self::open_unchecked(config, reporter)
+    }
+
+    /// Opens the root to import aptly's database into it. If that makes the store,
+    /// [`Self::open`] goes on refusing the root until [`Self::finish_import`].
+    pub fn open_for_import(config: Config, reporter: Arc<dyn Reporter>) -> Result<Self> {
+        let root = &config.root_dir;
+        if !Store::exists(&store_directory(root)) {
+            let marker = import_marker(root);
+            std::fs::create_dir_all(root)
+                .and_then(|()| std::fs::write(&marker, ""))
+                .on_file("write", &marker)?;
+        }
+        Self::open_unchecked(config, reporter)
+    }
+
+    pub fn finish_import(&self) -> Result<()> {
+        let marker = import_marker(self.root());
+        if marker.exists() {
+            std::fs::remove_file(&marker).on_file("remove", &marker)?;
+        }
+        Ok(())
+    }
+
+    fn open_unchecked(config: Config, reporter: Arc<dyn Reporter>) -> Result<Self> {
+        let root = &config.root_dir;
+        Ok(Self {
+            store: Store::open(&store_directory(root), config.environment.clock)?,
+            pool: Pool::new(&config.pool_dir),
+            locks: Locks::new(&root.join("locks")),
+            config: Arc::new(config),
+            reporter,
+        })
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.config.root_dir
+    }
+
+    pub fn now(&self) -> Timestamp {
+        self.config.environment.clock.now()
+    }
+
+    /// The same root, reporting elsewhere: to an API task's output, say.
+    pub fn with_reporter(&self, reporter: Arc<dyn Reporter>) -> Self {
+        Self {
+            reporter,
+            ..self.clone()
+        }
+    }
+
+    /// The same root with other settings, for one command or request.
+    pub fn with_config(&self, change: impl FnOnce(&mut Config)) -> Self {
+        let mut shelf = self.clone();
+        change(Arc::make_mut(&mut shelf.config));
+        shelf
+    }
+
+    /// Keeps cleanup away until dropped. Take it before storing or reading anything (pool files,
+    /// packages, reflists) that only a later transaction will name. Work that is done in a single
+    /// write transaction needs none. Take it after any [`Self::lock`], and do not nest it.
+    pub fn hold(&self) -> Result<Lock> {
+        self.locks.hold()
+    }
+
+    /// Waits for the root-wide lock of this name, which can be any text.
+    pub fn lock(&self, name: &str) -> Result<Lock> {
+        self.locks.lock(name)
+    }
+}
+
+fn store_directory(root: &Path) -> PathBuf {
+    root.join("store")
+}
+
+fn import_marker(root: &Path) -> PathBuf {
+    root.join("import-unfinished")
+}

@@ -1,0 +1,51 @@
+//! What published files are made of: chunks, and the lists that put them in order.
+
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+
+use super::{ChunkId, LayoutId, ListingId, Reader, Table};
+use crate::error::Result;
+use crate::format::Checksums;
+
+/// A chunk and its length.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Piece(pub ChunkId, pub u32);
+
+/// A file: its pieces, one after the other.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Layout {
+    pub pieces: Vec<Piece>,
+    pub sums: Checksums,
+    /// The chunks that a file kept as one stream was spliced from, kept for the next splice.
+    pub parts: Vec<ChunkId>,
+}
+
+/// Lines sorted by path, in chunks whose ends depend on the paths alone.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Listing {
+    pub chunks: Vec<ListingChunk>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ListingChunk {
+    pub piece: Piece,
+    pub first: ByteBuf,
+    pub last: ByteBuf,
+}
+
+impl Reader<'_> {
+    pub fn chunk(&self, id: ChunkId) -> Result<&[u8]> {
+        let stored = self.bytes(Table::Chunks, &id.0.0)?;
+        stored.ok_or_else(|| Table::Chunks.missing(&id.0.0))
+    }
+
+    pub fn layout(&self, id: LayoutId) -> Result<Layout> {
+        let stored = self.record(Table::Layouts, &id.0.0)?;
+        stored.ok_or_else(|| Table::Layouts.missing(&id.0.0))
+    }
+
+    pub fn listing(&self, id: ListingId) -> Result<Listing> {
+        let stored = self.record(Table::Listings, &id.0.0)?;
+        stored.ok_or_else(|| Table::Listings.missing(&id.0.0))
+    }
+}

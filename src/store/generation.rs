@@ -1,0 +1,142 @@
+//! One published state of a publication. Once signed, its bytes never change.
+
+use std::collections::BTreeMap;
+
+use jiff::{SignedDuration, Timestamp};
+use serde::{Deserialize, Serialize};
+
+use super::{LayoutId, ListingId, RefList, SourceId};
+use crate::format::{Checksums, Compression, FileNaming, HashKind, Sha256};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Generation {
+    /// Counts from 1 in each publication.
+    pub number: u64,
+    pub cause: Cause,
+    /// When it became current.
+    pub created: Timestamp,
+    /// When it stopped being current.
+    pub superseded: Option<Timestamp>,
+    /// Release's `Date`.
+    pub date: Timestamp,
+    pub valid_until: Option<Timestamp>,
+    /// The mtime of the files that are new in it, in seconds. It grows with each generation, even
+    /// within one second, so that `If-Modified-Since` sees them all.
+    pub mtime: i64,
+    /// How many packages came and went since the generation before.
+    pub added: u64,
+    pub removed: u64,
+    /// Empty when it is not signed.
+    pub signing_keys: Vec<String>,
+    pub options: PublishOptions,
+    pub components: BTreeMap<String, PublishedComponent>,
+    /// The files of no one component, by path under `dists/DIST`.
+    pub files: BTreeMap<String, PublishedFile>,
+    /// What the Contents files among them were made from, by file name.
+    pub contents: BTreeMap<String, ListingId>,
+    /// [`super::Counter::Moved`] when its listings were made; they can be patched while it stands.
+    pub moved: u64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Cause {
+    Publish,
+    Update,
+    Rollback {
+        to: u64,
+    },
+    Resign,
+    /// Files that aptly wrote.
+    Import,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct PublishedComponent {
+    pub source: SourceId,
+    /// The source's name at the time, since history outlives it.
+    pub source_name: String,
+    pub refs: RefList,
+    /// The digest of all that `files` was made from, unless something was left out.
+    pub recipe: Option<Sha256>,
+    /// Its package files, by path under the prefix.
+    pub pool: ListingId,
+    /// Its indexes, by path under `dists/DIST`.
+    pub files: BTreeMap<String, PublishedFile>,
+    /// What its Contents files were made from, by file name.
+    pub contents: BTreeMap<String, ListingId>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct PublishedFile {
+    pub layout: LayoutId,
+    pub sums: Checksums,
+    pub mtime: i64,
+    /// Whether Release names it.
+    pub listed: bool,
+    /// Whether the tree shows it. Plain Contents is only listed.
+    pub served: bool,
+}
+
+/// All that decides a generation's bytes, apart from its packages, date and keys.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct PublishOptions {
+    /// Sorted; `source` stands for source packages.
+    pub architectures: Vec<String>,
+    /// Whether an update adds the architectures of new packages.
+    pub follow_architectures: bool,
+    pub fields: ReleaseFields,
+    pub valid_for: Option<SignedDuration>,
+    pub acquire_by_hash: bool,
+    pub skip_contents: bool,
+    /// A second Contents, of all components, at the top of `dists/DIST`.
+    pub legacy_contents: bool,
+    /// A pool of its own for this distribution.
+    pub multi_dist: bool,
+    pub expose_history: bool,
+    /// Sorted. The plain index is always there, and is not listed here.
+    pub compression: Vec<Compression>,
+    pub sums: Vec<HashKind>,
+    pub naming: FileNaming,
+}
+
+/// Fields of Release that the user chooses. Empty means not set.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ReleaseFields {
+    pub origin: String,
+    pub label: String,
+    pub suite: String,
+    pub codename: String,
+    pub version: String,
+    pub not_automatic: String,
+    pub but_automatic_upgrades: String,
+    pub signed_by: String,
+    pub snapshots: String,
+    pub description: String,
+}
+
+impl Generation {
+    /// Every file under `dists/DIST`, with its path there.
+    pub fn all_files(&self) -> impl Iterator<Item = (&String, &PublishedFile)> {
+        let components = self.components.values();
+        components
+            .flat_map(|component| &component.files)
+            .chain(&self.files)
+    }
+
+    /// Whether it was the current one at the end of the second that `time` is in.
+    pub fn was_current_at(&self, time: Timestamp) -> bool {
+        let second = time.as_second();
+        self.created.as_second() <= second
+            && self
+                .superseded
+                .is_none_or(|superseded| second < superseded.as_second())
+    }
+
+    pub fn package_count(&self) -> usize {
+        self.components
+            .values()
+            .map(|component| component.refs.len())
+            .sum()
+    }
+}

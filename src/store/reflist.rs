@@ -1,0 +1,219 @@
+//! Sets of package keys, split into shared buckets.
+//!
+//! A reflist is up to 64 digests. A bucket is its sorted keys, one a line, stored once under their
+//! SHA-256, so lists that differ by a package share all their other buckets.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh64::xxh64;
+
+use super::{BucketId, Reader, Table, Writer};
+use crate::error::Result;
+use crate::format::{PackageKey, Sha256};
+
+const BUCKETS: u8 = 64;
+
+/// Equal lists hold the same keys. Only buckets that hold something are listed.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct RefList(BTreeMap<u8, Bucket>);
+
+/// A bucket's id and the number of keys in it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Bucket(pub BucketId, pub u32);
+
+/// What turns one reflist into another, in key order.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct RefDiff {
+    pub added: Vec<PackageKey>,
+    pub removed: Vec<PackageKey>,
+}
+
+impl RefList {
+    pub fn len(&self) -> usize {
+        self.0.values().map(|bucket| bucket.1 as usize).sum()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn bucket(&self, slot: u8) -> Option<BucketId> {
+        self.0.get(&slot).map(|bucket| bucket.0)
+    }
+
+    pub fn buckets(&self) -> impl Iterator<Item = BucketId> {
+        self.0.values().map(|bucket| bucket.0)
+    }
+
+    /// The list without the buckets that `lost` names.
+    pub fn without(&self, lost: impl Fn(BucketId) -> bool) -> Self {
+        let mut rest = self.clone();
+        rest.0.retain(|_, bucket| !lost(bucket.0));
+        rest
+    }
+}
+
+/// The slot of every package with this name. Packages that are named alike change together, so
+/// only the first three letters count, after the `lib` that too many names start with.
+pub fn bucket_of(name: &str) -> u8 {
+    let stem = name.strip_prefix("lib").unwrap_or(name).as_bytes();
+    (xxh64(&stem[..stem.len().min(3)], 0) % u64::from(BUCKETS)) as u8
+}
+
+fn name_in(key: &str) -> &str {
+    key.split(' ').nth(1).unwrap_or_default()
+}
+
+fn owned<'k>(keys: impl IntoIterator<Item = &'k str>) -> Vec<PackageKey> {
+    keys.into_iter().map(PackageKey::from_stored).collect()
+}
+
+impl Reader<'_> {
+    /// A bucket's keys, one a line, checked against its id.
+    pub fn bucket_text(&self, id: BucketId) -> Result<&str> {
+        let key = &id.0.0;
+        let stored = self.bytes(Table::Buckets, key)?;
+        let bytes = stored.ok_or_else(|| Table::Buckets.missing(key))?;
+        match std::str::from_utf8(bytes) {
+            Ok(text) if Sha256::of(bytes) == id.0 => Ok(text),
+            _ => Err(Table::Buckets.damaged(key, "its SHA-256 does not match")),
+        }
+    }
+
+    fn slot(&self, refs: &RefList, slot: u8) -> Result<Vec<&str>> {
+        match refs.bucket(slot) {
+            Some(id) => Ok(self.bucket_text(id)?.lines().collect()),
+            None => Ok(Vec::new()),
+        }
+    }
+
+    /// Every key as text, in no useful order. The cheapest way to see them all.
+    pub fn key_texts(&self, refs: &RefList) -> Result<Vec<&str>> {
+        let mut keys = Vec::with_capacity(refs.len());
+        for id in refs.buckets() {
+            keys.extend(self.bucket_text(id)?.lines());
+        }
+        Ok(keys)
+    }
+
+    /// Every key, in key order.
+    pub fn keys(&self, refs: &RefList) -> Result<Vec<PackageKey>> {
+        let mut keys = self.key_texts(refs)?;
+        // The stable sort merges the runs that the buckets already are.
+        keys.sort();
+        Ok(owned(keys))
+    }
+
+    /// The keys of every version and architecture of one name. Reads one bucket.
+    pub fn keys_named(&self, refs: &RefList, name: &str) -> Result<Vec<PackageKey>> {
+        let keys = self.slot(refs, bucket_of(name))?;
+        Ok(owned(keys.into_iter().filter(|key| name_in(key) == name)))
+    }
+
+    /// Reads only the buckets that differ.
+    pub fn diff(&self, from: &RefList, to: &RefList) -> Result<RefDiff> {
+        let (mut added, mut removed) = (Vec::new(), Vec::new());
+        for slot in (0..BUCKETS).filter(|&slot| from.bucket(slot) != to.bucket(slot)) {
+            let (before, after) = (self.slot(from, slot)?, self.slot(to, slot)?);
+            added.extend(
+                after
+                    .iter()
+                    .filter(|key| before.binary_search(key).is_err()),
+            );
+            removed.extend(
+                before
+                    .iter()
+                    .filter(|key| after.binary_search(key).is_err()),
+            );
+        }
+        added.sort();
+        removed.sort();
+        Ok(RefDiff {
+            added: owned(added),
+            removed: owned(removed),
+        })
+    }
+}
+
+impl Writer<'_> {
+    /// The list of these keys. Order and repeats do not matter.
+    pub fn make_refs<'k>(
+        &mut self,
+        keys: impl IntoIterator<Item = &'k PackageKey>,
+    ) -> Result<RefList> {
+        self.edit_refs(&RefList::default(), keys, [])
+    }
+
+    /// `refs` without `remove` and with `add`. Touches only the buckets that these fall in.
+    pub fn edit_refs<'k>(
+        &mut self,
+        refs: &RefList,
+        add: impl IntoIterator<Item = &'k PackageKey>,
+        remove: impl IntoIterator<Item = &'k PackageKey>,
+    ) -> Result<RefList> {
+        let mut edits: BTreeMap<u8, (Vec<&str>, Vec<&str>)> = BTreeMap::new();
+        for key in add {
+            let edit = edits.entry(bucket_of(key.name())).or_default();
+            edit.0.push(key.as_str());
+        }
+        for key in remove {
+            let edit = edits.entry(bucket_of(key.name())).or_default();
+            edit.1.push(key.as_str());
+        }
+        let mut edited = refs.clone();
+        for (slot, (added, mut removed)) in edits {
+            removed.sort_unstable();
+            let mut keys = self.slot(refs, slot)?;
+            keys.retain(|key| removed.binary_search(key).is_err());
+            keys.extend(added);
+            let text = bucket_lines(keys);
+            self.set_slot(&mut edited, slot, &text)?;
+        }
+        Ok(edited)
+    }
+
+    /// The keys that are in any of `lists`. A slot where they agree is not read.
+    pub fn union_refs(&mut self, lists: &[&RefList]) -> Result<RefList> {
+        let mut union = RefList::default();
+        for slot in 0..BUCKETS {
+            let filled = lists.iter().filter_map(|list| list.0.get(&slot));
+            let mut buckets: Vec<Bucket> = filled.copied().collect();
+            buckets.sort_unstable_by_key(|bucket| bucket.0);
+            buckets.dedup();
+            if let [only] = buckets[..] {
+                union.0.insert(slot, only);
+                continue;
+            }
+            let mut keys = Vec::new();
+            for bucket in buckets {
+                keys.extend(self.bucket_text(bucket.0)?.lines());
+            }
+            let text = bucket_lines(keys);
+            self.set_slot(&mut union, slot, &text)?;
+        }
+        Ok(union)
+    }
+
+    fn set_slot(&mut self, refs: &mut RefList, slot: u8, text: &str) -> Result<()> {
+        if text.is_empty() {
+            refs.0.remove(&slot);
+            return Ok(());
+        }
+        let id = BucketId(Sha256::of(text.as_bytes()));
+        // A damaged copy is replaced, like a missing one.
+        if self.bytes(Table::Buckets, &id.0.0).ok().flatten() != Some(text.as_bytes()) {
+            self.put_bytes(Table::Buckets, &id.0.0, text.as_bytes())?;
+        }
+        let count = memchr::memchr_iter(b'\n', text.as_bytes()).count();
+        refs.0.insert(slot, Bucket(id, count as u32));
+        Ok(())
+    }
+}
+
+fn bucket_lines(mut keys: Vec<&str>) -> String {
+    keys.sort();
+    keys.dedup();
+    keys.into_iter().flat_map(|key| [key, "\n"]).collect()
+}

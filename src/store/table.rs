@@ -1,0 +1,299 @@
+//! Transactions, and the tables as keys and values.
+//!
+//! LMDB does not notice a changed byte, so every value starts with the XXH3 of the rest.
+
+use std::io::Write;
+use std::ops::Deref;
+
+use heed::{RoTxn, RwTxn, WithoutTls};
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{RawTable, Store, StoreError};
+use crate::error::{Error, Result};
+
+/// In [`Table::Meta`], as bare decimal digits, so that any release can read it.
+pub(super) const FORMAT_KEY: &[u8] = b"format";
+
+const SEAL_LEN: usize = 8;
+
+macro_rules! tables {
+    ($($(#[$doc:meta])* $variant:ident = $name:literal, $holds:literal;)*) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub enum Table {
+            $($(#[$doc])* $variant,)*
+        }
+
+        impl Table {
+            pub const ALL: [Self; [$($name),*].len()] = [$(Self::$variant),*];
+
+            pub(super) fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+
+            /// What one entry is called in a message.
+            pub fn holds(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $holds,)*
+                }
+            }
+        }
+    };
+}
+
+tables! {
+    /// The format version and the [`Counter`]s.
+    Meta = "meta", "counter";
+    /// A kind and a name, to the id of a repo, mirror or snapshot.
+    Names = "names", "name";
+    Repos = "repos", "local repo";
+    Mirrors = "mirrors", "mirror";
+    Snapshots = "snapshots", "snapshot";
+    Buckets = "buckets", "bucket";
+    Packages = "packages", "package";
+    /// Keys whose index entry has changed since it was first stored.
+    Revisions = "revisions", "revision";
+    FileLists = "file-lists", "file list";
+    Publications = "publications", "publication";
+    /// Superseded generations.
+    History = "history", "generation";
+    /// The last date and mtime at each location that was dropped.
+    Dates = "dates", "date";
+    Chunks = "chunks", "index chunk";
+    Segments = "segments", "index segment";
+    Listings = "listings", "listing";
+    Layouts = "layouts", "index file";
+    Tokens = "tokens", "token";
+}
+
+impl Table {
+    /// A key as a person would write it.
+    pub fn describe(self, key: &[u8]) -> String {
+        match std::str::from_utf8(key) {
+            Ok(text) if !text.contains(char::is_control) => text.to_owned(),
+            _ => hex::encode(key),
+        }
+    }
+
+    pub fn damaged(self, key: &[u8], reason: impl ToString) -> Error {
+        Error::from(StoreError::Damaged {
+            kind: self.holds(),
+            name: self.describe(key),
+            reason: reason.to_string(),
+        })
+    }
+
+    pub fn missing(self, key: &[u8]) -> Error {
+        Error::from(StoreError::Missing {
+            kind: self.holds(),
+            name: self.describe(key),
+        })
+    }
+
+    pub(super) fn unseal<'v>(self, key: &[u8], sealed: &'v [u8]) -> Result<&'v [u8]> {
+        match sealed.split_first_chunk::<SEAL_LEN>() {
+            Some((seal, value)) if xxh3_64(value).to_le_bytes() == *seal => Ok(value),
+            _ => Err(self.damaged(key, "its checksum does not match")),
+        }
+    }
+
+    pub(super) fn decode<'v, T: Deserialize<'v>>(self, key: &[u8], sealed: &'v [u8]) -> Result<T> {
+        rmp_serde::from_slice(self.unseal(key, sealed)?).map_err(|error| self.damaged(key, error))
+    }
+}
+
+/// Numbers that only grow.
+#[derive(Debug, Clone, Copy)]
+pub enum Counter {
+    /// Changes to any publication.
+    Published,
+    /// Changes to the index entry of a stored package.
+    Revised,
+    /// Revisions that move a package in the pool tree or in Contents.
+    Moved,
+}
+
+impl Counter {
+    fn key(self) -> &'static [u8] {
+        match self {
+            Self::Published => b"published",
+            Self::Revised => b"revised",
+            Self::Moved => b"moved",
+        }
+    }
+}
+
+pub(super) fn format_version(stored: Option<&[u8]>) -> Result<u64> {
+    stored
+        .and_then(|digits| std::str::from_utf8(digits).ok()?.parse().ok())
+        .ok_or_else(|| Table::Meta.damaged(FORMAT_KEY, "it is not a number"))
+}
+
+enum Txn<'s> {
+    Read(RoTxn<'s, WithoutTls>),
+    Write(RwTxn<'s>),
+}
+
+/// One consistent picture of the store.
+pub struct Reader<'s> {
+    store: &'s Store,
+    txn: Txn<'s>,
+}
+
+impl<'s> Reader<'s> {
+    pub(super) fn new(store: &'s Store, txn: RoTxn<'s, WithoutTls>) -> Self {
+        let txn = Txn::Read(txn);
+        Self { store, txn }
+    }
+
+    fn txn(&self) -> &RoTxn<'s> {
+        match &self.txn {
+            Txn::Read(txn) => txn,
+            Txn::Write(txn) => txn,
+        }
+    }
+
+    pub(super) fn is_writing(&self) -> bool {
+        matches!(self.txn, Txn::Write(_))
+    }
+
+    fn table(&self, table: Table) -> RawTable {
+        self.store.tables[table as usize]
+    }
+
+    pub(super) fn sealed(&self, table: Table, key: &[u8]) -> Result<Option<&[u8]>> {
+        // LMDB fails on a key that it could never hold; to us it is just not there.
+        if key.is_empty() || key.len() > self.store.env.max_key_size() {
+            return Ok(None);
+        }
+        Ok(self.table(table).get(self.txn(), key)?)
+    }
+
+    pub fn has(&self, table: Table, key: &[u8]) -> Result<bool> {
+        Ok(self.sealed(table, key)?.is_some())
+    }
+
+    pub fn bytes(&self, table: Table, key: &[u8]) -> Result<Option<&[u8]>> {
+        let sealed = self.sealed(table, key)?;
+        sealed.map(|sealed| table.unseal(key, sealed)).transpose()
+    }
+
+    pub fn record<'t, T: Deserialize<'t>>(&'t self, table: Table, key: &[u8]) -> Result<Option<T>> {
+        let sealed = self.sealed(table, key)?;
+        sealed.map(|sealed| table.decode(key, sealed)).transpose()
+    }
+
+    /// Keys with their sealed values, in key order.
+    pub(super) fn scan(&self, table: Table, prefix: &[u8]) -> Result<Vec<(&[u8], &[u8])>> {
+        if prefix.len() > self.store.env.max_key_size() {
+            return Ok(Vec::new());
+        }
+        let (table, txn) = (self.table(table), self.txn());
+        Ok(if prefix.is_empty() {
+            table.iter(txn)?.collect::<Result<_, _>>()?
+        } else {
+            table.prefix_iter(txn, prefix)?.collect::<Result<_, _>>()?
+        })
+    }
+
+    pub fn table_keys(&self, table: Table) -> Result<Vec<&[u8]>> {
+        let entries = self.scan(table, b"")?.into_iter();
+        let keys = entries.map(|(key, _)| key);
+        Ok(keys
+            .filter(|key| (table, *key) != (Table::Meta, FORMAT_KEY))
+            .collect())
+    }
+
+    pub fn records<'t, T: Deserialize<'t>>(
+        &'t self,
+        table: Table,
+        prefix: &[u8],
+    ) -> Result<Vec<T>> {
+        let entries = self.scan(table, prefix)?.into_iter();
+        entries
+            .map(|(key, sealed)| table.decode(key, sealed))
+            .collect()
+    }
+
+    pub fn count(&self, table: Table) -> Result<u64> {
+        Ok(self.table(table).len(self.txn())?)
+    }
+
+    pub fn counter(&self, counter: Counter) -> Result<u64> {
+        Ok(self.record(Table::Meta, counter.key())?.unwrap_or(0))
+    }
+}
+
+/// The write transaction. It reads its own changes.
+pub struct Writer<'s>(Reader<'s>);
+
+impl<'s> Deref for Writer<'s> {
+    type Target = Reader<'s>;
+
+    fn deref(&self) -> &Reader<'s> {
+        &self.0
+    }
+}
+
+impl<'s> Writer<'s> {
+    pub(super) fn new(store: &'s Store, txn: RwTxn<'s>) -> Self {
+        let txn = Txn::Write(txn);
+        Self(Reader { store, txn })
+    }
+
+    fn txn_mut(&mut self) -> &mut RwTxn<'s> {
+        match &mut self.0.txn {
+            Txn::Write(txn) => txn,
+            Txn::Read(_) => unreachable!("a writer is made from a write transaction"),
+        }
+    }
+
+    pub(super) fn commit(self) -> Result<()> {
+        let Reader { store, txn } = self.0;
+        match txn {
+            Txn::Write(txn) => txn.commit().map_err(|source| write_error(store, source)),
+            Txn::Read(_) => Ok(()),
+        }
+    }
+
+    pub fn now(&self) -> Timestamp {
+        self.store.clock.now()
+    }
+
+    pub fn put_bytes(&mut self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
+        let (store, table) = (self.store, self.table(table));
+        table
+            .put_reserved(self.txn_mut(), key, SEAL_LEN + value.len(), |space| {
+                space.write_all(&xxh3_64(value).to_le_bytes())?;
+                space.write_all(value)
+            })
+            .map_err(|source| write_error(store, source))
+    }
+
+    pub fn put_record(&mut self, table: Table, key: &[u8], record: &impl Serialize) -> Result<()> {
+        // With field names, so that a record can gain fields.
+        let value = rmp_serde::to_vec_named(record).map_err(StoreError::from)?;
+        self.put_bytes(table, key, &value)
+    }
+
+    /// Whether there was such an entry.
+    pub fn remove(&mut self, table: Table, key: &[u8]) -> Result<bool> {
+        let (store, table) = (self.store, self.table(table));
+        let removed = table.delete(self.txn_mut(), key);
+        removed.map_err(|source| write_error(store, source))
+    }
+
+    pub fn advance(&mut self, counter: Counter) -> Result<u64> {
+        let next = self.counter(counter)? + 1;
+        self.put_record(Table::Meta, counter.key(), &next)?;
+        Ok(next)
+    }
+}
+
+fn write_error(store: &Store, source: heed::Error) -> Error {
+    let path = store.env.path().to_owned();
+    StoreError::Write { path, source }.into()
+}

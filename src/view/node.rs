@@ -1,0 +1,82 @@
+//! What stands at a path.
+
+use crate::format::Sha256;
+use crate::index::{Entry, Owner};
+use crate::store::{LayoutId, PublishedFile};
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Node {
+    Directory,
+    File(File),
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct File {
+    pub size: u64,
+    /// In seconds. It may be a little ahead of the clock after a burst of publishes.
+    pub mtime: i64,
+    /// The same for the same bytes: their SHA-256, unless a mirror knows them by another sum only.
+    pub id: Sha256,
+    pub role: Role,
+    pub(super) content: Content,
+}
+
+/// In the order in which a copy of the tree must be brought up to date.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Role {
+    /// A package's file, in `pool/` or among the installer images.
+    Package,
+    ByHash,
+    Index,
+    Release,
+    /// `Release.gpg`.
+    Signature,
+    InRelease,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) enum Content {
+    Layout(LayoutId),
+    /// The key of the package that has a file with this id.
+    Package(Box<str>),
+}
+
+impl File {
+    /// Whether other bytes can take this file's path only by force. It can still disappear.
+    pub fn is_immutable(&self, path: &str) -> bool {
+        match self.role {
+            Role::ByHash => true,
+            // Installer images are replaced under the same names.
+            Role::Package => path.split('/').any(|name| name == "pool"),
+            _ => false,
+        }
+    }
+
+    pub(super) fn from_index(file: &PublishedFile, role: Role) -> Self {
+        Self {
+            size: file.sums.size,
+            mtime: file.mtime,
+            id: file.sums.sha256.unwrap_or(file.layout.0),
+            role,
+            content: Content::Layout(file.layout),
+        }
+    }
+
+    pub(super) fn from_entry(entry: &Entry) -> Self {
+        let (role, content) = match entry.owner {
+            Owner::Package(key) => (Role::Package, Content::Package(key.into())),
+            Owner::Index(layout) => (Role::ByHash, Content::Layout(layout)),
+        };
+        Self {
+            size: entry.size,
+            mtime: entry.mtime,
+            id: id_of_sum(entry.sum),
+            role,
+            content,
+        }
+    }
+}
+
+pub(super) fn id_of_sum(hex: &str) -> Sha256 {
+    hex.parse().unwrap_or_else(|_| Sha256::of(hex.as_bytes()))
+}

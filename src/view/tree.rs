@@ -1,0 +1,139 @@
+//! The prefixes of one storage, at one moment.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::ops::Bound;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use quick_cache::sync::Cache;
+
+use super::history::History;
+use super::site::Site;
+use super::{File, Node};
+use crate::error::Result;
+use crate::store::{Listing, ListingId, Reader};
+
+pub(super) type ListingCache = Cache<ListingId, Arc<Listing>>;
+
+/// What one call looks through: the transaction that its tree is from, and the time.
+pub(super) struct Lens<'l> {
+    pub txn: &'l Reader<'l>,
+    pub now: Timestamp,
+    pub listings: &'l ListingCache,
+}
+
+impl Lens<'_> {
+    pub fn listing(&self, id: ListingId) -> Result<Arc<Listing>> {
+        self.listings
+            .get_or_insert_with(&id, || self.txn.listing(id).map(Arc::new))
+    }
+}
+
+#[derive(Default)]
+struct Prefix {
+    site: Site,
+    history: History,
+}
+
+pub(super) struct Tree {
+    pub stamp: u64,
+    /// By directory: empty, or with a `/` at its end.
+    prefixes: BTreeMap<String, Prefix>,
+}
+
+/// A path as the start of the paths inside it.
+pub(super) fn as_directory(path: &str) -> String {
+    if path.is_empty() {
+        String::new()
+    } else {
+        format!("{path}/")
+    }
+}
+
+impl Tree {
+    pub fn load(txn: &Reader, storage: &str, stamp: u64) -> Result<Self> {
+        let mut publications = txn.publications()?;
+        publications.retain(|publication| publication.location.storage == storage);
+        publications.sort_by_key(|publication| Reverse(publication.overwrote));
+
+        let mut prefixes: BTreeMap<String, Prefix> = BTreeMap::new();
+        let mut lingering = Vec::new();
+        for publication in publications {
+            let directory = as_directory(publication.location.directory());
+            lingering.extend(publication.lingering.map(|id| (directory.clone(), id)));
+            let prefix = prefixes.entry(directory).or_default();
+            prefix
+                .site
+                .add_generation(&publication.location.distribution, &publication.current);
+            if publication.current.options.expose_history {
+                prefix.history.add(publication);
+            }
+        }
+        // Last, so that a current file always wins over a superseded one.
+        for (directory, id) in lingering {
+            prefixes.entry(directory).or_default().site.add_listing(id);
+        }
+        Ok(Self { stamp, prefixes })
+    }
+
+    /// The prefixes that hold `path`, each with the rest of the path.
+    fn around<'t>(&'t self, path: &'t str) -> impl Iterator<Item = (&'t Prefix, &'t str)> {
+        let starts = [0]
+            .into_iter()
+            .chain(path.match_indices('/').map(|(at, _)| at + 1));
+        starts.filter_map(|start| Some((self.prefixes.get(&path[..start])?, &path[start..])))
+    }
+
+    /// The rest of each prefix that is `directory` or lies inside it.
+    fn inside<'t>(&'t self, directory: &'t str) -> impl Iterator<Item = &'t str> {
+        let later = self
+            .prefixes
+            .range::<str, _>((Bound::Included(directory), Bound::Unbounded));
+        later.map_while(move |(prefix, _)| prefix.strip_prefix(directory))
+    }
+
+    pub fn lookup(&self, lens: &Lens, path: &str) -> Result<Option<Node>> {
+        if path.is_empty() || self.inside(&as_directory(path)).next().is_some() {
+            return Ok(Some(Node::Directory));
+        }
+        for (prefix, rest) in self.around(path).filter(|(_, rest)| !rest.is_empty()) {
+            if let Some(node) = prefix.site.lookup(lens, rest)? {
+                return Ok(Some(node));
+            }
+            if let Some(node) = prefix.history.lookup(lens, rest)? {
+                return Ok(Some(node));
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn list(&self, lens: &Lens, path: &str) -> Result<Option<BTreeMap<String, Node>>> {
+        if self.lookup(lens, path)? != Some(Node::Directory) {
+            return Ok(None);
+        }
+        let directory = as_directory(path);
+        let mut entries = BTreeMap::new();
+        for (name, _) in self
+            .inside(&directory)
+            .filter_map(|rest| rest.split_once('/'))
+        {
+            entries.insert(name.to_owned(), Node::Directory);
+        }
+        for (prefix, rest) in self.around(&directory) {
+            prefix.site.list(lens, rest, &mut entries)?;
+            prefix.history.list(lens, rest, &mut entries)?;
+        }
+        Ok(Some(entries))
+    }
+
+    pub fn walk(&self, lens: &Lens) -> Result<Vec<(String, File)>> {
+        let mut files = Vec::new();
+        for (directory, prefix) in &self.prefixes {
+            prefix.site.walk(lens, directory, &mut files)?;
+        }
+        files.sort_by(|a, b| a.0.cmp(&b.0));
+        files.dedup_by(|a, b| a.0 == b.0);
+        Ok(files)
+    }
+}
