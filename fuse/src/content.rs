@@ -93,16 +93,13 @@ impl<T: Tree> Reader<T> {
         let mut slot = content.0.lock();
         slot.pinned = true;
         if matches!(slot.phase, Phase::Closed | Phase::Failed { .. })
-            && let Ok(Some(handle)) = self.tree.open_ready(file)
+            && let Some(handle) = self.tree.open_local(file)
         {
             slot.phase = Phase::Open(Arc::new(handle));
         }
     }
 
     fn open(self: &Arc<Self>, content: &Arc<Content<T>>, file: T::File) {
-        if let Some(outcome) = self.tree.open_ready(&file).transpose() {
-            return self.settle(content, outcome, Duration::ZERO);
-        }
         let (reader, slow) = (self.clone(), content.clone());
         let spawned = thread::Builder::new()
             .name("fuse-open".into())

@@ -23,7 +23,7 @@ pub struct Attributes {
 /// A read-only tree that may change over time.
 ///
 /// Paths are relative, with `/` between names; the root is `""`. Calls come from many threads,
-/// and none but [`Tree::open`] may wait for long.
+/// and only the two that open may take long.
 pub trait Tree: Send + Sync + 'static {
     /// What it takes to open a file. One is kept for each file that the kernel knows.
     type File: Clone + Send + Sync + 'static;
@@ -35,8 +35,9 @@ pub trait Tree: Send + Sync + 'static {
 
     fn list(&self, path: &str) -> Result<Vec<(String, Node<Self::File>)>>;
 
-    /// Opens a file whose bytes are at hand, and gives `None` for one that must be waited for.
-    fn open_ready(&self, file: &Self::File) -> Result<Option<Self::Handle>>;
+    /// Opens a file whose bytes are at hand, and gives `None` for one that must be fetched.
+    /// A refresh uses it to keep files that have left the tree.
+    fn open_local(&self, file: &Self::File) -> Option<Self::Handle>;
 
     /// Opens a file however long that takes. It runs on a thread of its own, and once at a time
     /// for an inode.

@@ -9,6 +9,7 @@ use futures_util::future::{Either, select};
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
+use rustix::process::{Resource, getrlimit, setrlimit};
 use sd_notify::NotifyState;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, UnixListener};
@@ -41,6 +42,7 @@ pub struct Server {
 
 impl Server {
     pub fn new(stop: &Stop) -> Result<Self> {
+        raise_descriptor_limit();
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .thread_name("http")
             .enable_all()
@@ -81,6 +83,11 @@ impl Server {
     /// Blocks until a stop is requested, and then until requests under way have ended. Those
     /// that are still sending after 30 seconds are cut off; blocking work is always finished.
     pub fn wait(self) {
+        self.wait_then(async {});
+    }
+
+    /// [`Self::wait`], and then `finish`, however long it takes.
+    pub fn wait_then(self, finish: impl Future<Output = ()>) {
         self.runtime.block_on(async {
             self.stop.requested().await;
             self.tasks.close();
@@ -93,8 +100,16 @@ impl Server {
                     self.tasks.len()
                 );
             }
+            finish.await;
         });
     }
+}
+
+/// Each download takes two descriptors, and the usual soft limit is 1024.
+fn raise_descriptor_limit() {
+    let mut limit = getrlimit(Resource::Nofile);
+    limit.current = limit.maximum;
+    setrlimit(Resource::Nofile, limit).ok();
 }
 
 struct Site {

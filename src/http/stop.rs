@@ -1,6 +1,7 @@
 //! The request to stop, which threads and tasks alike can wait for.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::Duration;
 
@@ -18,7 +19,8 @@ pub struct Stop(Arc<Shared>);
 
 #[derive(Default)]
 struct Shared {
-    requested: Mutex<bool>,
+    flag: AtomicBool,
+    sleepers: Mutex<()>,
     changed: Condvar,
     token: CancellationToken,
 }
@@ -44,29 +46,35 @@ impl Stop {
     }
 
     pub fn request(&self) {
-        *self.0.requested.lock() = true;
+        let _sleepers = self.0.sleepers.lock();
+        self.0.flag.store(true, Ordering::SeqCst);
         self.0.changed.notify_all();
         self.0.token.cancel();
     }
 
     pub fn is_requested(&self) -> bool {
-        *self.0.requested.lock()
+        self.0.flag.load(Ordering::SeqCst)
+    }
+
+    /// For code that polls.
+    pub fn flag(&self) -> &AtomicBool {
+        &self.0.flag
     }
 
     pub fn wait(&self) {
-        let mut requested = self.0.requested.lock();
+        let mut sleepers = self.0.sleepers.lock();
         self.0
             .changed
-            .wait_while(&mut requested, |requested| !*requested);
+            .wait_while(&mut sleepers, |()| !self.is_requested());
     }
 
     /// Returns whether the stop came before `limit` had passed.
     pub fn wait_for(&self, limit: Duration) -> bool {
-        let mut requested = self.0.requested.lock();
+        let mut sleepers = self.0.sleepers.lock();
         self.0
             .changed
-            .wait_while_for(&mut requested, |requested| !*requested, limit);
-        *requested
+            .wait_while_for(&mut sleepers, |()| !self.is_requested(), limit);
+        self.is_requested()
     }
 
     pub async fn requested(&self) {

@@ -119,13 +119,15 @@ impl Tree for Toy {
         Ok(children.collect::<BTreeMap<_, _>>().into_iter().collect())
     }
 
-    fn open_ready(&self, file: &ToyFile) -> Result<Option<Handle>> {
-        (!file.slow).then(|| self.handle(file)).transpose()
+    fn open_local(&self, file: &ToyFile) -> Option<Handle> {
+        self.handle(file).ok().filter(|_| !file.slow)
     }
 
     fn open(&self, file: &ToyFile) -> Result<Handle> {
-        self.0.slow_opens.fetch_add(1, SeqCst);
-        drop(self.0.gate.read());
+        if file.slow {
+            self.0.slow_opens.fetch_add(1, SeqCst);
+            drop(self.0.gate.read());
+        }
         self.handle(file)
     }
 
