@@ -51,6 +51,8 @@ tables! {
     Names = "names", "name";
     Repos = "repos", "local repo";
     Mirrors = "mirrors", "mirror";
+    /// The URLs of dropped mirrors whose files may still be fetched on demand.
+    FormerMirrors = "former-mirrors", "former mirror";
     Snapshots = "snapshots", "snapshot";
     Buckets = "buckets", "bucket";
     Packages = "packages", "package";

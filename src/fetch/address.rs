@@ -1,0 +1,102 @@
+//! A URL that keeps its credentials to itself.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::str::FromStr;
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use url::Url;
+
+use super::{Cause, FetchError};
+
+/// `+` is escaped too, since S3 reads a bare one as a space.
+const ESCAPED_IN_PATHS: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b'~');
+
+/// Where a file can be had. `Display` and `Debug` hide the user name and the password.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Address(Url);
+
+impl Address {
+    /// The address of `path` below this one. The path is a literal file name, not a URL reference.
+    pub fn join(&self, path: &str) -> Self {
+        let mut joined = self.0.path().trim_end_matches('/').to_owned();
+        for segment in path.split('/').filter(|part| !matches!(*part, "" | ".")) {
+            joined.push('/');
+            joined.extend(utf8_percent_encode(segment, ESCAPED_IN_PATHS));
+        }
+        let mut url = self.0.clone();
+        url.set_path(&joined);
+        Self(url)
+    }
+
+    pub(super) fn url(&self) -> &Url {
+        &self.0
+    }
+}
+
+impl FromStr for Address {
+    type Err = FetchError;
+
+    fn from_str(text: &str) -> Result<Self, FetchError> {
+        let refuse = |reason: String| FetchError {
+            address: redact(text).into_owned(),
+            cause: Cause::BadAddress(reason),
+        };
+        if text.chars().any(char::is_control) {
+            return Err(refuse("it holds a control character".into()));
+        }
+        let url = Url::parse(text).map_err(|error| refuse(error.to_string()))?;
+        match url.scheme() {
+            "http" | "https" | "ftp" => Ok(Self(url)),
+            "file" if url.to_file_path().is_ok() => Ok(Self(url)),
+            "file" => Err(refuse("a file: URL cannot name a host".into())),
+            _ => Err(refuse(
+                "it must begin with http://, https://, ftp:// or file:".into(),
+            )),
+        }
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&redact(self.0.as_str()))
+    }
+}
+
+impl fmt::Debug for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+/// The URL as typed, with `***` for its credentials. The user name goes too: it is often a token.
+pub fn redact(url: &str) -> Cow<'_, str> {
+    let start = url.find("://").map_or(0, |at| at + 3);
+    let rest = &url[start..];
+    let authority = rest.split(['/', '?', '#']).next().unwrap_or(rest);
+    let end_of_credentials = match Url::parse(url) {
+        Ok(parsed) if credentials(&parsed).is_some() => authority.rfind('@').or(rest.rfind('@')),
+        Ok(parsed) if !parsed.cannot_be_a_base() => None,
+        // A password with a bare `/` or `#` is the usual reason that a URL does not parse.
+        _ => rest.rfind('@'),
+    };
+    match end_of_credentials {
+        Some(at) => format!("{}***{}", &url[..start], &rest[at..]).into(),
+        None => url.into(),
+    }
+}
+
+/// The user name and the password of a URL, unescaped.
+pub(super) fn credentials(url: &Url) -> Option<(String, String)> {
+    let unescape = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
+    (!url.username().is_empty() || url.password().is_some()).then(|| {
+        (
+            unescape(url.username()),
+            unescape(url.password().unwrap_or_default()),
+        )
+    })
+}

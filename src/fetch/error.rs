@@ -1,0 +1,81 @@
+//! Why a download failed, and whether trying again could help.
+
+use std::time::Duration;
+
+use crate::error::{Error, ErrorKind, Failure};
+
+#[derive(Debug, thiserror::Error)]
+#[error("cannot fetch {address}: {cause}")]
+pub struct FetchError {
+    /// Without credentials.
+    pub address: String,
+    pub cause: Cause,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Cause {
+    #[error("not a usable URL: {0}")]
+    BadAddress(String),
+    #[error("the proxy {0} is not an http:// or https:// URL")]
+    BadProxy(String),
+    #[error("no such file")]
+    Missing,
+    #[error("the server answered {status}")]
+    Status {
+        status: reqwest::StatusCode,
+        retry_after: Option<Duration>,
+    },
+    /// A refusal that will be the same next time.
+    #[error("{0}")]
+    Refused(String),
+    #[error("{0}")]
+    Connection(String),
+    #[error("timed out: nothing arrived for {}", humantime::format_duration(*.0))]
+    Stalled(Duration),
+    #[error("it is larger than the {0} bytes allowed for it")]
+    TooLarge(u64),
+    #[error("{0}")]
+    Mismatch(String),
+    /// The bytes arrived, and could not be kept.
+    #[error("{0}")]
+    Local(Error),
+}
+
+impl Cause {
+    pub(super) fn may_pass(&self) -> bool {
+        match self {
+            Self::Status { status, .. } => {
+                status.is_server_error() || matches!(status.as_u16(), 408 | 429)
+            }
+            // Behind one name there may be several servers, not all of them out of date.
+            Self::Connection(_) | Self::Stalled(_) | Self::Mismatch(_) => true,
+            _ => false,
+        }
+    }
+}
+
+impl FetchError {
+    /// Whether upstream has no such file. Object stores say that with 403.
+    pub fn is_missing(&self) -> bool {
+        match self.cause {
+            Cause::Missing => true,
+            Cause::Status { status, .. } => matches!(status.as_u16(), 403 | 404 | 410),
+            _ => false,
+        }
+    }
+
+    /// Whether upstream sent something, and it was not the file that was asked for.
+    pub fn is_wrong_content(&self) -> bool {
+        matches!(self.cause, Cause::Mismatch(_) | Cause::TooLarge(_))
+    }
+}
+
+impl Failure for FetchError {
+    fn kind(&self) -> ErrorKind {
+        match &self.cause {
+            Cause::BadAddress(_) | Cause::BadProxy(_) => ErrorKind::Invalid,
+            Cause::Local(error) => error.kind(),
+            _ => ErrorKind::Remote,
+        }
+    }
+}
