@@ -2,8 +2,6 @@
 //!
 //! It is handled as bytes, since these files are not always UTF-8.
 
-use std::borrow::Cow;
-
 use bstr::ByteSlice;
 use pgp::armor::BlockType;
 
@@ -79,17 +77,4 @@ fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
         let last = line.iter().rposition(|byte| !b" \t\r".contains(byte));
         &line[..last.map_or(0, |last| last + 1)]
     })
-}
-
-pub fn is_clear_signed(file: &[u8]) -> bool {
-    lines(armor::without_bom(file)).any(|line| line == BEGIN_MESSAGE)
-}
-
-/// The signed part of a clear-signed file, or the whole of any other. Nothing is verified.
-pub fn unverified_text(file: &[u8]) -> Result<Cow<'_, [u8]>> {
-    match Cleartext::find(file) {
-        Ok((message, _)) => Ok(message.text().into()),
-        Err(SignError::Unsigned) => Ok(file.into()),
-        Err(error) => Err(error),
-    }
 }

@@ -44,6 +44,10 @@ impl KeyFile {
         }
     }
 
+    pub fn is_blank(&self) -> bool {
+        self.certificates.is_empty() && !self.has_x509
+    }
+
     pub fn into_certificates(self) -> Vec<Certificate> {
         self.certificates
     }

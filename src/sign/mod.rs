@@ -17,7 +17,6 @@ mod secret;
 mod signer;
 
 pub use certificate::{Certificate, KeyInfo, KeyName};
-pub use cleartext::{is_clear_signed, unverified_text};
 pub use error::{Refusal, SignError};
 pub use gpg::{Gpg, GpgKey};
 pub use keyfile::KeyFile;

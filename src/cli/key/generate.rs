@@ -1,0 +1,61 @@
+use std::path::PathBuf;
+
+use crate::cli::Context;
+use crate::error::Result;
+use crate::ops::key::{self, NewKey, SigningOptions};
+use crate::sign::Algorithm;
+
+/// Make a signing key for this root
+///
+/// The key is kept under ROOT/keys and never expires. It signs every publication for which no
+/// other key is named.
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The key's user id, such as "Example archive <archive@example.org>"
+    #[arg(long)]
+    name: Option<String>,
+    /// RSA is for clients older than Debian 9 or Ubuntu 16.04
+    #[arg(long, value_enum, default_value = "ed25519")]
+    algorithm: Choice,
+    /// Protect the key with the first line of this file
+    #[arg(long, value_name = "FILE")]
+    passphrase_file: Option<PathBuf>,
+    /// Make a further key, to sign beside the present ones
+    #[arg(long)]
+    add: bool,
+}
+
+#[derive(Debug, Clone, Copy, clap::ValueEnum)]
+enum Choice {
+    Ed25519,
+    Rsa2048,
+    Rsa3072,
+    #[value(alias = "rsa")]
+    Rsa4096,
+}
+
+pub fn run(context: &Context, args: Args) -> Result<()> {
+    let shelf = context.shelf()?;
+    let protection = SigningOptions {
+        passphrase_file: args.passphrase_file,
+        ..SigningOptions::default()
+    };
+    let new = NewKey {
+        user_id: args.name,
+        algorithm: match args.algorithm {
+            Choice::Ed25519 => Algorithm::Ed25519,
+            Choice::Rsa2048 => Algorithm::Rsa { bits: 2048 },
+            Choice::Rsa3072 => Algorithm::Rsa { bits: 3072 },
+            Choice::Rsa4096 => Algorithm::Rsa { bits: 4096 },
+        },
+        passphrase: protection.read_passphrase()?,
+        additional: args.add,
+    };
+    let fingerprint = key::generate(shelf, &new)?.fingerprint();
+    context.line(format_args!("Made signing key {fingerprint}."))?;
+    let path = key::public_key_path(shelf, &fingerprint);
+    context.line(format_args!(
+        "Clients need its public half: {}",
+        path.display()
+    ))
+}

@@ -1,0 +1,152 @@
+//! Choosing the keys that sign.
+
+use std::path::PathBuf;
+
+use super::{KeyError, keyring_path, own};
+use crate::config::GpgProvider;
+use crate::error::Result;
+use crate::ops::Shelf;
+use crate::sign::{Gpg, KeyName, Passphrase, SecretKey, SignError, Signer, UnlockedKey};
+use crate::text;
+
+/// Asks the user for the passphrase of the key with this fingerprint.
+pub type PassphrasePrompt = fn(&str) -> std::io::Result<String>;
+
+#[derive(Debug, Clone, Default)]
+pub struct SigningOptions {
+    pub skip: bool,
+    /// Sign although the config turns signing off.
+    pub force: bool,
+    /// If empty, the config's keys.
+    pub keys: Vec<String>,
+    pub keyrings: Vec<PathBuf>,
+    pub secret_keyring: Option<PathBuf>,
+    pub passphrase: Option<Passphrase>,
+    pub passphrase_file: Option<PathBuf>,
+    pub batch: bool,
+    pub prompt: Option<PassphrasePrompt>,
+}
+
+impl SigningOptions {
+    /// The passphrase that was given, or else the first line of the file that was named.
+    pub fn read_passphrase(&self) -> Result<Option<Passphrase>> {
+        let (None, Some(path)) = (&self.passphrase, &self.passphrase_file) else {
+            return Ok(self.passphrase.clone());
+        };
+        let text = zeroize::Zeroizing::new(text::read(path)?);
+        Ok(Some(text.lines().next().unwrap_or_default().into()))
+    }
+}
+
+/// `None` if signing is turned off. With no key named, the root's own keys sign, or else gpg's
+/// default key. A named key is looked for in the same order.
+pub fn signer(shelf: &Shelf, options: &SigningOptions) -> Result<Option<Signer>> {
+    let config = &shelf.config;
+    if options.skip || (config.gpg_disable_sign && !options.force) {
+        return Ok(None);
+    }
+    let names = if options.keys.is_empty() {
+        &config.gpg_keys
+    } else {
+        &options.keys
+    };
+    let gpg = Gpg {
+        program: match config.gpg_provider {
+            GpgProvider::Gpg1 => "gpg1",
+            _ => "gpg",
+        }
+        .into(),
+        home: config.environment.gnupg_home.clone(),
+        keyrings: options
+            .keyrings
+            .iter()
+            .map(|name| keyring_path(shelf, name))
+            .collect(),
+        passphrase: options.read_passphrase()?,
+        batch: options.batch,
+    };
+    let (held, defaults) = keys_in_files(shelf, options)?;
+    let unlock = |key, name| unlock(shelf, key, name, gpg.passphrase.as_ref(), options);
+    let find_in_gpg = |name| match config.gpg_provider {
+        GpgProvider::Internal => Ok(None),
+        _ => gpg.find_key(name),
+    };
+
+    let (mut in_process, mut in_gpg) = (Vec::new(), Vec::new());
+    for name in names {
+        let wanted = KeyName::new(name);
+        match held.iter().find(|key| key.certificate().is_named(&wanted)) {
+            Some(key) => in_process.push(unlock(key, Some(wanted))?),
+            None => in_gpg.push(
+                find_in_gpg(Some(name))?.ok_or_else(|| KeyError::NoSuchSecretKey(name.clone()))?,
+            ),
+        }
+    }
+    if names.is_empty() {
+        for key in &held[..defaults] {
+            in_process.push(unlock(key, None)?);
+        }
+        if in_process.is_empty() {
+            match find_in_gpg(None) {
+                Err(SignError::GpgMissing { .. }) => {}
+                found => in_gpg.extend(found?),
+            }
+        }
+    }
+    let signer = Signer::new(in_process, gpg, in_gpg).ok_or(KeyError::NoDefaultKey)?;
+    for key in signer.certificates() {
+        own::remember(shelf, key)?;
+    }
+    Ok(Some(signer))
+}
+
+/// The secret keys that can sign in process, and how many at the front do so by default.
+fn keys_in_files(shelf: &Shelf, options: &SigningOptions) -> Result<(Vec<SecretKey>, usize)> {
+    let internal = shelf.config.gpg_provider == GpgProvider::Internal;
+    if let Some(name) = &options.secret_keyring {
+        let path = keyring_path(shelf, name);
+        if internal || holds_something(&path) {
+            return Ok((own::read_secret(&path)?, 1));
+        }
+        // GnuPG 2 has no secret keyrings and ignores the option, so scripts name stale ones.
+        shelf.reporter.warning(&format!(
+            "the secret keyring {} is missing or empty, and is not used",
+            path.display()
+        ));
+    }
+    let mut keys = if options.keyrings.is_empty() || internal {
+        own::secret_keys(shelf)?
+    } else {
+        Vec::new()
+    };
+    let own_count = keys.len();
+    let legacy = shelf.config.environment.gnupg_home.join("secring.gpg");
+    if internal && holds_something(&legacy) {
+        keys.extend(own::read_secret(&legacy)?);
+    }
+    let defaults = own_count.max(1).min(keys.len());
+    Ok((keys, defaults))
+}
+
+fn holds_something(path: &std::path::Path) -> bool {
+    path.metadata().is_ok_and(|metadata| metadata.len() > 0)
+}
+
+fn unlock(
+    shelf: &Shelf,
+    key: &SecretKey,
+    name: Option<KeyName>,
+    passphrase: Option<&Passphrase>,
+    options: &SigningOptions,
+) -> Result<UnlockedKey> {
+    match (
+        key.unlock(name.as_ref(), passphrase, shelf.now()),
+        options.prompt,
+    ) {
+        (Err(SignError::PassphraseNeeded(id)), Some(prompt)) if !options.batch => {
+            let typed = Passphrase::from(prompt(&id).map_err(KeyError::Prompt)?);
+            Ok(key.unlock(name.as_ref(), Some(&typed), shelf.now())?)
+        }
+        (unlocked, _) => Ok(unlocked?),
+    }
+}
