@@ -18,6 +18,8 @@ use crate::text;
 pub struct Context {
     config: Config,
     pub(super) globals: Globals,
+    /// How many tasks this command runs inside.
+    pub(super) depth: usize,
     shelf: OnceLock<Shelf>,
 }
 
@@ -33,6 +35,7 @@ impl Context {
         Ok(Self {
             config,
             globals,
+            depth: 0,
             shelf: OnceLock::new(),
         })
     }
@@ -42,22 +45,36 @@ impl Context {
         Self {
             config: Config::defaults(flavor, ""),
             globals: Globals::default(),
+            depth: 0,
             shelf: OnceLock::new(),
         }
     }
 
     /// The context of a command inside `task run`.
     pub(super) fn nested(&self, globals: Globals) -> Result<Self> {
-        if globals.config.is_some() && globals.config != self.globals.config {
-            return Self::load(self.config.flavor, globals.or(&self.globals));
+        let globals = globals.or(&self.globals);
+        let depth = self.depth + 1;
+        if globals.config != self.globals.config {
+            return Ok(Self {
+                depth,
+                ..Self::load(self.config.flavor, globals)?
+            });
         }
         let mut config = self.config.clone();
         globals.fold_into(&mut config);
         Ok(Self {
             config,
-            globals: globals.or(&self.globals),
+            globals,
+            depth,
             shelf: OnceLock::new(),
         })
+    }
+
+    /// The `-architectures` flag itself, as opposed to the config's key.
+    pub fn given_architectures(&self) -> Option<&[String]> {
+        self.globals
+            .architectures()
+            .map(|_| self.config.architectures.as_slice())
     }
 
     /// The settings, with the global flags folded in.

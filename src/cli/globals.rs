@@ -73,12 +73,14 @@ impl Globals {
         }
     }
 
-    pub fn fold_into(&self, config: &mut Config) {
-        if let Some(list) = self
-            .architectures
+    pub fn architectures(&self) -> Option<&str> {
+        self.architectures
             .as_deref()
             .filter(|list| !list.is_empty())
-        {
+    }
+
+    pub fn fold_into(&self, config: &mut Config) {
+        if let Some(list) = self.architectures() {
             let names = list
                 .split(',')
                 .map(str::trim)

@@ -1,14 +1,14 @@
 //! Finding, reading and checking the config file.
 
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::sync::Arc;
 
 use serde::Deserializer;
 use serde::de::DeserializeSeed;
-use serde_json::Value;
 
-use super::schema::{Over, Section, Setting, Style, show_section};
-use super::{Config, Environment, Flavor, Syntax};
+use super::schema::{Over, Section, Setting};
+use super::{Config, Environment, Flavor};
 use crate::error::{ErrorKind, Failure, Result, ResultExt};
 use crate::text;
 
@@ -54,6 +54,7 @@ impl Config {
         file: Option<&Path>,
     ) -> Result<(Self, Vec<String>)> {
         let (mut config, warnings) = Self::load_as_written(flavor, environment, file)?;
+        config.as_written = Some(Arc::new(config.clone()));
         let home = config.environment.home.clone();
         config.resolve_paths(&home);
         config.pool_dir = match &config.packagepool_storage.path {
@@ -65,7 +66,7 @@ impl Config {
     }
 
     /// [`Config::load`], with `~` and relative paths left as they are.
-    pub fn load_as_written(
+    fn load_as_written(
         flavor: Flavor,
         environment: Environment,
         file: Option<&Path>,
@@ -92,13 +93,6 @@ impl Config {
         let unknown = config.read(&text::read(&file)?).context(file.display())?;
         let warn = |key| format!("{}: unknown key {key:?} is ignored", file.display());
         Ok((config, unknown.iter().map(warn).collect()))
-    }
-
-    /// Every key and its value, under the names of `syntax`.
-    pub fn to_value(&self, syntax: Syntax) -> Value {
-        let flavor = self.flavor;
-        let defaults = Self::defaults(flavor, PathBuf::new());
-        show_section(self, &defaults, Style { syntax, flavor })
     }
 
     /// Returns the unknown keys.

@@ -7,11 +7,13 @@ mod environment;
 mod file;
 mod flavor;
 mod schema;
+mod show;
 mod values;
 pub mod watch;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use jiff::SignedDuration;
 
@@ -39,7 +41,7 @@ section! {
         /// No effect: the store is never locked against other processes.
         database_open_attempts: i64 = -1 => "databaseOpenAttempts",
         architectures: Vec<String> => "architectures",
-        /// Whether `db import-aptly` leaves aptly's MD5 pool layout out of its search.
+        /// No effect: `db import-aptly` finds files in either layout.
         skip_legacy_pool: bool => "skipLegacyPool",
 
         dep_follow_suggests: bool => "dependencyFollowSuggests",
@@ -50,7 +52,7 @@ section! {
 
         ppa_distributor_id: String = "ubuntu".into() => "ppaDistributorID",
         ppa_codename: String => "ppaCodename",
-        ppa_baseurl: String = "http://ppa.launchpad.net".into(),
+        ppa_baseurl: String = "http://ppa.launchpad.net".into() => "ppaBaseURL",
 
         serve_in_api_mode: bool => "serveInAPIMode",
         enable_metrics_endpoint: bool => "enableMetricsEndpoint",
@@ -76,10 +78,11 @@ section! {
         skip_bz2_publishing: bool => "skipBz2Publishing",
 
         filesystem_publish_endpoints: BTreeMap<String, FileSystemEndpoint> => "FileSystemPublishEndpoints",
+        jfrog_publish_endpoints: BTreeMap<String, JFrogEndpoint> => "JFrogPublishEndpoints",
         s3_publish_endpoints: BTreeMap<String, S3Endpoint> => "S3PublishEndpoints",
+        gcs_publish_endpoints: BTreeMap<String, GcsEndpoint> => "GcsPublishEndpoints",
         swift_publish_endpoints: BTreeMap<String, SwiftEndpoint> => "SwiftPublishEndpoints",
         azure_publish_endpoints: BTreeMap<String, AzureEndpoint> => "AzurePublishEndpoints",
-        gcs_publish_endpoints: BTreeMap<String, GcsEndpoint>,
         /// As written. [`Config::pool_dir`] is the outcome.
         packagepool_storage: PoolStorage => "packagePoolStorage",
 
@@ -113,6 +116,8 @@ section! {
         pool_dir: PathBuf,
         /// The config file, when there is one.
         file: Option<PathBuf>,
+        /// Before paths were resolved and flags folded in.
+        as_written: Option<Arc<Config>>,
     }
 }
 
@@ -122,6 +127,21 @@ section! {
         r#type: String => "type",
         db_path: PathBuf => "dbPath",
         url: String => "url",
+    }
+}
+
+section! {
+    /// The target of `jfrog:NAME:prefix`.
+    pub struct JFrogEndpoint {
+        repository: String => "repository",
+        url: String => "url",
+        user: String => "user",
+        password: Secret => "password",
+        api_key: Secret => "apiKey",
+        access_token: Secret => "accessToken",
+        prefix: String => "prefix",
+        plus_workaround: bool => "plusWorkaround",
+        debug: bool => "debug",
     }
 }
 

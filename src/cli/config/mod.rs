@@ -1,10 +1,22 @@
-use crate::cli::{Context, NotBuilt};
+mod show;
+
+use crate::cli::Context;
 use crate::error::Result;
 
-/// Show the configuration
+/// Inspect the configuration
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
 
-pub fn run(_context: &Context, _args: Args) -> Result<()> {
-    Err(NotBuilt.into())
+#[derive(Debug, clap::Subcommand)]
+enum Command {
+    Show(show::Args),
+}
+
+pub fn run(context: &Context, args: Args) -> Result<()> {
+    match args.command {
+        Command::Show(args) => show::run(context, args),
+    }
 }

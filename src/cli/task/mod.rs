@@ -1,10 +1,22 @@
-use crate::cli::{Context, NotBuilt};
+mod run;
+
+use crate::cli::Context;
 use crate::error::Result;
 
-/// Run several commands at once
+/// Run several commands in one go
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
 
-pub fn run(_context: &Context, _args: Args) -> Result<()> {
-    Err(NotBuilt.into())
+#[derive(Debug, clap::Subcommand)]
+enum Command {
+    Run(run::Args),
+}
+
+pub fn run(context: &Context, args: Args) -> Result<()> {
+    match args.command {
+        Command::Run(args) => run::run(context, args),
+    }
 }

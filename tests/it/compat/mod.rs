@@ -1,1 +1,5 @@
-//! Standing in for aptly.
+//! Standing in for aptly: its command lines, its config, its database and its output.
+
+mod arguments;
+mod config;
+mod task;
