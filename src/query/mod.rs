@@ -41,8 +41,14 @@ impl Query {
 
     /// Matches what any of the texts matches, as several queries on one command line do.
     pub fn parse_any(texts: &[impl AsRef<str>]) -> Result<Self, SyntaxError> {
-        let exprs = texts.iter().map(|text| parse::parse(text.as_ref()));
-        Ok(Self(Expr::any(exprs.collect::<Result<_, _>>()?)))
+        let queries = texts.iter().map(|text| Self::parse(text.as_ref()));
+        queries.collect::<Result<_, _>>().map(Self::any_of)
+    }
+
+    pub fn any_of(queries: Vec<Self>) -> Self {
+        Self(Expr::any(
+            queries.into_iter().map(|query| query.0).collect(),
+        ))
     }
 
     /// Matches every package.

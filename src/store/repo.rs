@@ -1,5 +1,8 @@
 //! The record of a local repo.
 
+use std::fmt;
+
+use jiff::SignedDuration;
 use serde::{Deserialize, Serialize};
 
 use super::named::impl_named;
@@ -16,7 +19,38 @@ pub struct Repo {
     pub default_component: String,
     /// The text of an uploaders.json.
     pub uploaders: Option<String>,
+    /// Applied whenever packages are added.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub retention: Option<Retention>,
     pub refs: RefList,
+}
+
+/// Which versions of each name and architecture to keep.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Retention {
+    /// How many of the highest versions stay, whatever their age.
+    pub keep: usize,
+    /// The others stay until they have been in the store for this long.
+    pub older_than: Option<SignedDuration>,
+    /// Packages that do not match this query are neither counted nor removed.
+    pub query: Option<String>,
+}
+
+impl fmt::Display for Retention {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "keep {}", self.keep)?;
+        if let Some(age) = self.older_than {
+            const DAY: i64 = 24 * 3600;
+            match age.as_secs() {
+                seconds if seconds % DAY == 0 => write!(f, ", older than {}d", seconds / DAY)?,
+                _ => write!(f, ", older than {age:#}")?,
+            }
+        }
+        if let Some(query) = &self.query {
+            write!(f, ", matching {}", query.replace('\n', " "))?;
+        }
+        Ok(())
+    }
 }
 
 impl_named!(Repo, RepoId, Table::Repos);
@@ -30,7 +64,16 @@ impl Repo {
             default_distribution: String::new(),
             default_component: String::new(),
             uploaders: None,
+            retention: None,
             refs: RefList::default(),
+        }
+    }
+
+    /// `[name]: comment`, as listings and the descriptions of snapshots have it.
+    pub fn label(&self) -> String {
+        match self.comment.as_str() {
+            "" => format!("[{}]", self.name),
+            comment => format!("[{}]: {comment}", self.name),
         }
     }
 }

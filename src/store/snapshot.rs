@@ -37,6 +37,24 @@ pub enum Parents {
     Snapshots(Vec<SnapshotId>),
 }
 
+impl Parents {
+    /// aptly's word for the kind of source.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Repo(_) => "local",
+            Self::Mirror(_) => "repo",
+            Self::Snapshots(_) => "snapshot",
+        }
+    }
+
+    pub fn snapshots(&self) -> &[SnapshotId] {
+        match self {
+            Self::Snapshots(ids) => ids,
+            Self::Repo(_) | Self::Mirror(_) => &[],
+        }
+    }
+}
+
 impl_named!(Snapshot, SnapshotId, Table::Snapshots);
 
 impl Snapshot {
@@ -53,5 +71,10 @@ impl Snapshot {
             extra_files: ExtraFiles::new(),
             refs,
         }
+    }
+
+    /// `[name]: description`, as listings have it.
+    pub fn label(&self) -> String {
+        format!("[{}]: {}", self.name, self.description)
     }
 }

@@ -1,10 +1,32 @@
-use crate::cli::{Context, NotBuilt};
+//! `package`, and what the commands for repos, mirrors and snapshots share with it.
+
+mod listing;
+mod search;
+mod show;
+
+pub use listing::{
+    SearchArgs, print_changes, print_dry_run, print_packages, read_queries, run_search,
+};
+
+use crate::cli::Context;
 use crate::error::Result;
 
-/// Look up packages
+/// Look at all stored packages, whatever holds them
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
 
-pub fn run(_context: &Context, _args: Args) -> Result<()> {
-    Err(NotBuilt.into())
+#[derive(Debug, clap::Subcommand)]
+enum Command {
+    Search(search::Args),
+    Show(show::Args),
+}
+
+pub fn run(context: &Context, args: Args) -> Result<()> {
+    match args.command {
+        Command::Search(args) => search::run(context, args),
+        Command::Show(args) => show::run(context, args),
+    }
 }

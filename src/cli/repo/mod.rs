@@ -1,10 +1,62 @@
-use crate::cli::{Context, NotBuilt};
+//! `repo`.
+
+mod create;
+mod drop;
+mod edit;
+mod list;
+mod prune;
+mod remove;
+mod rename;
+mod settings;
+mod show;
+mod transfer;
+
+use crate::cli::Context;
+use crate::cli::package::{SearchArgs, run_search};
 use crate::error::Result;
+use crate::ops::package::Collection;
+use crate::ops::repo::TransferKind;
 
 /// Manage local repos
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
 
-pub fn run(_context: &Context, _args: Args) -> Result<()> {
-    Err(NotBuilt.into())
+#[derive(Debug, clap::Subcommand)]
+enum Command {
+    /// Copy packages from one local repo to another
+    Copy(transfer::Args),
+    Create(create::Args),
+    Drop(drop::Args),
+    Edit(edit::Args),
+    /// Copy packages from a mirror to a local repo
+    Import(transfer::Args),
+    List(list::Args),
+    /// Move packages from one local repo to another, in one transaction
+    Move(transfer::Args),
+    Prune(prune::Args),
+    Remove(remove::Args),
+    Rename(rename::Args),
+    /// List the packages of a local repo that match a query
+    Search(SearchArgs),
+    Show(show::Args),
+}
+
+pub fn run(context: &Context, args: Args) -> Result<()> {
+    match args.command {
+        Command::Copy(args) => transfer::run(context, TransferKind::Copy, args),
+        Command::Create(args) => create::run(context, args),
+        Command::Drop(args) => drop::run(context, args),
+        Command::Edit(args) => edit::run(context, args),
+        Command::Import(args) => transfer::run(context, TransferKind::Import, args),
+        Command::List(args) => list::run(context, args),
+        Command::Move(args) => transfer::run(context, TransferKind::Move, args),
+        Command::Prune(args) => prune::run(context, args),
+        Command::Remove(args) => remove::run(context, args),
+        Command::Rename(args) => rename::run(context, args),
+        Command::Search(args) => run_search(context, |name| Collection::Repo(name), args),
+        Command::Show(args) => show::run(context, args),
+    }
 }

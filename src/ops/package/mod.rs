@@ -1,1 +1,16 @@
-//! Looks packages up.
+//! Finding packages: in a repo, a mirror, a snapshot, or the whole store.
+
+mod error;
+mod search;
+mod select;
+mod show;
+mod versions;
+
+pub use error::PackageError;
+pub use search::{
+    Collection, PackageJson, Search, by_key, search, search_details, search_formatted,
+    updated_mirror,
+};
+pub use select::{Dependencies, Queries, architectures_of, load, select, stored_keys};
+pub use show::{PackageDetails, Reference, show};
+pub use versions::{check_one_build_each, labels, newest_only, sort_for_listing};

@@ -1,1 +1,23 @@
 //! Snapshots.
+
+mod create;
+mod diff;
+mod error;
+mod filter;
+mod json;
+mod merge;
+mod prune;
+mod pull;
+mod record;
+mod verify;
+
+pub use create::{Contents, NewSnapshot, create};
+pub use diff::{Difference, diff};
+pub use error::SnapshotError;
+pub use filter::filter;
+pub use json::SnapshotJson;
+pub use merge::{MergeRule, merge};
+pub use prune::{Pruned, SnapshotPruning, prune};
+pub use pull::{Change, Pull, Pulled, pull};
+pub use record::{Order, Parent, Shown, SnapshotEdit, drop, edit, get, list, rename, show};
+pub use verify::verify;

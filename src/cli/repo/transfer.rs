@@ -1,0 +1,48 @@
+//! `repo copy`, `repo move` and `repo import`, which take the same arguments.
+
+use crate::cli::Context;
+use crate::cli::package::{print_changes, print_dry_run, read_queries};
+use crate::error::Result;
+use crate::ops::repo::{self, Transfer, TransferKind};
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// Where the packages are
+    source: String,
+    /// The local repo to put them in
+    destination: String,
+    /// Package queries, or @FILE
+    #[arg(required = true, value_name = "QUERY")]
+    queries: Vec<String>,
+    /// Also take their dependencies, unless the destination already satisfies them
+    #[arg(long)]
+    with_deps: bool,
+    /// Only show what would happen
+    #[arg(long)]
+    dry_run: bool,
+}
+
+pub fn run(context: &Context, kind: TransferKind, args: Args) -> Result<()> {
+    let transfer = Transfer {
+        kind,
+        from: &args.source,
+        to: &args.destination,
+        query: read_queries(context, &args.queries)?.query,
+        with_deps: args.with_deps,
+        dry_run: args.dry_run,
+    };
+    let done = repo::transfer(context.shelf()?, &transfer)?;
+    let verb = match kind {
+        TransferKind::Copy => "copied",
+        TransferKind::Move => "moved",
+        TransferKind::Import => "imported",
+    };
+    print_changes(context, 'o', &done.packages, verb)?;
+    print_changes(
+        context,
+        '-',
+        &done.pruned,
+        "removed by the retention policy",
+    )?;
+    print_dry_run(context, args.dry_run)
+}
