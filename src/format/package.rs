@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::stanza::value_of;
-use super::version::split_epoch;
+use super::version::without_epoch;
 use super::{
     Checksums, FormatError, HashKind, PackageKey, Stanza, Version, file_list, index_entry, limits,
     names,
@@ -212,7 +212,7 @@ impl Package {
             // The .dsc refers to these by name.
             PackageKind::Source | PackageKind::Installer => return file.name.clone(),
         };
-        let (name, version) = (self.name(), split_epoch(self.version()).1);
+        let (name, version) = (self.name(), without_epoch(self.version()));
         match self.kind {
             PackageKind::Source => [name, "_", version, extension].concat(),
             _ => [name, "_", version, "_", self.architecture(), extension].concat(),

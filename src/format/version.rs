@@ -37,7 +37,7 @@ impl Version {
     }
 
     pub fn without_epoch(&self) -> &str {
-        split_epoch(&self.0).1
+        without_epoch(&self.0)
     }
 }
 
@@ -86,8 +86,13 @@ pub fn compare_versions(left: &str, right: &str) -> Ordering {
         .then_with(|| compare_parts(left.2.as_bytes(), right.2.as_bytes()))
 }
 
+/// A version as it stands in file names.
+pub fn without_epoch(version: &str) -> &str {
+    split_epoch(version).1
+}
+
 /// The epoch, empty if there is none, and the rest.
-pub(super) fn split_epoch(version: &str) -> (&str, &str) {
+fn split_epoch(version: &str) -> (&str, &str) {
     let digits = version.bytes().take_while(u8::is_ascii_digit).count();
     match version[digits..].strip_prefix(':') {
         Some(rest) if digits > 0 => (&version[..digits], rest),

@@ -1,8 +1,10 @@
 //! `repo`.
 
+mod add;
 mod create;
 mod drop;
 mod edit;
+mod include;
 mod list;
 mod prune;
 mod remove;
@@ -26,6 +28,7 @@ pub struct Args {
 
 #[derive(Debug, clap::Subcommand)]
 enum Command {
+    Add(add::Args),
     /// Copy packages from one local repo to another
     Copy(transfer::Args),
     Create(create::Args),
@@ -33,6 +36,7 @@ enum Command {
     Edit(edit::Args),
     /// Copy packages from a mirror to a local repo
     Import(transfer::Args),
+    Include(include::Args),
     List(list::Args),
     /// Move packages from one local repo to another, in one transaction
     Move(transfer::Args),
@@ -46,11 +50,13 @@ enum Command {
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
     match args.command {
+        Command::Add(args) => add::run(context, args),
         Command::Copy(args) => transfer::run(context, TransferKind::Copy, args),
         Command::Create(args) => create::run(context, args),
         Command::Drop(args) => drop::run(context, args),
         Command::Edit(args) => edit::run(context, args),
         Command::Import(args) => transfer::run(context, TransferKind::Import, args),
+        Command::Include(args) => include::run(context, args),
         Command::List(args) => list::run(context, args),
         Command::Move(args) => transfer::run(context, TransferKind::Move, args),
         Command::Prune(args) => prune::run(context, args),

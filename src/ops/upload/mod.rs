@@ -1,1 +1,23 @@
-//! Brings package files and uploads into local repos.
+//! Getting package files into a local repo.
+//!
+//! A file is first copied to the pool's work directory, and everything is then read from the
+//! copy, so the bytes that were checked are the bytes imported. It enters the pool only once it
+//! is known to fit into the repo.
+
+mod add;
+mod admit;
+mod clash;
+mod error;
+mod include;
+mod input;
+mod report;
+mod stage;
+mod uploaders;
+
+pub use add::{AddOptions, add};
+pub use error::UploadError;
+pub use include::{DEFAULT_REPO_TEMPLATE, IncludeOptions, include};
+pub use input::{Fingerprint, Input, Symlinks};
+pub use report::{Accepted, Failed, Removal, RemovalCause, Report};
+pub use stage::find_stored;
+pub use uploaders::Uploaders;

@@ -1,0 +1,138 @@
+//! Puts staged deliveries into the pool and a repo, in one transaction.
+
+use std::collections::BTreeSet;
+
+use super::clash::Forecast;
+use super::stage::{Delivery, Stager};
+use super::{Accepted, Failed, Removal, RemovalCause, Report};
+use crate::error::Result;
+use crate::format::PackageKey;
+use crate::ops::repo::apply_retention;
+use crate::store::{Reader, Repo, Writer};
+
+/// The deliveries that fit, each with the keys of its packages, and what they push out.
+struct Admission {
+    fitting: Vec<(Delivery, Vec<PackageKey>)>,
+    displaced: BTreeSet<PackageKey>,
+}
+
+impl Stager<'_> {
+    /// Adds the deliveries that fit. The others leave no trace, in the pool either.
+    pub fn admit(&self, deliveries: Vec<Delivery>) -> Result<Report> {
+        let mut report = Report::default();
+        let mut deliveries = self.screen(deliveries, &mut report.failed)?;
+        if deliveries.is_empty() {
+            return Ok(report);
+        }
+        for (copy, file) in deliveries
+            .iter_mut()
+            .flat_map(|delivery| delivery.copies.drain(..))
+        {
+            self.batch.add_path(copy, &file);
+        }
+        self.batch.commit()?;
+        self.shelf
+            .store
+            .write(|txn| self.record(txn, deliveries, &mut report))?;
+        Ok(report)
+    }
+
+    fn screen(&self, deliveries: Vec<Delivery>, failed: &mut Vec<Failed>) -> Result<Vec<Delivery>> {
+        let txn = self.shelf.store.read()?;
+        let repo: Repo = txn.get(&self.repo.name)?;
+        let fitting = self.judge(&txn, &repo, deliveries, failed)?.fitting;
+        Ok(fitting.into_iter().map(|(delivery, _)| delivery).collect())
+    }
+
+    /// Judges once more, since another writer may have come first.
+    fn record(
+        &self,
+        txn: &mut Writer,
+        deliveries: Vec<Delivery>,
+        report: &mut Report,
+    ) -> Result<()> {
+        let mut repo: Repo = txn.get(&self.repo.name)?;
+        let Admission { fitting, displaced } =
+            self.judge(txn, &repo, deliveries, &mut report.failed)?;
+        for (delivery, keys) in &fitting {
+            for new in delivery
+                .candidates
+                .iter()
+                .filter(|new| keys.contains(&new.key))
+            {
+                txn.put_package(&new.key, &new.package)?;
+                if let Some(paths) = &new.paths {
+                    txn.put_file_list(&new.key, paths)?;
+                }
+            }
+        }
+        let keys = fitting.iter().flat_map(|(_, keys)| keys);
+        repo.refs = txn.edit_refs(
+            &repo.refs,
+            keys.filter(|key| !displaced.contains(*key)),
+            &displaced,
+        )?;
+        let pruned = apply_retention(txn, &mut repo, self.options.retention.as_ref())?;
+        txn.save(&repo)?;
+
+        let removal = |cause| {
+            let repo = &repo.name;
+            move |package| Removal {
+                package,
+                repo: repo.clone(),
+                cause,
+            }
+        };
+        report
+            .removed
+            .extend(displaced.into_iter().map(removal(RemovalCause::Replaced)));
+        report
+            .removed
+            .extend(pruned.into_iter().map(removal(RemovalCause::Retention)));
+        report
+            .accepted
+            .extend(fitting.into_iter().map(|(delivery, packages)| {
+                Accepted {
+                    file: delivery.origin.path.clone(),
+                    repo: repo.name.clone(),
+                    packages,
+                    signers: delivery.signers,
+                    inputs: delivery
+                        .companions
+                        .into_iter()
+                        .chain([delivery.origin])
+                        .collect(),
+                }
+            }));
+        Ok(())
+    }
+
+    fn judge(
+        &self,
+        txn: &Reader,
+        repo: &Repo,
+        deliveries: Vec<Delivery>,
+        failed: &mut Vec<Failed>,
+    ) -> Result<Admission> {
+        let mut forecast = Forecast::new(
+            self.shelf,
+            txn,
+            repo,
+            &deliveries,
+            self.options.force_replace,
+        )?;
+        let verdicts: Vec<_> = deliveries
+            .iter()
+            .map(|delivery| forecast.judge(delivery))
+            .collect();
+        let displaced = forecast.displaced;
+        let mut fitting = Vec::with_capacity(deliveries.len());
+        for (delivery, verdict) in deliveries.into_iter().zip(verdicts) {
+            match verdict {
+                Ok(keys) => fitting.push((delivery, keys)),
+                Err(error) => failed.push(delivery.refuse(error)),
+            }
+        }
+        Ok(Admission { fitting, displaced })
+    }
+}

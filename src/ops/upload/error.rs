@@ -1,0 +1,81 @@
+use std::io;
+
+use crate::error::{ErrorKind, Failure};
+
+#[derive(Debug, thiserror::Error)]
+pub enum UploadError {
+    #[error("cannot read it: {0}")]
+    Unreadable(io::Error),
+    #[error("it is not a regular file")]
+    NotAFile,
+    #[error("it is a symbolic link, and those are not followed here")]
+    Symlink,
+    #[error("its name is not UTF-8")]
+    NameNotText,
+    #[error("its name does not end in {0}")]
+    UnknownExtension(&'static str),
+    #[error("it needs {0}, which did not come with it and is not in the pool")]
+    MissingFile(String),
+    #[error("{new} ({new_file}) is in repo {repo} already, with other bytes ({existing_file})")]
+    OtherBytes {
+        new: String,
+        new_file: String,
+        existing_file: String,
+        repo: String,
+    },
+    #[error("it holds both {first} and {second}, which cannot be in one repo")]
+    ClashWithin { first: String, second: String },
+    #[error("{new} and {existing} in repo {repo} would both be published as {file_name}")]
+    SameFileName {
+        new: String,
+        existing: String,
+        file_name: String,
+        repo: String,
+    },
+    #[error("it lists {0}, which is not there")]
+    Absent(String),
+    #[error("it is not signed")]
+    Unsigned,
+    #[error("it gives no SHA256 sum for {0}")]
+    WeakSums(String),
+    #[error("it does not declare {package}: {reason}")]
+    Undeclared { package: String, reason: String },
+    #[error("it lists no package")]
+    NoPackages,
+    #[error("{0}")]
+    BadUploaders(serde_json::Error),
+    #[error("rule {rule} of the uploaders denies key {key}")]
+    KeyDenied { rule: usize, key: String },
+    #[error("no rule of the uploaders allows this upload from key {keys}")]
+    KeyNotAllowed { keys: String },
+    #[error("the uploaders' rules need a signature that has been checked")]
+    NoSigner,
+    #[error("{failed} of {total} files were not added")]
+    SomeFailed { failed: usize, total: usize },
+}
+
+impl Failure for UploadError {
+    fn kind(&self) -> ErrorKind {
+        match self {
+            Self::OtherBytes { .. } | Self::SameFileName { .. } => ErrorKind::Conflict,
+            Self::Unsigned
+            | Self::KeyDenied { .. }
+            | Self::KeyNotAllowed { .. }
+            | Self::NoSigner => ErrorKind::Denied,
+            _ => ErrorKind::Invalid,
+        }
+    }
+
+    fn hint(&self) -> Option<String> {
+        let hint = match self {
+            Self::OtherBytes { .. } => "give the new build a new version, or pass -force-replace",
+            Self::SameFileName { .. } => {
+                "change the version in more than its epoch, remove the other package, or pass \
+                 -force-replace"
+            }
+            Self::Unsigned => "sign it with debsign, or pass -accept-unsigned",
+            _ => return None,
+        };
+        Some(hint.to_owned())
+    }
+}

@@ -1,0 +1,192 @@
+//! Including uploads: .changes files and all that they list.
+
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
+
+use super::input::{self, Input};
+use super::stage::{Delivery, Stager};
+use super::{AddOptions, Failed, Report, UploadError, Uploaders};
+use crate::error::{Result, ResultExt};
+use crate::format::{Changes, PackageFile, PackageKind, clearsigned};
+use crate::ops::{Shelf, key};
+use crate::report::Unit;
+use crate::sign::{Keyring, SignedBy};
+use crate::store::Repo;
+use crate::template::{Template, fields_of};
+
+pub const DEFAULT_REPO_TEMPLATE: &str = "{{.Distribution}}";
+
+#[derive(Debug, Clone, Default)]
+pub struct IncludeOptions {
+    /// A repo's name, or a template over the fields of the .changes. Empty for the default.
+    pub repo: String,
+    /// Empty for the default keyring.
+    pub keyrings: Vec<PathBuf>,
+    /// For repos that have no rules of their own.
+    pub uploaders: Option<Uploaders>,
+    pub accept_unsigned: bool,
+    /// Take a signed file without checking its signature.
+    pub ignore_signatures: bool,
+    /// Look in the pool for a listed file that is absent: an earlier run may have taken it.
+    pub complete_from_pool: bool,
+    pub add: AddOptions,
+}
+
+/// Includes the uploads among `locations` and below them, each whole or not at all.
+pub fn include(shelf: &Shelf, locations: &[PathBuf], options: &IncludeOptions) -> Result<Report> {
+    let template = match options.repo.as_str() {
+        "" => DEFAULT_REPO_TEMPLATE,
+        given => given,
+    };
+    let keyring = (!options.ignore_signatures).then(|| key::keyring(shelf, &options.keyrings));
+    let includer = Includer {
+        shelf,
+        options,
+        template: Template::parse(template)?,
+        keyring: keyring.transpose()?,
+    };
+    let found = input::find(locations, &["changes"]);
+    let mut report = Report {
+        failed: found.failed,
+        ..Report::default()
+    };
+    for path in &found.wanted {
+        let mut companions = Vec::new();
+        match includer.include(path, &mut companions) {
+            Ok(outcome) => report.append(outcome),
+            Err(error) => report.failed.push(Failed {
+                companions,
+                ..Failed::new(path, error)
+            }),
+        }
+    }
+    report.refuse_strays(found.others, ".changes");
+    // Only now, since two uploads may list the same file.
+    if options.add.remove_files {
+        report.remove_inputs(shelf);
+    }
+    Ok(report)
+}
+
+struct Includer<'a> {
+    shelf: &'a Shelf,
+    options: &'a IncludeOptions,
+    template: Template,
+    /// None if signatures are ignored.
+    keyring: Option<Keyring>,
+}
+
+impl Includer<'_> {
+    fn include(&self, path: &Path, companions: &mut Vec<PathBuf>) -> Result<Report> {
+        let (shelf, options) = (self.shelf, &self.options.add);
+        let (origin, bytes) = Input::read_control_file(path, options.symlinks)?;
+        // Not to be trusted yet, but good enough to leave these files alone should it fail.
+        let claimed = Changes::parse(&bytes)
+            .map(|changes| changes.files)
+            .unwrap_or_default();
+        companions.extend(claimed.iter().map(|file| path.with_file_name(&file.name)));
+
+        let (changes, signers) = self.authenticate(&bytes)?;
+        let repo_name = self.template.render(fields_of(&changes.fields))?;
+        let repo: &Repo = &shelf.store.read()?.get(&repo_name)?;
+        self.authorise(repo, &changes, &signers)?;
+
+        let _hold = shelf.hold()?;
+        let batch = &shelf.pool.batch()?;
+        let stager = Stager {
+            shelf,
+            batch,
+            repo,
+            options,
+        };
+        let mut delivery = self.stage(&stager, origin, &changes)?;
+        delivery.signers = signers
+            .iter()
+            .map(|signer| signer.fingerprint.clone())
+            .collect();
+        stager.admit(vec![delivery])
+    }
+
+    fn authenticate(&self, file: &[u8]) -> Result<(Changes, Vec<SignedBy>)> {
+        let is_signed = clearsigned::is_signed(file);
+        if !is_signed && !self.options.accept_unsigned {
+            return Err(UploadError::Unsigned.into());
+        }
+        let Some(keyring) = self.keyring.as_ref().filter(|_| is_signed) else {
+            return Ok((Changes::parse(file)?, Vec::new()));
+        };
+        let verified = keyring.verify_inline(file, self.shelf.now())?;
+        let changes = Changes::parse_text(&verified.text)?;
+        // A signature says little about a file that it knows only by MD5 or SHA1.
+        let is_weak =
+            |file: &&PackageFile| file.sums.sha256.is_none() && file.sums.sha512.is_none();
+        if let Some(file) = changes.files.iter().find(is_weak) {
+            return Err(UploadError::WeakSums(file.name.clone()).into());
+        }
+        Ok((changes, verified.signers))
+    }
+
+    /// As in aptly, a repo's own rules take the place of those of the call.
+    fn authorise(&self, repo: &Repo, changes: &Changes, signers: &[SignedBy]) -> Result<()> {
+        let own = repo.uploaders.as_deref().map(Uploaders::parse).transpose();
+        let own = own.context(format_args!("the uploaders of repo {}", repo.name))?;
+        match own.as_ref().or(self.options.uploaders.as_ref()) {
+            Some(uploaders) => Ok(uploaders.check(&changes.fields, signers)?),
+            None => Ok(()),
+        }
+    }
+
+    fn stage(&self, stager: &Stager, origin: Input, changes: &Changes) -> Result<Delivery> {
+        let total = changes
+            .files
+            .iter()
+            .fold(0, |sum, file| file.sums.size.saturating_add(sum));
+        let progress = self
+            .shelf
+            .reporter
+            .progress("Checking the upload", total, Unit::Bytes);
+        let staged = changes.files.par_iter().map(|listed| {
+            let staged = stager.stage_listed(&origin.path, listed);
+            progress.advance(listed.sums.size);
+            staged
+        });
+        let staged: Vec<_> = staged.collect();
+
+        let (mut files, mut checked, mut places) = (Vec::new(), Vec::new(), Vec::new());
+        for (listed, staged) in changes.files.iter().zip(staged) {
+            let (file, place) = match staged? {
+                Some(staged) => {
+                    let found = (staged.file.clone(), staged.copy.to_path_buf());
+                    files.push(staged);
+                    found
+                }
+                None if self.options.complete_from_pool => {
+                    let file = stager.stored(&changes.source, listed)?;
+                    let place = self.shelf.pool.path(&file);
+                    (file, place)
+                }
+                None => return Err(UploadError::Absent(listed.name.clone()).into()),
+            };
+            checked.push(file);
+            places.push(place);
+        }
+
+        let mut candidates = Vec::new();
+        for (file, place) in checked.iter().zip(&places) {
+            if PackageKind::of_file_name(&file.name).is_none() {
+                continue;
+            }
+            let candidate = stager.package(file, place, &checked).context(&file.name)?;
+            if let Some(reason) = changes.objection_to(&candidate.package) {
+                let package = candidate.key.label();
+                return Err(UploadError::Undeclared { package, reason }.into());
+            }
+            candidates.push(candidate);
+        }
+        if candidates.is_empty() {
+            return Err(UploadError::NoPackages.into());
+        }
+        Ok(Delivery::new(origin, candidates, files))
+    }
+}

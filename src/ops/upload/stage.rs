@@ -1,0 +1,266 @@
+//! Copies files to the pool's work directory, and reads packages from the copies.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+use super::input::{self, Input};
+use super::{AddOptions, Failed, UploadError};
+use crate::error::{Error, IoResultExt, Result, ResultExt};
+use crate::format::{
+    Checksums, Dsc, Hasher, Package, PackageFile, PackageKey, PackageKind, deb, names,
+};
+use crate::ops::Shelf;
+use crate::pool::Batch;
+use crate::store::{FileList, Repo};
+
+/// A private copy of a file, with all four of its sums. It is removed when dropped.
+pub(super) struct Staged {
+    pub file: PackageFile,
+    pub copy: TempPath,
+    pub input: Input,
+}
+
+pub(super) struct Candidate {
+    pub key: PackageKey,
+    pub package: Package,
+    pub paths: Option<FileList>,
+}
+
+/// Packages that enter a repo together or not at all: one package file, or one upload.
+pub(super) struct Delivery {
+    pub origin: Input,
+    /// The other files that were read for it.
+    pub companions: Vec<Input>,
+    pub candidates: Vec<Candidate>,
+    /// What the pool is to keep of it.
+    pub copies: Vec<(TempPath, PackageFile)>,
+    pub signers: Vec<String>,
+}
+
+impl Delivery {
+    pub fn new(origin: Input, candidates: Vec<Candidate>, files: Vec<Staged>) -> Self {
+        let (mut companions, mut copies) = (Vec::new(), Vec::with_capacity(files.len()));
+        for Staged { file, copy, input } in files {
+            if input.path != origin.path {
+                companions.push(input);
+            }
+            if candidates
+                .iter()
+                .any(|new| new.package.files.contains(&file))
+            {
+                copies.push((copy, file));
+            }
+        }
+        Self {
+            origin,
+            companions,
+            candidates,
+            copies,
+            signers: Vec::new(),
+        }
+    }
+
+    pub fn refuse(&self, error: Error) -> Failed {
+        Failed {
+            companions: self
+                .companions
+                .iter()
+                .map(|input| input.path.clone())
+                .collect(),
+            ..Failed::new(&self.origin.path, error)
+        }
+    }
+}
+
+/// Works under a hold, since it relies on files that it finds in the pool.
+pub(super) struct Stager<'a> {
+    pub shelf: &'a Shelf,
+    pub batch: &'a Batch<'a>,
+    pub repo: &'a Repo,
+    pub options: &'a AddOptions,
+}
+
+impl Stager<'_> {
+    /// A package file, with the files beside it that it names.
+    pub fn loose_package(&self, path: &Path) -> Result<Delivery, Failed> {
+        let mut companions = Vec::new();
+        self.read_loose(path, &mut companions)
+            .map_err(|error| Failed {
+                companions,
+                ..Failed::new(path, error)
+            })
+    }
+
+    fn read_loose(&self, path: &Path, companions: &mut Vec<PathBuf>) -> Result<Delivery> {
+        let staged = self.stage(path)?;
+        let mut files = Vec::new();
+        let candidate = if input::has_extension(path, "dsc") {
+            let dsc = read_dsc(&staged.copy)?;
+            companions.extend(dsc.files.iter().map(|file| path.with_file_name(&file.name)));
+            for listed in &dsc.files {
+                files.extend(self.stage_listed(path, listed)?);
+            }
+            let beside: Vec<_> = files.iter().map(|staged| staged.file.clone()).collect();
+            self.source(dsc, &staged.file, &beside)?
+        } else {
+            self.binary(&staged.file, &staged.copy)?
+        };
+        let origin = staged.input.clone();
+        files.push(staged);
+        Ok(Delivery::new(origin, vec![candidate], files))
+    }
+
+    /// Stages and checks a file that the .dsc or .changes at `list` names; none if it is absent.
+    pub fn stage_listed(&self, list: &Path, listed: &PackageFile) -> Result<Option<Staged>> {
+        let stage = || -> Result<_> {
+            let path = list.with_file_name(&listed.name);
+            let (input, source) = match Input::open(&path, self.options.symlinks) {
+                Err(UploadError::Unreadable(error)) if error.kind() == io::ErrorKind::NotFound => {
+                    return Ok(None);
+                }
+                opened => opened?,
+            };
+            let size = input.fingerprint.size;
+            listed.sums.verify(&Checksums {
+                size,
+                ..Checksums::default()
+            })?;
+            let staged = self.copy(input, source)?;
+            listed.sums.verify(&staged.file.sums)?;
+            Ok(Some(staged))
+        };
+        stage().context(&listed.name)
+    }
+
+    /// The package that `file` is, whose bytes are at `path`. `beside` are the files that came
+    /// with it.
+    pub fn package(
+        &self,
+        file: &PackageFile,
+        path: &Path,
+        beside: &[PackageFile],
+    ) -> Result<Candidate> {
+        if PackageKind::of_file_name(&file.name) != Some(PackageKind::Source) {
+            return self.binary(file, path);
+        }
+        self.source(read_dsc(path)?, file, beside)
+    }
+
+    /// A listed file that did not come, from the pool: checked, and with all its sums.
+    pub fn stored(&self, source: &str, listed: &PackageFile) -> Result<PackageFile> {
+        let found = find_stored(self.shelf, Some(self.repo), source, listed)?;
+        let mut file = found.ok_or_else(|| UploadError::MissingFile(listed.name.clone()))?;
+        let mut hasher = Hasher::all();
+        let hashed = io::copy(&mut self.shelf.pool.open(&file)?, &mut hasher);
+        hashed.on_file("read", self.shelf.pool.path(&file))?;
+        file.sums = hasher.finish();
+        let checked = listed.sums.verify(&file.sums);
+        checked.context(format_args!("{} in the pool", listed.name))?;
+        Ok(file)
+    }
+
+    fn binary(&self, file: &PackageFile, path: &Path) -> Result<Candidate> {
+        let opened = File::open(path).on_file("open", path)?;
+        let kind = PackageKind::of_file_name(&file.name).unwrap_or_default();
+        let package = Package::from_upload(kind, &deb::read_control(&opened)?, vec![file.clone()])?;
+        let paths = self
+            .options
+            .check_publishable
+            .then(|| deb::read_paths(&opened));
+        Ok(Candidate {
+            key: package.key(),
+            package,
+            paths: paths.transpose()?.map(FileList::new),
+        })
+    }
+
+    fn source(
+        &self,
+        mut dsc: Dsc,
+        itself: &PackageFile,
+        beside: &[PackageFile],
+    ) -> Result<Candidate> {
+        let name = dsc.fields.required("Source")?;
+        for listed in &mut dsc.files {
+            *listed = match beside.iter().find(|file| file.name == listed.name) {
+                Some(file) => {
+                    listed.sums.verify(&file.sums).context(&file.name)?;
+                    file.clone()
+                }
+                None => self.stored(&name, listed)?,
+            };
+        }
+        let package = dsc.into_package(itself.clone())?;
+        Ok(Candidate {
+            key: package.key(),
+            package,
+            paths: None,
+        })
+    }
+
+    fn stage(&self, path: &Path) -> Result<Staged> {
+        let (input, source) = Input::open(path, self.options.symlinks)?;
+        self.copy(input, source)
+    }
+
+    fn copy(&self, input: Input, source: File) -> Result<Staged> {
+        let name = input::file_name(&input.path)?;
+        names::check_file_name(name)?;
+        let size = input.fingerprint.size;
+        // What is appended meanwhile is left out, so a file that grows for ever cannot fill the disk.
+        let mut source = source.take(size);
+        let mut buffer = vec![0; size.clamp(1, 1 << 18) as usize];
+        let (mut copy, mut hasher) = (self.batch.create()?, Hasher::all());
+        loop {
+            let chunk = match source.read(&mut buffer) {
+                Ok(0) => break,
+                Ok(count) => &buffer[..count],
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                Err(error) => return Err(UploadError::Unreadable(error).into()),
+            };
+            hasher.update(chunk);
+            copy.write_all(chunk).on_file("write", copy.path())?;
+        }
+        Ok(Staged {
+            file: PackageFile::new(name, hasher.finish()),
+            copy: copy.close(),
+            input,
+        })
+    }
+}
+
+fn read_dsc(path: &Path) -> Result<Dsc> {
+    let file = File::open(path).on_file("open", path)?;
+    Ok(Dsc::parse(&input::read_bounded(file)?)?)
+}
+
+/// Where the pool has `listed`: at the place that its SHA-256 gives, or else as a file of another
+/// revision of `source` in `repo`. The bytes are not read.
+pub fn find_stored(
+    shelf: &Shelf,
+    repo: Option<&Repo>,
+    source: &str,
+    listed: &PackageFile,
+) -> Result<Option<PackageFile>> {
+    if listed.sums.sha256.is_some() && shelf.pool.contains(listed) {
+        return Ok(Some(listed.clone()));
+    }
+    let Some(repo) = repo else {
+        return Ok(None);
+    };
+    let txn = shelf.store.read()?;
+    for key in txn.keys_named(&repo.refs, source)? {
+        let is_listed = |file: &PackageFile| {
+            file.name == listed.name
+                && listed.sums.verify(&file.sums).is_ok()
+                && shelf.pool.contains(file)
+        };
+        if let Some(file) = txn.package(&key)?.files.into_iter().find(is_listed) {
+            return Ok(Some(file));
+        }
+    }
+    Ok(None)
+}
