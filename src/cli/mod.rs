@@ -11,6 +11,7 @@ mod generate;
 mod globals;
 mod graph;
 mod key;
+mod listen;
 mod mirror;
 mod mount;
 mod output;

@@ -9,6 +9,8 @@ section! {
         mounts: Vec<MountConfig>,
         /// Addresses on which the published tree is served.
         listen: Vec<String>,
+        /// The permissions of Unix sockets, in octal. Empty follows the umask.
+        socket_mode: String,
     }
 }
 

@@ -1,6 +1,7 @@
 //! The HTTP front ends: file serving and the REST API.
 
 pub mod api;
+pub mod files;
 mod listener;
 mod server;
 mod stop;

@@ -9,6 +9,7 @@ pub mod mirror;
 pub mod package;
 pub mod publish;
 pub mod repo;
+pub mod serve;
 mod shelf;
 pub mod snapshot;
 pub mod token;

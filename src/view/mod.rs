@@ -8,6 +8,7 @@ pub mod changes;
 mod history;
 mod node;
 mod open;
+mod outline;
 mod site;
 mod tree;
 
@@ -18,7 +19,8 @@ use parking_lot::Mutex;
 
 pub use history::{format_history_time, parse_history_time};
 pub use node::{File, Node, Role};
-pub use open::{FileFetcher, OpenFile};
+pub use open::{FileFetcher, OpenFile, Withdrawn};
+pub use outline::{Differences, Outline};
 
 use self::open::Files;
 use self::tree::{Lens, ListingCache, Tree};

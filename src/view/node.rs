@@ -1,5 +1,7 @@
 //! What stands at a path.
 
+use std::time::{Duration, SystemTime};
+
 use crate::format::Sha256;
 use crate::index::{Entry, Owner};
 use crate::store::{LayoutId, PublishedFile};
@@ -42,6 +44,10 @@ pub(super) enum Content {
 }
 
 impl File {
+    pub fn modified(&self) -> SystemTime {
+        SystemTime::UNIX_EPOCH + Duration::from_secs(self.mtime.try_into().unwrap_or(0))
+    }
+
     /// Whether other bytes can take this file's path only by force. It can still disappear.
     pub fn is_immutable(&self, path: &str) -> bool {
         match self.role {

@@ -59,6 +59,14 @@ impl OpenFile {
         Ok(filled)
     }
 
+    /// Like [`Self::read_at`], but a file that ends too soon is an error.
+    pub fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        if self.read_at(buffer, offset)? < buffer.len() {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        Ok(())
+    }
+
     fn read_some(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         match self {
             Self::Disk(file) => file.read_at(buffer, offset),
@@ -184,6 +192,14 @@ impl View {
         };
         let file = self.files.package_file(key, file.id)?;
         Ok(file.upstream.is_some() && !self.files.pool.contains(&file))
+    }
+
+    /// [`Self::open`], unless that would have to download the file.
+    pub fn open_local(&self, file: &File) -> Result<Option<OpenFile>> {
+        if self.needs_download(file)? {
+            return Ok(None);
+        }
+        self.open(file).map(Some)
     }
 
     /// Looks a file up and opens it, whatever is published in between.

@@ -1,0 +1,150 @@
+//! The published tree over HTTP, straight from the view. `docs/serving.md` says how it answers.
+
+mod body;
+mod conditions;
+mod download;
+mod fetches;
+mod pages;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::{OriginalUri, Request, State};
+use axum::http::header::{ALLOW, CACHE_CONTROL, LOCATION, X_CONTENT_TYPE_OPTIONS};
+use axum::http::request::Parts;
+use axum::http::{HeaderValue, Method, StatusCode};
+use axum::response::{IntoResponse, Response};
+use percent_encoding::percent_decode_str;
+
+use self::fetches::Fetches;
+use crate::error::{ErrorKind, Result};
+use crate::ops::{self, Shelf};
+use crate::view::{File, Node, View, Withdrawn};
+
+/// How often a request starts again because its file was replaced between lookup and open.
+const ATTEMPTS: usize = 5;
+
+/// Serves the publications of `storage`. Its links are relative, so it can be nested anywhere.
+pub fn router(shelf: &Shelf, storage: &str) -> Router {
+    let site = Site {
+        view: Arc::new(shelf.view(storage)),
+        shelf: shelf.clone(),
+        storage: storage.to_owned(),
+        fetches: Fetches::default(),
+    };
+    Router::new().fallback(serve).with_state(Arc::new(site))
+}
+
+struct Site {
+    shelf: Shelf,
+    storage: String,
+    view: Arc<View>,
+    fetches: Fetches,
+}
+
+enum Answer {
+    Ready(Response),
+    /// The request can be answered once this file has been downloaded.
+    Unfetched(File),
+}
+
+async fn serve(State(site): State<Arc<Site>>, request: Request) -> Response {
+    let request = Arc::new(request.into_parts().0);
+    let mut response = match (&request.method, tree_path(request.uri.path())) {
+        (&Method::GET | &Method::HEAD, Some(path)) => respond(&site, &request, path).await,
+        (&Method::GET | &Method::HEAD, None) => plain(StatusCode::BAD_REQUEST),
+        _ => (
+            [(ALLOW, "GET, HEAD")],
+            plain(StatusCode::METHOD_NOT_ALLOWED),
+        )
+            .into_response(),
+    };
+    let headers = response.headers_mut();
+    headers
+        .entry(CACHE_CONTROL)
+        .or_insert(HeaderValue::from_static("no-cache"));
+    headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    let status = response.status().as_u16();
+    tracing::debug!(method = %request.method, path = request.uri.path(), status, "request");
+    response
+}
+
+/// The path in the tree that a URL's path names. apt leaves `//` and `/./` in its URLs.
+fn tree_path(encoded: &str) -> Option<Arc<str>> {
+    let decoded = percent_decode_str(encoded).decode_utf8().ok()?;
+    let names: Vec<&str> = decoded
+        .split('/')
+        .filter(|name| !matches!(*name, "" | "."))
+        .collect();
+    let sound = !names.contains(&"..") && !decoded.contains(char::is_control);
+    sound.then(|| names.join("/").into())
+}
+
+async fn respond(site: &Arc<Site>, request: &Arc<Parts>, path: Arc<str>) -> Response {
+    for _ in 0..ATTEMPTS {
+        let work = (site.clone(), request.clone(), path.clone());
+        let answer = tokio::task::spawn_blocking(move || work.0.answer(&work.1, &work.2));
+        let error = match answer.await {
+            Ok(Ok(Answer::Ready(response))) => return response,
+            Ok(Ok(Answer::Unfetched(file))) => match site.fetches.fetch(&site.view, file).await {
+                Ok(()) => continue,
+                Err(error) => error,
+            },
+            Ok(Err(error)) => Arc::new(error),
+            Err(_) => break,
+        };
+        if error.downcast_ref::<Withdrawn>().is_none() {
+            // The cause is for the operator: it may name local paths and upstream hosts.
+            tracing::error!("cannot serve {path}: {error}");
+            return plain(match error.kind() {
+                ErrorKind::Remote => StatusCode::BAD_GATEWAY,
+                _ => StatusCode::INTERNAL_SERVER_ERROR,
+            });
+        }
+    }
+    tracing::error!("cannot serve {path}: it is published, but its content is missing");
+    plain(StatusCode::INTERNAL_SERVER_ERROR)
+}
+
+impl Site {
+    fn answer(&self, request: &Parts, path: &str) -> Result<Answer> {
+        let original = request.extensions.get::<OriginalUri>();
+        let url_path = original.map_or(&request.uri, |original| &original.0).path();
+        let last_name = url_path.rsplit('/').next().unwrap_or_default();
+        let response = match (self.view.lookup(path)?, last_name) {
+            (Some(Node::Directory), "") => self.directory(request, path, url_path)?,
+            (Some(Node::Directory), name) => {
+                let location = [(LOCATION, format!("./{name}/"))];
+                Some((location, plain(StatusCode::MOVED_PERMANENTLY)).into_response())
+            }
+            (_, "") => None,
+            (Some(Node::File(file)), _) => {
+                return download::answer(&self.view, request, path, file);
+            }
+            (None, _) => ops::serve::key_file(&self.shelf, &self.storage, path)?.map(pages::keys),
+        };
+        Ok(Answer::Ready(
+            response.unwrap_or_else(|| plain(StatusCode::NOT_FOUND)),
+        ))
+    }
+
+    fn directory(&self, request: &Parts, path: &str, url_path: &str) -> Result<Option<Response>> {
+        let Some(entries) = self.view.list(path)? else {
+            return Ok(None);
+        };
+        if !path.is_empty() {
+            return Ok(Some(pages::listing(path, &entries)));
+        }
+        let sources = ops::serve::sources(&self.shelf, &self.storage)?;
+        Ok(Some(pages::front(
+            &request.headers,
+            url_path,
+            &sources,
+            &entries,
+        )))
+    }
+}
+
+fn plain(status: StatusCode) -> Response {
+    (status, format!("{status}\n")).into_response()
+}

@@ -1,0 +1,85 @@
+//! The thread that keeps a mount's kernel cache level with the store.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use debshelf_fuse::Cache;
+
+use super::tree::PublishedTree;
+use crate::error::{IoResultExt, Result};
+use crate::view::changes::Subscription;
+use crate::view::{Differences, Outline, View};
+
+/// How soon a change is noticed whose publisher died before announcing it.
+const POLL: Duration = Duration::from_millis(200);
+
+/// How soon the end of a grace period is noticed, which nobody announces.
+const SWEEP: Duration = Duration::from_secs(10);
+
+const INODE_LIMIT: usize = 100_000;
+
+/// Dropping it ends the thread.
+pub(super) struct Refresher {
+    stop: Arc<AtomicBool>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Refresher {
+    pub fn subscribe(root: &Path) -> Result<Subscription> {
+        Subscription::new(root, POLL)
+    }
+
+    pub fn start(
+        changes: Subscription,
+        view: Arc<View>,
+        cache: Cache<PublishedTree>,
+    ) -> Result<Self> {
+        let stop = Arc::new(AtomicBool::new(false));
+        let stopped = stop.clone();
+        let thread = thread::Builder::new()
+            .name("refresh".into())
+            .spawn(move || follow(&changes, &view, &cache, &stopped))
+            .on_file("start", "a thread")?;
+        Ok(Self {
+            stop,
+            thread: Some(thread),
+        })
+    }
+}
+
+impl Drop for Refresher {
+    fn drop(&mut self) {
+        self.stop.store(true, Ordering::Relaxed);
+        // An invalidation may be waiting for a request that only this process can answer.
+        self.thread.take().map(JoinHandle::join);
+    }
+}
+
+fn follow(changes: &Subscription, view: &View, cache: &Cache<PublishedTree>, stop: &AtomicBool) {
+    let (mut seen, mut refreshed) = (None::<Outline>, Instant::now());
+    while !stop.load(Ordering::Relaxed) {
+        let announcement = changes.next().unwrap_or_else(|error| {
+            tracing::debug!("cannot hear publishers: {error}");
+            thread::sleep(POLL);
+            None
+        });
+        let changed = view.stamp().ok() != seen.as_ref().map(Outline::stamp);
+        if announcement.is_some() || changed || refreshed.elapsed() >= SWEEP {
+            let outline = view
+                .outline()
+                .inspect_err(|error| tracing::debug!("{error}"))
+                .ok();
+            let differences = match (&seen, &outline) {
+                (Some(before), Some(now)) => now.differences_from(before),
+                _ => Differences::anywhere(),
+            };
+            cache.refresh(|path| differences.may_include(path));
+            (seen, refreshed) = (outline, Instant::now());
+        }
+        drop(announcement);
+        cache.trim(INODE_LIMIT);
+    }
+}

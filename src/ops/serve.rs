@@ -1,0 +1,127 @@
+//! What a client needs to use a publication: its apt source entry and its key.
+
+use jiff::Timestamp;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::{Shelf, key};
+use crate::error::Result;
+use crate::sign::Certificate;
+use crate::store::{Location, Publication};
+
+/// The file that holds the keys of every publication.
+pub const ALL_KEYS: &str = "key.asc";
+
+const UNSAFE_IN_PATH: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'/')
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b'~');
+
+pub fn encode_path(path: &str) -> String {
+    utf8_percent_encode(path, UNSAFE_IN_PATH).to_string()
+}
+
+#[derive(Debug, Clone)]
+pub struct AptSource {
+    pub location: Location,
+    pub components: Vec<String>,
+    pub architectures: Vec<String>,
+    /// Empty if none was chosen.
+    pub label: String,
+    pub date: Timestamp,
+    /// Empty if it is not signed.
+    pub signing_keys: Vec<String>,
+}
+
+impl From<Publication> for AptSource {
+    fn from(
+        Publication {
+            location, current, ..
+        }: Publication,
+    ) -> Self {
+        Self {
+            location,
+            components: current.components.into_keys().collect(),
+            architectures: current.options.architectures,
+            label: current.options.fields.label,
+            date: current.date,
+            signing_keys: current.signing_keys,
+        }
+    }
+}
+
+impl AptSource {
+    /// The path in the tree of the directory that holds its Release.
+    pub fn directory(&self) -> String {
+        format!("{}dists/{}", self.prefix(), self.location.distribution)
+    }
+
+    /// Its lines of `sources.list`, for a tree at `url`. `options` go in brackets, if any.
+    pub fn entries(&self, url: &str, options: &str) -> Vec<String> {
+        let options = if options.is_empty() {
+            String::new()
+        } else {
+            format!("[{options}] ")
+        };
+        let rest = format!(
+            "{options}{}/{} {} {}",
+            url.trim_end_matches('/'),
+            encode_path(&self.prefix()),
+            self.location.distribution,
+            self.components.join(" ")
+        );
+        let has_sources = self.architectures.iter().any(|name| name == "source");
+        let sources = has_sources.then(|| format!("deb-src {rest}"));
+        [format!("deb {rest}")].into_iter().chain(sources).collect()
+    }
+
+    /// The option that makes apt accept it, given where the client keeps its key.
+    pub fn trust(&self, key_path: Option<&str>) -> String {
+        match key_path {
+            _ if self.signing_keys.is_empty() => "trusted=yes".to_owned(),
+            Some(path) => format!("signed-by={}", encode_path(path)),
+            None => String::new(),
+        }
+    }
+
+    /// The name under which [`key_file`] gives its keys and no others.
+    pub fn key_file_name(&self) -> Option<String> {
+        let ids = self.signing_keys.iter();
+        let ids: Vec<&str> = ids
+            .map(|id| id.get(id.len().saturating_sub(16)..).unwrap_or(id))
+            .collect();
+        (!ids.is_empty()).then(|| format!("key-{}.asc", ids.join("-")))
+    }
+
+    fn prefix(&self) -> String {
+        match self.location.directory() {
+            "" => String::new(),
+            directory => format!("{directory}/"),
+        }
+    }
+}
+
+pub fn sources(shelf: &Shelf, storage: &str) -> Result<Vec<AptSource>> {
+    let mut publications = shelf.store.read()?.publications()?;
+    publications.retain(|publication| publication.location.storage == storage);
+    Ok(publications.into_iter().map(AptSource::from).collect())
+}
+
+/// The armored public keys that go by `name`: [`ALL_KEYS`], or an [`AptSource::key_file_name`].
+pub fn key_file(shelf: &Shelf, storage: &str, name: &str) -> Result<Option<Vec<u8>>> {
+    if !name.starts_with("key") || !name.ends_with(".asc") {
+        return Ok(None);
+    }
+    let mut sources = sources(shelf, storage)?;
+    sources.retain(|source| name == ALL_KEYS || source.key_file_name().as_deref() == Some(name));
+    let ids: Vec<String> = sources
+        .into_iter()
+        .flat_map(|source| source.signing_keys)
+        .collect();
+    let keys = key::public_keys(shelf, &ids)?;
+    if keys.is_empty() {
+        return Ok(None);
+    }
+    Ok(Some(Certificate::armor(&keys)?))
+}
