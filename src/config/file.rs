@@ -98,7 +98,7 @@ impl Config {
     /// Returns the unknown keys.
     fn read(&mut self, text: &str) -> Result<Vec<String>, ConfigError> {
         let json = text::strip_json_comments(text);
-        let unknown = if json.trim().is_empty() {
+        let unknown = if matches!(json.trim(), "" | "---") {
             Vec::new()
         } else if json.trim_start().starts_with('{') {
             let untouched = self.clone();

@@ -2,4 +2,5 @@
 
 mod arguments;
 mod config;
+mod graph;
 mod task;
