@@ -81,6 +81,7 @@ impl Config {
                 default_architecture: Some(machine_architecture().into()),
                 grace_period: SignedDuration::from_hours(6),
                 allow_expired_release: false,
+                cleanup_keeps_history: true,
                 download_retries: 3,
                 ..common
             },
@@ -94,6 +95,7 @@ impl Config {
                 default_architecture: None,
                 grace_period: SignedDuration::ZERO,
                 allow_expired_release: true,
+                cleanup_keeps_history: false,
                 ..common
             },
         }

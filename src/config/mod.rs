@@ -105,6 +105,8 @@ section! {
         download_translations: Vec<String> = vec!["en".into()],
         /// How many generations of a publication are remembered.
         history_keep: usize = 20,
+        /// Whether `db cleanup` spares the packages that only history names.
+        cleanup_keeps_history: bool,
 
         watch: Vec<WatchConfig>,
         daemon: DaemonConfig,
