@@ -3,6 +3,7 @@
 mod create;
 mod diff;
 mod drop;
+mod fetch;
 mod filter;
 mod list;
 mod merge;
@@ -30,6 +31,7 @@ enum Command {
     Create(create::Args),
     Diff(diff::Args),
     Drop(drop::Args),
+    Fetch(fetch::Args),
     Filter(filter::Args),
     List(list::Args),
     Merge(merge::Args),
@@ -47,6 +49,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         Command::Create(args) => create::run(context, args),
         Command::Diff(args) => diff::run(context, args),
         Command::Drop(args) => drop::run(context, args),
+        Command::Fetch(args) => fetch::run(context, args),
         Command::Filter(args) => filter::run(context, args),
         Command::List(args) => list::run(context, args),
         Command::Merge(args) => merge::run(context, args),

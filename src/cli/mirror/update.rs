@@ -1,0 +1,48 @@
+use super::flags::{DownloadFlags, TrustFlags};
+use crate::cli::Context;
+use crate::error::Result;
+use crate::ops::mirror::{self, UpdateOptions};
+
+/// Bring a mirror level with upstream
+///
+/// If the update fails or is interrupted, the mirror stays as it was, and the next one resumes.
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The mirror
+    name: String,
+    /// Take only the highest version of each package
+    #[arg(long)]
+    latest: bool,
+    /// Wait for a running update, then check every index and file even if upstream is unchanged
+    #[arg(long)]
+    force: bool,
+    /// Take files that do not match their checksums, with a warning
+    #[arg(long)]
+    ignore_checksums: bool,
+    /// Do not look whether the files of packages that the mirror has are still in the pool
+    #[arg(long)]
+    skip_existing_packages: bool,
+    /// Leave out index entries that cannot be used, with a warning
+    #[arg(long)]
+    skip_invalid: bool,
+    /// No effect: there is one downloader
+    #[arg(long, value_name = "NAME", hide_short_help = true)]
+    downloader: Option<String>,
+    #[command(flatten)]
+    trust: TrustFlags,
+    #[command(flatten)]
+    download: DownloadFlags,
+}
+
+pub fn run(context: &Context, args: Args) -> Result<()> {
+    let options = UpdateOptions {
+        trust: args.trust.into(),
+        force: args.force,
+        ignore_checksums: args.ignore_checksums,
+        skip_existing_packages: args.skip_existing_packages,
+        skip_invalid: args.skip_invalid,
+        latest: args.latest,
+    };
+    let report = mirror::update(&args.download.shelf(context)?, &args.name, &options)?;
+    context.line(report)
+}

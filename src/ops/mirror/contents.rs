@@ -1,0 +1,180 @@
+//! Upstream's Contents, turned into the file lists of packages that are not downloaded.
+//!
+//! Contents is sorted by path and runs to hundreds of megabytes. Its lines are dealt out to
+//! temporary files by package, and each of those is small enough to sort in memory.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::{self, BufRead, BufWriter, Read, Seek, Write};
+use std::path::PathBuf;
+
+use bstr::ByteSlice;
+
+use super::catalogue::Entry;
+use super::indexes::{Indexes, Text, unreadable};
+use super::layout::{ContentsIndex, Layout};
+use crate::error::{IoResultExt, Result};
+use crate::format::{FormatError, compare_versions};
+use crate::ops::Shelf;
+use crate::store::{FileList, Table};
+
+const PILES: usize = 128;
+const LONGEST_LINE: u64 = 1 << 20;
+/// How far the heading that ends the preamble of an old Contents file is looked for.
+const LONGEST_PREAMBLE: u64 = 8 * 1024;
+const BYTES_PER_TRANSACTION: usize = 16 << 20;
+
+/// Lines of four bytes for an entry's position, and a path.
+pub(super) struct FileLists {
+    directory: PathBuf,
+    piles: Vec<Option<BufWriter<File>>>,
+    entries_per_pile: usize,
+}
+
+impl FileLists {
+    /// Reads as much of Contents as is needed for the packages whose lists are not known yet.
+    pub fn gather(indexes: &Indexes, layout: &Layout, entries: &[Entry]) -> Result<Self> {
+        let mut lists = Self {
+            directory: indexes.cache.path(""),
+            piles: (0..PILES).map(|_| None).collect(),
+            entries_per_pile: entries.len() / PILES + 1,
+        };
+        if layout.contents.is_empty() {
+            return Ok(lists);
+        }
+        // Contents names no versions, so it is taken to describe the newest alone.
+        let reader = indexes.shelf.store.read()?;
+        let is_lacking = |entry: &Entry| {
+            let is_stored = reader.has(Table::FileLists, entry.key.as_str().as_bytes())?;
+            Ok(entry.is_deferred && entry.is_newest && !is_stored)
+        };
+        let mut lacking = entries.iter().map(is_lacking).collect::<Result<Vec<_>>>()?;
+        drop(reader);
+
+        for contents in &layout.contents {
+            let mut owners = owners_in(contents, entries);
+            owners.retain(|_, position| lacking[*position]);
+            if !owners.is_empty()
+                && let Some(text) = indexes.open_optional(&contents.index)?
+            {
+                lists.deal_out(contents, text, &owners, &mut lacking)?;
+            }
+        }
+        Ok(lists)
+    }
+
+    fn deal_out(
+        &mut self,
+        contents: &ContentsIndex,
+        text: Text,
+        owners: &HashMap<&[u8], usize>,
+        lacking: &mut [bool],
+    ) -> Result<()> {
+        let unreadable = |error: FormatError| unreadable(&contents.index, error);
+        let mut text = skip_preamble(text).map_err(|error| unreadable(error.into()))?;
+        let mut line = Vec::new();
+        loop {
+            line.clear();
+            let read = text
+                .by_ref()
+                .take(LONGEST_LINE)
+                .read_until(b'\n', &mut line);
+            match read.map_err(|error| unreadable(error.into()))? as u64 {
+                0 => return Ok(()),
+                limit @ LONGEST_LINE => {
+                    return Err(unreadable(FormatError::TooLarge {
+                        what: "a line",
+                        limit,
+                    }));
+                }
+                _ => {}
+            }
+            // A path may hold spaces; the list of owners does not.
+            let line = line.trim_ascii_end();
+            let Some(gap) = memchr::memrchr2(b' ', b'\t', line) else {
+                continue;
+            };
+            let path = line[..gap].trim_ascii_end();
+            let path = path.strip_prefix(b"./").unwrap_or(path);
+            for owner in line[gap + 1..].split_str(",") {
+                let name = owner.rsplit_once_str("/").map_or(owner, |(_, name)| name);
+                if let Some(&position) = owners.get(name) {
+                    lacking[position] = false;
+                    self.add(position, path)
+                        .on_file("write in", &self.directory)?;
+                }
+            }
+        }
+    }
+
+    fn add(&mut self, position: usize, path: &[u8]) -> io::Result<()> {
+        let pile = match &mut self.piles[position / self.entries_per_pile] {
+            Some(pile) => pile,
+            vacant => vacant.insert(BufWriter::new(tempfile::tempfile_in(&self.directory)?)),
+        };
+        pile.write_all(&(position as u32).to_le_bytes())?;
+        pile.write_all(path)?;
+        pile.write_all(b"\n")
+    }
+
+    /// Call this under a hold, with the entries that were given to [`Self::gather`].
+    pub fn store(self, shelf: &Shelf, entries: &[Entry]) -> Result<()> {
+        let mut piles = self.piles.into_iter().flatten().peekable();
+        let mut bytes = Vec::new();
+        while let Some(pile) = piles.next() {
+            read_back(pile, &mut bytes).on_file("read in", &self.directory)?;
+            if bytes.len() < BYTES_PER_TRANSACTION && piles.peek().is_some() {
+                continue;
+            }
+            let mut lines = Vec::new();
+            let mut rest = bytes.as_slice();
+            while let Some((position, after)) = rest.split_first_chunk() {
+                let path;
+                (path, rest) = after.split_once_str("\n").unwrap_or((after, b""));
+                lines.push((u32::from_le_bytes(*position) as usize, path));
+            }
+            lines.sort_by_key(|(position, _)| *position);
+            shelf.store.write(|txn| {
+                lines.chunk_by(|a, b| a.0 == b.0).try_for_each(|paths| {
+                    let list = FileList::new(paths.iter().map(|(_, path)| path));
+                    txn.put_file_list(&entries[paths[0].0].key, &list)
+                })
+            })?;
+            bytes.clear();
+        }
+        Ok(())
+    }
+}
+
+fn read_back(pile: BufWriter<File>, bytes: &mut Vec<u8>) -> io::Result<usize> {
+    let mut file = pile.into_inner()?;
+    file.rewind()?;
+    file.read_to_end(bytes)
+}
+
+/// The entry that each name in this index stands for.
+fn owners_in<'e>(contents: &ContentsIndex, entries: &'e [Entry]) -> HashMap<&'e [u8], usize> {
+    let mut owners: HashMap<&[u8], usize> = HashMap::new();
+    for (position, Entry { key, package, .. }) in entries.iter().enumerate() {
+        let is_covered = |architecture| key.arch() == architecture || key.arch() == "all";
+        if package.kind == contents.kind && contents.architecture.as_deref().is_none_or(is_covered)
+        {
+            let owner = owners.entry(key.name().as_bytes()).or_insert(position);
+            if compare_versions(key.version(), entries[*owner].key.version()).is_gt() {
+                *owner = position;
+            }
+        }
+    }
+    owners
+}
+
+fn skip_preamble(mut text: Text) -> io::Result<impl BufRead> {
+    let mut start = Vec::new();
+    text.by_ref()
+        .take(LONGEST_PREAMBLE)
+        .read_to_end(&mut start)?;
+    let mut lines = start.lines_with_terminator();
+    let heading = lines.position(|line| line.fields().eq([&b"FILE"[..], b"LOCATION"]));
+    let skipped = heading.map_or(0, |_| start.len() - lines.as_bytes().len());
+    Ok(io::Cursor::new(start.split_off(skipped)).chain(text))
+}

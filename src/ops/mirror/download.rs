@@ -1,0 +1,288 @@
+//! Bringing package files from upstream into the pool.
+
+use std::collections::HashSet;
+use std::fs::{self, File};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+use std::{fmt, thread};
+
+use indicatif::HumanBytes;
+use parking_lot::Mutex;
+use tempfile::TempPath;
+
+use super::MirrorError;
+use super::cache::open_or_create;
+use super::sink::HashedFile;
+use crate::error::{Error, ErrorKind, IoResultExt, Result};
+use crate::fetch::{Address, Downloader};
+use crate::format::{Checksums, HashKind, PackageFile, Sha256};
+use crate::ops::Shelf;
+use crate::pool::{Batch, Pins, Pool};
+use crate::report::{Progress, Unit};
+
+/// From this size on, a file is downloaded under a name that the next run finds after a crash.
+const LARGE_BYTES: u64 = 4 << 20;
+/// Small files share a sync, but not for so long that a crash would lose much.
+const FILES_PER_SYNC: usize = 8192;
+const TIME_PER_SYNC: Duration = Duration::from_secs(5);
+/// After this many, upstream is more likely broken than lacking a file or two.
+const MOST_FAILURES: usize = 20;
+const PARTIAL: &str = "partial-";
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Downloaded {
+    pub files: usize,
+    pub bytes: u64,
+}
+
+impl fmt::Display for Downloaded {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.files {
+            0 => f.write_str("nothing"),
+            1 => write!(f, "1 file, {}", HumanBytes(self.bytes)),
+            files => write!(f, "{files} files, {}", HumanBytes(self.bytes)),
+        }
+    }
+}
+
+pub(super) struct Wanted<'f> {
+    pub file: &'f mut PackageFile,
+    /// Whether its sums stay as they are. If not, it gets all four.
+    pub is_settled: bool,
+}
+
+pub(super) struct Downloads<'a> {
+    pub shelf: &'a Shelf,
+    pub downloader: &'a Downloader,
+    pub locate: &'a (dyn Fn(&PackageFile) -> Result<Address> + Sync),
+    /// For a file that turns out to belong elsewhere in the pool than its index entry implied.
+    pub pins: Option<&'a Pins>,
+    pub ignore_checksums: bool,
+}
+
+impl Downloads<'_> {
+    /// Downloads in parallel, each distinct file once. What arrives stays, even if others fail.
+    pub fn all(&self, mut wanted: Vec<Wanted>) -> Result<Downloaded> {
+        wanted.sort_unstable_by(|a, b| identity(a).cmp(&identity(b)));
+        let same: Vec<_> = wanted
+            .chunk_by_mut(|a, b| identity(a) == identity(b))
+            .collect();
+        let total = Downloaded {
+            files: same.len(),
+            bytes: (same.iter()).fold(0, |sum: u64, same| {
+                sum.saturating_add(same[0].file.sums.size)
+            }),
+        };
+        if total.files == 0 {
+            return Ok(total);
+        }
+        let reporter = &self.shelf.reporter;
+        reporter.notice(&format!("To download: {total}."));
+        let progress = reporter.progress("Downloading", total.bytes, Unit::Bytes);
+
+        let work = self.shelf.pool.work_directory()?;
+        let run = Run {
+            batch: self.shelf.pool.batch()?,
+            begun: fs::read_dir(&work)
+                .on_file("list", &work)?
+                .flatten()
+                .map(|entry| entry.path())
+                .collect(),
+            work,
+            last_sync: Mutex::new(Instant::now()),
+            progress: &*progress,
+        };
+        let (queue, failures) = (Mutex::new(same.into_iter()), Mutex::new(Vec::new()));
+        let giving_up = AtomicBool::new(false);
+        let next = || {
+            queue
+                .lock()
+                .next()
+                .filter(|_| !giving_up.load(Ordering::Relaxed))
+        };
+        thread::scope(|scope| {
+            for _ in 0..self.shelf.config.download_concurrency.clamp(1, total.files) {
+                scope.spawn(|| {
+                    while let Some(same) = next() {
+                        if let Err(error) = self.one_of_many(&run, same) {
+                            let mut failures = failures.lock();
+                            if error.kind() == ErrorKind::System
+                                || failures.len() + 1 >= MOST_FAILURES
+                            {
+                                giving_up.store(true, Ordering::Relaxed);
+                            }
+                            failures.push(error);
+                        }
+                    }
+                });
+            }
+        });
+        let mut failures: Vec<Error> = failures.into_inner();
+        failures.extend(run.batch.commit().err());
+        if failures.is_empty() {
+            Ok(total)
+        } else {
+            Err(MirrorError::Downloads(failures).into())
+        }
+    }
+
+    fn one_of_many(&self, run: &Run, same: &mut [Wanted]) -> Result<()> {
+        let Some((first, others)) = same.split_first_mut() else {
+            return Ok(());
+        };
+        let partial = || partial_path(&run.work, first.file);
+        if first.file.sums.size >= LARGE_BYTES || run.begun.contains(&partial()) {
+            self.alone(first, run.progress)?;
+        } else {
+            self.in_batch(run, first)?;
+        }
+        for other in others {
+            other.file.sums = first.file.sums;
+            other.file.pool_path.clone_from(&first.file.pool_path);
+        }
+        run.sync_if_due()
+    }
+
+    fn in_batch(&self, run: &Run, wanted: &mut Wanted) -> Result<()> {
+        let incoming = run.batch.create()?;
+        let sink = self.sink(incoming.file(), incoming.path(), wanted, run.progress);
+        match sink.fill(self.downloader, &(self.locate)(wanted.file)?) {
+            Ok(actual) => {
+                self.accept(wanted, actual)?;
+                run.batch.add(incoming, wanted.file);
+                Ok(())
+            }
+            Err(error) => {
+                if !is_empty(incoming.file()) {
+                    // Never in place of one that someone else is filling. Resuming is a bonus.
+                    let _ = fs::hard_link(incoming.path(), partial_path(&run.work, wanted.file));
+                }
+                Err(error.into())
+            }
+        }
+    }
+
+    /// Downloads one file durably, resuming any earlier attempt. Of several processes that want it
+    /// at once, one downloads and the others wait.
+    pub fn alone(&self, wanted: &mut Wanted, progress: &dyn Progress) -> Result<()> {
+        let (pool, address) = (&self.shelf.pool, (self.locate)(wanted.file)?);
+        let path = partial_path(&pool.work_directory()?, wanted.file);
+        let partial = lock_partial(&path)?;
+        if wanted.is_settled && pool.contains(wanted.file) {
+            progress.advance(wanted.file.sums.size);
+            return fs::remove_file(&path).on_file("remove", &path);
+        }
+        let sink = self.sink(&partial, &path, wanted, progress).resumed()?;
+        let actual = sink.fill(self.downloader, &address).inspect_err(|_| {
+            if is_empty(&partial) {
+                let _ = fs::remove_file(&path);
+            }
+        })?;
+        self.accept(wanted, actual)?;
+        let batch = pool.batch()?;
+        batch.add_path(
+            TempPath::try_from_path(&path).on_file("find", &path)?,
+            wanted.file,
+        );
+        batch.commit()
+    }
+
+    fn sink<'s>(
+        &self,
+        file: &'s File,
+        path: &'s Path,
+        wanted: &Wanted,
+        progress: &'s dyn Progress,
+    ) -> HashedFile<'s> {
+        let expected = (!self.ignore_checksums).then_some(wanted.file.sums);
+        HashedFile::new(file, path, expected, &HashKind::ALL, progress)
+    }
+
+    fn accept(&self, wanted: &mut Wanted, actual: Checksums) -> Result<()> {
+        let file = &mut *wanted.file;
+        match file.sums.verify(&actual) {
+            Ok(()) if wanted.is_settled => return Ok(()),
+            Ok(()) => {}
+            Err(mismatch) => {
+                let warning = format!("{} is taken in spite of a {mismatch}", file.name);
+                self.shelf.reporter.warning(&warning);
+                file.pool_path = None;
+            }
+        }
+        let moves = file.sums.sha256 != actual.sha256;
+        file.sums = actual;
+        if let (true, Some(pins)) = (moves, self.pins) {
+            let _hold = self.shelf.hold()?;
+            pins.add([&*file])?;
+        }
+        Ok(())
+    }
+}
+
+/// What the workers of one [`Downloads::all`] share.
+struct Run<'a> {
+    batch: Batch<'a>,
+    work: PathBuf,
+    /// What lay in `work` at the start.
+    begun: HashSet<PathBuf>,
+    last_sync: Mutex<Instant>,
+    progress: &'a dyn Progress,
+}
+
+impl Run<'_> {
+    /// One worker syncs while the others go on.
+    fn sync_if_due(&self) -> Result<()> {
+        if let Some(mut last_sync) = self.last_sync.try_lock()
+            && (self.batch.pending() >= FILES_PER_SYNC || last_sync.elapsed() >= TIME_PER_SYNC)
+        {
+            self.batch.commit()?;
+            *last_sync = Instant::now();
+        }
+        Ok(())
+    }
+}
+
+/// Sorts by SHA-256, so that one batch touches few of the pool's directories.
+fn identity<'w>(wanted: &'w Wanted) -> impl Ord + 'w {
+    let PackageFile {
+        name,
+        sums,
+        pool_path,
+        upstream,
+    } = &*wanted.file;
+    // Without any sum, only the place tells two files apart.
+    let place = upstream.as_ref().filter(|_| sums.sha256.is_none());
+    let other_sums = (&sums.sha512, &sums.sha1, &sums.md5, sums.size);
+    let place = place.map(|upstream| &upstream.path);
+    (
+        &sums.sha256,
+        name,
+        other_sums,
+        pool_path,
+        place,
+        wanted.is_settled,
+    )
+}
+
+fn partial_path(work: &Path, file: &PackageFile) -> PathBuf {
+    let id = Sha256::of(Pool::relative_path(file).as_bytes());
+    work.join(format!("{PARTIAL}{id}"))
+}
+
+fn lock_partial(path: &Path) -> Result<File> {
+    loop {
+        let file = open_or_create(path)?;
+        file.lock().on_file("lock", path)?;
+        // Whoever had the lock may have moved the file into the pool, or removed it.
+        let locked = file.metadata().on_file("read", path)?;
+        if fs::metadata(path).is_ok_and(|named| named.ino() == locked.ino()) {
+            return Ok(file);
+        }
+    }
+}
+
+fn is_empty(file: &File) -> bool {
+    file.metadata().is_ok_and(|found| found.len() == 0)
+}

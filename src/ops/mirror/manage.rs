@@ -1,0 +1,87 @@
+//! Finding, naming and dropping mirrors.
+
+use super::MirrorError;
+use super::cache::Cache;
+use super::lock::{IfUpdating, lock};
+use crate::error::Result;
+use crate::fetch::redact;
+use crate::format::PackageKey;
+use crate::ops::Shelf;
+use crate::store::{Mirror, Parents, Snapshot};
+
+pub fn get(shelf: &Shelf, name: &str) -> Result<Mirror> {
+    shelf.store.read()?.get(name)
+}
+
+/// In name order.
+pub fn list(shelf: &Shelf) -> Result<Vec<Mirror>> {
+    shelf.store.read()?.all()
+}
+
+/// `[name]: URL distribution [src]`, as listings and the descriptions of snapshots name a mirror.
+pub fn label(mirror: &Mirror) -> String {
+    let distribution = match mirror.distribution.as_str() {
+        "" => "./",
+        distribution => distribution,
+    };
+    let root = redact(&mirror.archive_root);
+    let extras = [
+        (mirror.download_sources, " [src]"),
+        (mirror.download_udebs, " [udeb]"),
+        (mirror.download_installer, " [installer]"),
+        (mirror.download_appstream, " [appstream]"),
+    ];
+    let extras: String = extras
+        .into_iter()
+        .filter_map(|(wanted, tag)| wanted.then_some(tag))
+        .collect();
+    format!("[{}]: {root} {distribution}{extras}", mirror.name)
+}
+
+/// `name_version_arch` of every package, sorted as text.
+pub fn package_labels(shelf: &Shelf, mirror: &Mirror) -> Result<Vec<String>> {
+    let keys = shelf.store.read()?.keys(&mirror.refs)?;
+    let mut labels: Vec<String> = keys.iter().map(PackageKey::label).collect();
+    labels.sort_unstable();
+    Ok(labels)
+}
+
+pub fn rename(shelf: &Shelf, name: &str, new_name: &str) -> Result<Mirror> {
+    let (mirror, _lock) = lock(shelf, name, IfUpdating::Refuse)?;
+    shelf.store.write(|txn| {
+        super::settings::refuse_taken_name(txn, new_name)?;
+        let mut mirror: Mirror = txn.get(&mirror.name)?;
+        mirror.name = new_name.to_owned();
+        txn.save(&mirror)?;
+        Ok(mirror)
+    })
+}
+
+/// Without `force`, a mirror that snapshots were made from is refused.
+pub fn drop(shelf: &Shelf, name: &str, force: bool) -> Result<()> {
+    let (mirror, _lock) = lock(shelf, name, IfUpdating::Refuse)?;
+    shelf.store.write(|txn| {
+        let snapshots: Vec<String> = (txn.all::<Snapshot>()?.into_iter())
+            .filter(|snapshot| snapshot.parents == Parents::Mirror(mirror.id))
+            .map(|snapshot| snapshot.name)
+            .collect();
+        if !force && !snapshots.is_empty() {
+            let name = mirror.name.clone();
+            return Err(MirrorError::HasSnapshots { name, snapshots }.into());
+        }
+        txn.delete_mirror(&mirror)?;
+        if mirror.deferred_files {
+            // Packages that they shared with it may point at its URL, until they are read again.
+            for mut other in txn.all::<Mirror>()? {
+                if other.on_demand && other.made_from.take().is_some() {
+                    txn.save(&other)?;
+                }
+            }
+        }
+        Ok(())
+    })?;
+    if let Err(error) = Cache::of(shelf, mirror.id).remove() {
+        shelf.reporter.warning(&error.to_string());
+    }
+    Ok(())
+}

@@ -1,0 +1,113 @@
+//! Fetching the files that an update left for later: one when it is opened, or all at once.
+//!
+//! Records name these files already, so cleanup spares them, and no record changes.
+
+use std::collections::HashMap;
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+
+use super::MirrorError;
+use super::download::{Downloaded, Downloads, Wanted};
+use crate::error::{ErrorKind, Result};
+use crate::fetch::{Address, Downloader, Settings};
+use crate::format::PackageFile;
+use crate::ops::Shelf;
+use crate::pool::Pool;
+use crate::report::Unseen;
+use crate::store::{MirrorId, RefList, Snapshot};
+use crate::view::FileFetcher;
+
+/// The outcome of one download, for all who asked while it ran.
+type Flight = Arc<OnceLock<Result<(), (ErrorKind, String)>>>;
+
+pub struct Fetcher {
+    shelf: Shelf,
+    downloader: Downloader,
+    /// By path in the pool.
+    flights: Mutex<HashMap<String, Flight>>,
+}
+
+impl Fetcher {
+    pub fn new(shelf: &Shelf) -> Self {
+        Self {
+            shelf: shelf.clone(),
+            downloader: Downloader::new(Settings::from_config(&shelf.config)),
+            flights: Mutex::default(),
+        }
+    }
+
+    /// Downloads, in parallel, those of `files` that the pool lacks.
+    pub fn fetch_all(&self, mut files: Vec<PackageFile>) -> Result<Downloaded> {
+        files.retain(|file| !self.shelf.pool.contains(file));
+        let wanted = files.iter_mut().map(|file| Wanted {
+            file,
+            is_settled: true,
+        });
+        self.with_downloads(|downloads| downloads.all(wanted.collect()))
+    }
+
+    fn with_downloads<T>(&self, work: impl FnOnce(&Downloads) -> T) -> T {
+        // Looked up anew for each piece of work, so that a running server follows `mirror edit`.
+        let roots = Mutex::new(HashMap::<MirrorId, Address>::new());
+        let locate = |file: &PackageFile| {
+            let nowhere = || MirrorError::NoUpstream {
+                name: file.name.clone(),
+            };
+            let upstream = file.upstream.as_ref().ok_or_else(nowhere)?;
+            let (mirror, mut roots) = (MirrorId(upstream.mirror), roots.lock());
+            if let Some(root) = roots.get(&mirror) {
+                return Ok(root.join(&upstream.path));
+            }
+            let root = self.shelf.store.read()?.archive_root(mirror)?;
+            let root: Address = root.ok_or_else(nowhere)?.parse()?;
+            Ok(roots.entry(mirror).or_insert(root).join(&upstream.path))
+        };
+        work(&Downloads {
+            shelf: &self.shelf,
+            downloader: &self.downloader,
+            locate: &locate,
+            pins: None,
+            ignore_checksums: false,
+        })
+    }
+}
+
+impl FileFetcher for Fetcher {
+    /// Returns once the file is in the pool, verified. It waits for no other file.
+    fn fetch(&self, file: &PackageFile) -> Result<()> {
+        if self.shelf.pool.contains(file) {
+            return Ok(());
+        }
+        let path = Pool::relative_path(file);
+        let flight = Arc::clone(self.flights.lock().entry(path.clone()).or_default());
+        let outcome = flight.get_or_init(|| {
+            let file = &mut file.clone();
+            let wanted = &mut Wanted {
+                file,
+                is_settled: true,
+            };
+            let fetched = self.with_downloads(|downloads| downloads.alone(wanted, &Unseen));
+            self.flights.lock().remove(&path);
+            fetched.map_err(|error| (error.kind(), error.to_string()))
+        });
+        (outcome.clone()).map_err(|(kind, message)| MirrorError::Shared { kind, message }.into())
+    }
+}
+
+pub fn fetch_mirror(shelf: &Shelf, name: &str) -> Result<Downloaded> {
+    fetch_packages(shelf, &super::get(shelf, name)?.refs)
+}
+
+pub fn fetch_snapshot(shelf: &Shelf, name: &str) -> Result<Downloaded> {
+    let snapshot: Snapshot = shelf.store.read()?.get(name)?;
+    fetch_packages(shelf, &snapshot.refs)
+}
+
+fn fetch_packages(shelf: &Shelf, refs: &RefList) -> Result<Downloaded> {
+    let reader = shelf.store.read()?;
+    let keys = reader.keys(refs)?;
+    let files = reader.pick_packages(&keys, |_, package, _| Some(package.files))?;
+    drop(reader);
+    Fetcher::new(shelf).fetch_all(files.into_iter().flatten().collect())
+}

@@ -1,0 +1,126 @@
+//! A file that is being downloaded, hashed on its way to the disk.
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use crate::error::{IoResultExt, Result};
+use crate::fetch::{Address, Cause, Downloader, FetchError, Sink};
+use crate::format::{Checksums, HashKind, Hasher};
+use crate::report::Progress;
+
+/// The bound on a file whose stated size is not believed.
+const UNCHECKED_BYTES: u64 = 64 << 30;
+
+pub(super) struct HashedFile<'a> {
+    file: &'a File,
+    path: &'a Path,
+    /// `None` takes whatever comes.
+    expected: Option<Checksums>,
+    kinds: &'a [HashKind],
+    hasher: Hasher,
+    held: u64,
+    progress: &'a dyn Progress,
+    /// Bytes that are fetched a second time are not progress.
+    reported: u64,
+}
+
+impl<'a> HashedFile<'a> {
+    /// For an empty `file`.
+    pub fn new(
+        file: &'a File,
+        path: &'a Path,
+        expected: Option<Checksums>,
+        kinds: &'a [HashKind],
+        progress: &'a dyn Progress,
+    ) -> Self {
+        Self {
+            file,
+            path,
+            expected,
+            kinds,
+            hasher: Hasher::new(kinds),
+            held: 0,
+            progress,
+            reported: 0,
+        }
+    }
+
+    /// Takes what an earlier attempt left in a freshly opened file as the start.
+    pub fn resumed(mut self) -> Result<Self> {
+        if self.expected.is_some() {
+            self.held = io::copy(&mut self.file, &mut self.hasher).on_file("read", self.path)?;
+        } else {
+            self.file.set_len(0).on_file("write", self.path)?;
+        }
+        Ok(self)
+    }
+
+    /// Fetches what is lacking, and gives the sums of the whole.
+    pub fn fill(
+        mut self,
+        downloader: &Downloader,
+        address: &Address,
+    ) -> Result<Checksums, FetchError> {
+        let limit = self.expected.map_or(UNCHECKED_BYTES, |sums| sums.size);
+        if self.held > 0 && self.held >= limit {
+            if self.check().is_ok() {
+                self.report();
+                return Ok(self.hasher.finish());
+            }
+            self.restart().map_err(|cause| FetchError {
+                address: address.to_string(),
+                cause,
+            })?;
+        }
+        downloader.download(address, limit, &mut self)?;
+        Ok(self.hasher.finish())
+    }
+
+    fn report(&mut self) {
+        if self.held > self.reported {
+            self.progress.advance(self.held - self.reported);
+            self.reported = self.held;
+        }
+    }
+}
+
+impl Sink for HashedFile<'_> {
+    fn held(&self) -> u64 {
+        self.held
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> Result<(), Cause> {
+        let written = self.file.write_all_at(bytes, self.held);
+        written.on_file("write", self.path).map_err(Cause::Local)?;
+        self.hasher.update(bytes);
+        self.held += bytes.len() as u64;
+        self.report();
+        Ok(())
+    }
+
+    fn restart(&mut self) -> Result<(), Cause> {
+        (self.hasher, self.held) = (Hasher::new(self.kinds), 0);
+        self.file
+            .set_len(0)
+            .on_file("write", self.path)
+            .map_err(Cause::Local)
+    }
+
+    fn check(&mut self) -> Result<(), Cause> {
+        let Some(expected) = self.expected else {
+            return Ok(());
+        };
+        expected
+            .verify(&self.hasher.clone().finish())
+            .map_err(|mismatch| {
+                if self.held < expected.size {
+                    // Without a Content-Length, this is all that shows of a broken connection.
+                    Cause::Connection(mismatch.to_string())
+                } else {
+                    Cause::Mismatch(mismatch.to_string())
+                }
+            })
+    }
+}

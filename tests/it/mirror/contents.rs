@@ -1,0 +1,90 @@
+//! Contents for packages that were never downloaded.
+
+use std::io::Read;
+
+use super::*;
+
+/// The published lines, with one space between the columns.
+fn published(scene: &Scene) -> Vec<String> {
+    let (_server, url) = scene.serve();
+    let reply = http_get(format!("{url}/dists/stable/main/Contents-amd64.gz"));
+    assert_eq!(reply.status, 200);
+    let mut text = String::new();
+    flate2::read::MultiGzDecoder::new(&reply.body[..])
+        .read_to_string(&mut text)
+        .unwrap();
+    let lines = text
+        .lines()
+        .map(|line| line.split_whitespace().collect::<Vec<_>>().join(" "));
+    lines.filter(|line| line != "FILE LOCATION").collect()
+}
+
+fn deb(name: &str, version: &str) -> Deb {
+    Deb::new(name, version).field("Section", "utils")
+}
+
+#[test]
+fn upstreams_contents_is_cut_down_to_what_is_published() {
+    let mut scene = Scene::new();
+    for deb in [
+        deb("a", "1.0"),
+        deb("b", "1.0"),
+        deb("left-out", "1.0"),
+        deb("data", "1.0").arch("all"),
+    ] {
+        scene.archive.add(&deb);
+    }
+    let lines = "usr/bin/a      utils/a\r\n\
+                 usr/bin/other\tutils/left-out\n\
+                 usr/share/a file   contrib/utils/b,utils/left-out,utils/a\n";
+    scene.archive.append("main/Contents-amd64", lines);
+    scene
+        .archive
+        .append("main/Contents-all", "usr/share/data utils/data");
+    scene.archive.publish();
+    scene.mirror("-on-demand -filter='!left-out'");
+    scene.publish();
+    let expected = [
+        "usr/bin/a utils/a",
+        "usr/share/a file utils/a,utils/b",
+        "usr/share/data utils/data",
+    ];
+    assert_eq!(published(&scene), expected);
+    assert!(scene.server.take_requests().is_empty());
+}
+
+#[test]
+fn an_old_contents_at_the_top_describes_the_newest_version_alone() {
+    let mut scene = Scene::new();
+    for deb in [deb("a", "1.0"), deb("b", "1.0"), deb("b", "2.0")] {
+        scene.archive.add(&deb);
+    }
+    let lines =
+        "This preamble ends in a\n\nFILE     LOCATION\nusr/bin/a utils/a\nusr/bin/b2 utils/b\n";
+    scene.archive.append("Contents-amd64", lines);
+    scene.archive.publish();
+    scene.mirror("-on-demand -filter='a | b (= 1.0)'");
+    scene.publish();
+    assert_eq!(published(&scene), ["usr/bin/a utils/a"]);
+}
+
+#[test]
+fn without_upstreams_contents_there_is_a_notice_and_no_download() {
+    let scene = Scene::with(&["a"]);
+    scene.mirror("-on-demand");
+    assert_contains(scene.publish().stderr, "Contents");
+    assert!(scene.server.take_requests().is_empty());
+}
+
+#[test]
+fn a_full_mirror_reads_its_packages_instead() {
+    let mut scene = Scene::new();
+    scene.archive.add(&deb("a", "1.0"));
+    scene
+        .archive
+        .append("main/Contents-amd64", "usr/bin/wrong utils/a\n");
+    scene.archive.publish();
+    scene.mirror("");
+    scene.publish();
+    assert_eq!(published(&scene), ["usr/share/a/version utils/a"]);
+}
