@@ -16,6 +16,10 @@ use super::{Cause, Settings};
 const MOST_REDIRECTS: usize = 10;
 
 /// Sets up the cryptography behind rustls. Call it before building any other `reqwest` client.
+#[expect(
+    deprecated,
+    reason = "ring lacks post-quantum key exchange, but builds with cc alone"
+)]
 pub fn install_tls_provider() {
     // An error only says that it has been done already.
     let _ = rustls::crypto::ring::default_provider().install_default();

@@ -10,6 +10,7 @@ mod failures;
 mod ftp_server;
 mod layouts;
 mod on_demand;
+mod progress;
 mod protocols;
 mod server;
 mod trust;
