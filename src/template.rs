@@ -1,6 +1,7 @@
 //! Go's `text/template`, over a flat map of fields: `-format`, and repo names for uploads.
 
 use std::collections::BTreeMap;
+use std::thread;
 
 use gtmpl_ng::{Context, FuncError, Value};
 
@@ -22,12 +23,21 @@ const VERBATIM_FIELDS: [&str; 7] = [
     "Package-List",
 ];
 
+/// The parser recurses without a limit of its own. Only `{{` and `(` can open a level, so their
+/// number bounds the depth, however the text is quoted.
+pub const MAX_OPENINGS: usize = 200;
+
+/// Room for that depth in an unoptimised build, which an ordinary thread does not have.
+const PARSER_STACK: usize = 32 << 20;
+
 #[derive(Debug, thiserror::Error)]
 pub enum TemplateError {
     #[error("the template is not valid: {0}")]
     Parse(String),
     #[error("the template cannot be filled in: {0}")]
     Render(String),
+    #[error("the template has more than {MAX_OPENINGS} actions and parentheses")]
+    TooLarge,
 }
 
 impl Failure for TemplateError {
@@ -40,12 +50,27 @@ pub struct Template(gtmpl_ng::Template);
 
 impl Template {
     pub fn parse(text: &str) -> Result<Self> {
-        let mut template = gtmpl_ng::Template::with_name("template");
-        template.add_func("index", index);
-        template
-            .parse(text)
-            .map_err(|error| TemplateError::Parse(error.to_string()))?;
-        Ok(Self(template))
+        if text.matches("{{").count() + text.matches('(').count() > MAX_OPENINGS {
+            return Err(TemplateError::TooLarge.into());
+        }
+        let parse = || {
+            let mut template = gtmpl_ng::Template::with_name("template");
+            template.add_func("index", index);
+            template
+                .parse(text)
+                .map(|()| template)
+                .map_err(|error| error.to_string())
+        };
+        let parsed = thread::scope(|scope| {
+            let parser = thread::Builder::new()
+                .stack_size(PARSER_STACK)
+                .spawn_scoped(scope, parse);
+            let parser = parser.map_err(|error| error.to_string())?;
+            parser
+                .join()
+                .unwrap_or_else(|_| Err("it cannot be read".to_owned()))
+        });
+        Ok(Self(parsed.map_err(TemplateError::Parse)?))
     }
 
     /// As in Go, a field that is not there comes out as `<no value>`.

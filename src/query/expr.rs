@@ -1,7 +1,5 @@
 //! A parsed query, and what it says about a package.
 
-use std::borrow::Cow;
-use std::cmp::Ordering;
 use std::collections::HashMap;
 
 use regex::Regex;
@@ -137,9 +135,7 @@ impl Expr {
                     return Some(false);
                 }
                 let accepts = |offered: Option<&str>| match version {
-                    Some(condition) => {
-                        offered.is_some_and(|it| condition.holds(it, compare_versions))
-                    }
+                    Some(condition) => offered.is_some_and(|it| condition.holds(it)),
                     None => true,
                 };
                 if own.name == name && accepts(Some(own.version)) {
@@ -201,17 +197,29 @@ impl Field {
         })
     }
 
+    fn is_version(&self) -> bool {
+        match self {
+            Self::Version | Self::SourceVersion => true,
+            Self::Control(name) => name == "Version",
+            _ => false,
+        }
+    }
+
     fn decide(&self, condition: Option<&Condition>, subject: Subject) -> Option<bool> {
         match (self, condition) {
             (Self::Version, Some(condition)) => {
                 let own = subject.identity();
-                Some(own.is_some_and(|own| condition.holds(own.version, compare_versions)))
+                Some(own.is_some_and(|own| condition.holds(own.version)))
             }
             (Self::Architecture, Some(Condition::Compare(Order::Equal, wanted))) => {
                 Some(subject.identity().is_some_and(|own| own.is_for(wanted)))
             }
-            _ => subject.field(self).map(|value: Cow<str>| match condition {
-                Some(condition) => condition.holds(&value, str::cmp),
+            _ => subject.field(self).map(|value| match condition {
+                // As versions, `lib1` and `lib01` are equal; as names they are not.
+                Some(Condition::Compare(Order::Equal, wanted)) if !self.is_version() => {
+                    value == *wanted
+                }
+                Some(condition) => condition.holds(&value),
                 None => !value.is_empty(),
             }),
         }
@@ -219,11 +227,12 @@ impl Field {
 }
 
 impl Condition {
-    fn holds(&self, value: &str, compare: fn(&str, &str) -> Ordering) -> bool {
+    /// Every value is ordered as a version is, which also puts numbers such as sizes in order.
+    fn holds(&self, value: &str) -> bool {
         match self {
             Self::Pattern(regex) => regex.is_match(value),
             Self::Compare(order, wanted) => {
-                let found = compare(value, wanted);
+                let found = compare_versions(value, wanted);
                 match order {
                     Order::Less => found.is_lt(),
                     Order::AtMost => found.is_le(),

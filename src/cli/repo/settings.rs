@@ -3,9 +3,10 @@
 use jiff::SignedDuration;
 
 use crate::cli::Context;
-use crate::error::Result;
+use crate::error::{Result, ResultExt};
 use crate::format::age;
 use crate::ops::repo::RepoEdit;
+use crate::ops::upload::Uploaders;
 use crate::store::Retention;
 use crate::text;
 
@@ -78,5 +79,7 @@ fn read_uploaders(file: &str) -> Result<Option<String>> {
         return Ok(None);
     }
     let rules = text::read(file)?;
+    // The operation checks them too, but cannot name the file.
+    Uploaders::parse(&rules).context(file)?;
     Ok(Some(rules))
 }

@@ -5,6 +5,7 @@ use crate::cli::package::print_packages;
 use crate::error::Result;
 use crate::ops::package::labels;
 use crate::ops::repo::{self, RepoJson};
+use crate::ops::upload::Uploaders;
 
 /// Show the settings of a local repo, and its packages
 #[derive(Debug, clap::Args)]
@@ -42,7 +43,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         format!("Default Component: {}", repo.default_component),
     ];
     if let Some(rules) = &repo.uploaders {
-        lines.push(format!("Uploaders: {rules}"));
+        lines.push(format!("Uploaders: {}", Uploaders::parse(rules)?));
     }
     if let Some(policy) = &repo.retention {
         lines.push(format!("Retention: {policy}"));

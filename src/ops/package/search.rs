@@ -36,7 +36,7 @@ impl Collection<'_> {
 /// A mirror has no list of packages, not even an empty one, before its first update.
 pub fn updated_mirror(reader: &Reader, name: &str) -> Result<Mirror> {
     let mirror: Mirror = reader.get(name)?;
-    if mirror.refs.is_empty() {
+    if mirror.updated.is_none() && mirror.refs.is_empty() {
         return Err(PackageError::MirrorNotUpdated(mirror.name).into());
     }
     Ok(mirror)

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use super::{Collection, Search};
 use crate::error::Result;
 use crate::format::{PackageKey, Stanza};
-use crate::ops::Shelf;
+use crate::ops::{Shelf, mirror};
 use crate::query::Query;
 use crate::store::{BucketId, Mirror, Reader, RefList, Repo, Snapshot, bucket_of};
 
@@ -67,10 +67,12 @@ fn holders(reader: &Reader) -> Result<Vec<(Reference, RefList)>> {
     let mirrors = reader.all::<Mirror>()?.into_iter();
     let repos = reader.all::<Repo>()?.into_iter();
     let snapshots = reader.all::<Snapshot>()?.into_iter();
-    Ok((mirrors.map(|it| holder("mirror", it.name, it.refs)))
-        .chain(repos.map(|it| holder("local repo", it.label(), it.refs)))
-        .chain(snapshots.map(|it| holder("snapshot", it.label(), it.refs)))
-        .collect())
+    Ok(
+        (mirrors.map(|it| holder("mirror", mirror::label(&it), it.refs)))
+            .chain(repos.map(|it| holder("local repo", it.label(), it.refs)))
+            .chain(snapshots.map(|it| holder("snapshot", it.label(), it.refs)))
+            .collect(),
+    )
 }
 
 /// Thousands of snapshots share a few buckets, so each is read once.

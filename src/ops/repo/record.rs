@@ -7,6 +7,7 @@ use super::{RepoError, check_retention};
 use crate::error::Result;
 use crate::format::{PackageKey, names};
 use crate::ops::Shelf;
+use crate::ops::upload::Uploaders;
 use crate::store::{Parents, Repo, Retention, Snapshot, SourceId, StoreError, Table};
 
 #[derive(Debug, Clone, Default)]
@@ -40,6 +41,9 @@ impl RepoEdit {
         }
         if let Some(component) = self.default_component.as_ref().filter(|it| !it.is_empty()) {
             names::check_component(component)?;
+        }
+        if let Some(Some(rules)) = &self.uploaders {
+            Uploaders::parse(rules)?;
         }
         if let Some(Some(policy)) = &self.retention {
             check_retention(policy)?;

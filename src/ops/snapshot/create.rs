@@ -1,8 +1,8 @@
 //! `snapshot create`, and the last step of every command that makes a snapshot.
 
 use crate::error::Result;
-use crate::ops::Shelf;
 use crate::ops::package::{check_one_build_each, stored_keys, updated_mirror};
+use crate::ops::{Shelf, mirror};
 use crate::store::{Parents, RefList, Repo, Snapshot, Writer};
 
 #[derive(Debug, Clone)]
@@ -57,7 +57,10 @@ fn of_repo(txn: &Writer, name: &str, repo: &str) -> Result<Snapshot> {
 fn of_mirror(txn: &Writer, name: &str, mirror: &str) -> Result<Snapshot> {
     let mirror = updated_mirror(txn, mirror)?;
     Ok(Snapshot {
-        description: format!("Snapshot from mirror {}", mirror.name),
+        description: format!("Snapshot from mirror {}", mirror::label(&mirror)),
+        origin: mirror.release_field("Origin").to_owned(),
+        not_automatic: mirror.release_field("NotAutomatic").to_owned(),
+        but_automatic_upgrades: mirror.release_field("ButAutomaticUpgrades").to_owned(),
         extra_files: mirror.extra_files,
         ..Snapshot::new(name, txn.now(), Parents::Mirror(mirror.id), mirror.refs)
     })

@@ -30,8 +30,9 @@ pub fn filter(
     }
     drop(reader);
     let description = format!(
-        "Filtered '{}', query was: '{}'",
-        source.name, wanted.as_written
+        "Filtered '{}{}",
+        source.name,
+        query_part(&wanted.as_written)
     );
     shelf.store.write(|txn| {
         let refs = txn.make_refs(&keys)?;
@@ -39,4 +40,15 @@ pub fn filter(
         txn.save(&snapshot)?;
         Ok(snapshot)
     })
+}
+
+/// Whether [`filter`] made this snapshot with this query, going by its description.
+pub fn is_filtered_by(snapshot: &Snapshot, query_as_written: &str) -> bool {
+    snapshot
+        .description
+        .ends_with(&query_part(query_as_written))
+}
+
+fn query_part(as_written: &str) -> String {
+    format!("', query was: '{as_written}'")
 }

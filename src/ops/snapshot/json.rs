@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 
 use super::{Parent, Shown};
 use crate::ops::Shelf;
+use crate::ops::mirror::MirrorJson;
 use crate::ops::package::labels;
 use crate::ops::repo::RepoJson;
 use crate::pool::Pool;
@@ -26,7 +27,7 @@ pub struct SnapshotJson {
     pub snapshots: Vec<SnapshotJson>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
-    pub remote_repos: Vec<String>,
+    pub remote_repos: Vec<MirrorJson>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     pub local_repos: Vec<RepoJson>,
@@ -64,7 +65,7 @@ impl SnapshotJson {
         }
     }
 
-    pub fn in_full(_shelf: &Shelf, shown: &Shown) -> Self {
+    pub fn in_full(shelf: &Shelf, shown: &Shown) -> Self {
         let mut json = Self {
             packages: labels(&shown.packages),
             ..Self::of(&shown.snapshot)
@@ -72,7 +73,7 @@ impl SnapshotJson {
         for parent in &shown.parents {
             match parent {
                 Parent::Repo(repo) => json.local_repos.push(RepoJson::of(repo)),
-                Parent::Mirror(mirror) => json.remote_repos.push(mirror.name.clone()),
+                Parent::Mirror(mirror) => json.remote_repos.push(MirrorJson::of(shelf, mirror)),
                 Parent::Snapshot(snapshot) => json.snapshots.push(Self::of(snapshot)),
             }
         }

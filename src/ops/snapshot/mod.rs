@@ -14,10 +14,12 @@ mod verify;
 pub use create::{Contents, NewSnapshot, create};
 pub use diff::{Difference, diff};
 pub use error::SnapshotError;
-pub use filter::filter;
+pub use filter::{filter, is_filtered_by};
 pub use json::SnapshotJson;
 pub use merge::{MergeRule, merge};
 pub use prune::{Pruned, SnapshotPruning, prune};
 pub use pull::{Change, Pull, Pulled, pull};
-pub use record::{Order, Parent, Shown, SnapshotEdit, drop, edit, get, list, rename, show};
+pub use record::{
+    Order, Parent, Shown, SnapshotEdit, drop, edit, get, list, rename, replace, show,
+};
 pub use verify::verify;

@@ -131,6 +131,20 @@ pub fn rename(shelf: &Shelf, name: &str, new_name: &str) -> Result<Snapshot> {
     )
 }
 
+/// Gives `successor` the name `name`, whose holder becomes `retired_name`, in one transaction.
+pub fn replace(shelf: &Shelf, name: &str, retired_name: &str, successor: &str) -> Result<()> {
+    shelf.store.write(|txn| {
+        for (from, to) in [(name, retired_name), (successor, name)] {
+            let snapshot = Snapshot {
+                name: to.to_owned(),
+                ..txn.get(from)?
+            };
+            txn.save(&snapshot)?;
+        }
+        Ok(())
+    })
+}
+
 /// `force` overrides snapshots that were made from this one, but never a publication.
 pub fn drop(shelf: &Shelf, name: &str, force: bool) -> Result<()> {
     shelf.store.write(|txn| {
