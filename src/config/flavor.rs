@@ -33,6 +33,15 @@ impl Flavor {
         }
     }
 
+    /// Scripts compare aptly's number to learn which flags and routes they can use.
+    pub fn version(self) -> String {
+        let own = env!("CARGO_PKG_VERSION");
+        match self {
+            Self::Debshelf => own.to_owned(),
+            Self::Aptly => format!("{APTLY_VERSION}+debshelf.{own}"),
+        }
+    }
+
     /// Where a config file is looked for. The first that exists is the only one read.
     pub fn config_files(self, environment: &Environment) -> Vec<PathBuf> {
         match self {
