@@ -35,7 +35,16 @@ pub struct Indexes {
     pub components: BTreeMap<String, PublishedComponent>,
     pub files: BTreeMap<String, PublishedFile>,
     pub contents: BTreeMap<String, ListingId>,
-    pub moved: u64,
+}
+
+impl From<Generation> for Indexes {
+    fn from(generation: Generation) -> Self {
+        Self {
+            components: generation.components,
+            files: generation.files,
+            contents: generation.contents,
+        }
+    }
 }
 
 pub struct Builder<'b> {
@@ -58,10 +67,7 @@ impl Builder<'_> {
         let (revised, moved) = (txn.counter(Counter::Revised)?, txn.counter(Counter::Moved)?);
         drop(txn);
 
-        let mut indexes = Indexes {
-            moved,
-            ..Indexes::default()
-        };
+        let mut indexes = Indexes::default();
         // Each file to be made, and the component that it belongs to.
         let (mut specs, mut owners) = (Vec::new(), Vec::new());
         for (name, input) in inputs {
@@ -106,8 +112,8 @@ impl Builder<'_> {
         &self,
         name: &str,
         input: &ComponentInput,
-        moved: u64,
     ) -> Result<PublishedComponent> {
+        let moved = self.staging.store().read()?.counter(Counter::Moved)?;
         let pool = self
             .placement(name)
             .list(self.staging, None, &input.refs, moved, None)?;
@@ -128,6 +134,13 @@ impl Builder<'_> {
     pub fn copied_file(&self, source: &Path) -> Result<PublishedFile> {
         let spec = self.copy(String::new(), source)?;
         Ok(files::make(self.staging, &[spec], &self.options.sums)?.swap_remove(0))
+    }
+
+    /// The bytes of a small file of this build, or of an earlier one.
+    pub fn read(&self, file: &PublishedFile) -> Result<Vec<u8>> {
+        let pieces = self.staging.layout(file.layout)?.pieces.into_iter();
+        let chunks: Result<Vec<_>> = pieces.map(|piece| self.staging.chunk(piece.0)).collect();
+        Ok(chunks?.concat())
     }
 
     fn copy(&self, path: String, source: &Path) -> Result<FileSpec> {

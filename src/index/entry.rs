@@ -6,6 +6,7 @@ use jiff::Timestamp;
 
 use super::listing::Line;
 use crate::error::Result;
+use crate::format::PackageKey;
 use crate::store::{LayoutId, Table};
 
 /// Written as `SUM SIZE MTIME UNTIL OWNER`.
@@ -63,6 +64,17 @@ impl<'t> Entry<'t> {
         line.values().map(move |value| {
             Self::parse(value).ok_or_else(|| Table::Listings.damaged(line.path, "bad entry"))
         })
+    }
+
+    /// Whose file it is, for a message.
+    pub fn describe(&self) -> String {
+        match self.owner {
+            Owner::Package(key) => {
+                let sum = self.sum.get(..12).unwrap_or(self.sum);
+                format!("{} ({sum})", PackageKey::from_stored(key).label())
+            }
+            Owner::Index(_) => "an index".to_owned(),
+        }
     }
 
     pub fn is_reachable(&self, now: Timestamp) -> bool {

@@ -15,7 +15,7 @@ use serde::de::DeserializeOwned;
 
 use crate::error::Result;
 use crate::format::Sha256;
-use crate::store::{ChunkId, Listing, ListingId, Piece, Store, StoreError, Table, Writer};
+use crate::store::{ChunkId, Layout, LayoutId, Listing, ListingId, Piece, Store, StoreError, Table, Writer};
 
 const BATCH_BYTES: usize = 8 << 20;
 
@@ -137,6 +137,11 @@ impl<'s> Staging<'s> {
     pub fn listing(&self, id: ListingId) -> Result<Listing> {
         let found = self.record(Table::Listings, id.0)?;
         found.ok_or_else(|| Table::Listings.missing(&id.0.0))
+    }
+
+    pub(super) fn layout(&self, id: LayoutId) -> Result<Layout> {
+        let found = self.record(Table::Layouts, id.0)?;
+        found.ok_or_else(|| Table::Layouts.missing(&id.0.0))
     }
 
     /// Stores a listing under the digest of its chunks.

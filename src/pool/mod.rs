@@ -21,6 +21,8 @@ use crate::format::{HashKind, Hasher, PackageFile};
 /// Files that are still being written, and pins. Inside the pool, so that a rename suffices.
 const WORK: &str = ".work";
 
+const DAMAGED: &str = ".damaged";
+
 const NAME_MAX: usize = 255;
 
 #[derive(Debug, thiserror::Error)]
@@ -123,6 +125,18 @@ impl Pool {
     /// Whether the file is there with the right bytes. Reads all of it.
     pub fn verify(&self, file: &PackageFile) -> Result<()> {
         self.check(file, &self.open(file)?)
+    }
+
+    /// Moves a damaged file out of the way, so that it counts as missing and is fetched again.
+    /// Returns where it went, unless it was missing already.
+    pub fn set_aside(&self, file: &PackageFile) -> Result<Option<PathBuf>> {
+        let (path, directory) = (self.path(file), self.root.join(DAMAGED));
+        let Some(name) = path.file_name().filter(|_| path.exists()) else {
+            return Ok(None);
+        };
+        let aside = directory.join(name);
+        let moved = fs::create_dir_all(&directory).and_then(|()| fs::rename(&path, &aside));
+        moved.map(|()| Some(aside)).on_file("move", &path)
     }
 
     /// A directory on the pool's filesystem for files in progress. Cleanup removes what has lain

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use heed::CompactionOption;
 
-use super::Store;
+use super::{Store, StoreError};
 use crate::error::{IoResultExt, Result, ResultExt};
 
 impl Store {
@@ -13,6 +13,9 @@ impl Store {
     pub fn back_up(&self, path: &Path) -> Result<()> {
         let path = std::path::absolute(path).on_file("resolve", path)?;
         let directory = path.parent().unwrap_or(&path);
+        if directory.canonicalize().is_ok_and(|resolved| resolved == self.env.path()) {
+            return Err(StoreError::BackupInside { path }.into());
+        }
         let mut copy = tempfile::NamedTempFile::new_in(directory).on_file("write in", directory)?;
         self.env
             .copy_to_file(copy.as_file_mut(), CompactionOption::Enabled)

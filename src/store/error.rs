@@ -31,6 +31,8 @@ pub enum StoreError {
         name: String,
         reason: String,
     },
+    #[error("{} is inside the store", path.display())]
+    BackupInside { path: PathBuf },
     #[error("cannot encode a record: {0}")]
     Encode(#[from] rmp_serde::encode::Error),
 }
@@ -43,7 +45,7 @@ impl Failure for StoreError {
                 ErrorKind::Conflict
             }
             Self::NotFound { .. } => ErrorKind::NotFound,
-            Self::BadName { .. } => ErrorKind::Invalid,
+            Self::BadName { .. } | Self::BackupInside { .. } => ErrorKind::Invalid,
             Self::Missing { .. } | Self::Damaged { .. } => ErrorKind::Damaged,
         }
     }

@@ -13,6 +13,8 @@ pub struct Generation {
     /// Counts from 1 in each publication.
     pub number: u64,
     pub cause: Cause,
+    /// Whether it shows just what the generation before did, under a new date.
+    pub is_renewal: bool,
     /// When it became current.
     pub created: Timestamp,
     /// When it stopped being current.
@@ -34,8 +36,6 @@ pub struct Generation {
     pub files: BTreeMap<String, PublishedFile>,
     /// What the Contents files among them were made from, by file name.
     pub contents: BTreeMap<String, ListingId>,
-    /// [`super::Counter::Moved`] when its listings were made; they can be patched while it stands.
-    pub moved: u64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -122,6 +122,12 @@ impl Generation {
         components
             .flat_map(|component| &component.files)
             .chain(&self.files)
+    }
+
+    pub fn listings(&self) -> impl Iterator<Item = ListingId> {
+        let components = self.components.values();
+        let own = components.flat_map(|component| component.contents.values().chain([&component.pool]));
+        own.chain(self.contents.values()).copied()
     }
 
     /// Whether it was the current one at the end of the second that `time` is in.

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Counter, Generation, ListingId, PublicationId, Reader, RepoId, SnapshotId, StoreError, Table,
+    Counter, Generation, ListingId, PublicationId, Reader, RefList, RepoId, SnapshotId, StoreError, Table,
     Writer,
 };
 use crate::error::Result;
@@ -73,6 +73,9 @@ pub struct Publication {
     pub current: Generation,
     /// The sources, by component, that the next update will publish instead of the current ones.
     pub staged: Option<BTreeMap<String, SourceId>>,
+    /// After a rollback, the reflists by component that were backed out of. Automatic updates do
+    /// not bring them back.
+    pub backed_out: BTreeMap<String, RefList>,
     /// Superseded files that are still reachable.
     pub lingering: Option<ListingId>,
     /// When it last took a pool path from another publication. The latest to do so is served.
@@ -80,6 +83,19 @@ pub struct Publication {
 }
 
 impl Publication {
+    pub fn new(location: Location, source_kind: SourceKind, current: Generation) -> Self {
+        Self {
+            id: PublicationId::random(),
+            location,
+            source_kind,
+            current,
+            staged: None,
+            backed_out: BTreeMap::new(),
+            lingering: None,
+            overwrote: None,
+        }
+    }
+
     pub fn sources(&self) -> BTreeMap<String, SourceId> {
         let components = self.current.components.iter();
         components

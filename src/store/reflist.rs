@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh64::xxh64;
 
+use super::table::SEAL_LEN;
 use super::{BucketId, Reader, Table, Writer};
 use crate::error::Result;
 use crate::format::{PackageKey, Sha256};
@@ -47,10 +48,14 @@ impl RefList {
         self.0.values().map(|bucket| bucket.0)
     }
 
-    /// The list without the buckets that `lost` names.
-    pub fn without(&self, lost: impl Fn(BucketId) -> bool) -> Self {
+    pub fn slots(&self) -> impl Iterator<Item = (u8, Bucket)> {
+        self.0.iter().map(|(slot, bucket)| (*slot, *bucket))
+    }
+
+    /// The list without the buckets that `unwanted` names.
+    pub fn without(&self, unwanted: impl Fn(BucketId) -> bool) -> Self {
         let mut rest = self.clone();
-        rest.0.retain(|_, bucket| !lost(bucket.0));
+        rest.0.retain(|_, bucket| !unwanted(bucket.0));
         rest
     }
 }
@@ -80,6 +85,13 @@ impl Reader<'_> {
             Ok(text) if Sha256::of(bytes) == id.0 => Ok(text),
             _ => Err(Table::Buckets.damaged(key, "its SHA-256 does not match")),
         }
+    }
+
+    /// The lines of a bucket as they are stored, however damaged.
+    pub fn bucket_remains(&self, id: BucketId) -> Result<Vec<String>> {
+        let sealed = self.sealed(Table::Buckets, &id.0.0)?.unwrap_or_default();
+        let text = String::from_utf8_lossy(sealed.get(SEAL_LEN..).unwrap_or_default());
+        Ok(text.lines().map(str::to_owned).collect())
     }
 
     fn slot(&self, refs: &RefList, slot: u8) -> Result<Vec<&str>> {
@@ -209,6 +221,13 @@ impl Writer<'_> {
         let count = memchr::memchr_iter(b'\n', text.as_bytes()).count();
         refs.0.insert(slot, Bucket(id, count as u32));
         Ok(())
+    }
+}
+
+impl BucketId {
+    /// The id that a bucket of these keys has.
+    pub fn of(keys: Vec<&str>) -> Self {
+        Self(Sha256::of(bucket_lines(keys).as_bytes()))
     }
 }
 

@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 /// In [`Table::Meta`], as bare decimal digits, so that any release can read it.
 pub(super) const FORMAT_KEY: &[u8] = b"format";
 
-const SEAL_LEN: usize = 8;
+pub(super) const SEAL_LEN: usize = 8;
 
 macro_rules! tables {
     ($($(#[$doc:meta])* $variant:ident = $name:literal, $holds:literal;)*) => {
@@ -116,6 +116,8 @@ pub enum Counter {
     Revised,
     /// Revisions that move a package in the pool tree or in Contents.
     Moved,
+    /// [`Self::Published`] when unused index data was last removed.
+    Tidied,
 }
 
 impl Counter {
@@ -124,6 +126,7 @@ impl Counter {
             Self::Published => b"published",
             Self::Revised => b"revised",
             Self::Moved => b"moved",
+            Self::Tidied => b"tidied",
         }
     }
 }
@@ -290,8 +293,12 @@ impl<'s> Writer<'s> {
 
     pub fn advance(&mut self, counter: Counter) -> Result<u64> {
         let next = self.counter(counter)? + 1;
-        self.put_record(Table::Meta, counter.key(), &next)?;
+        self.set_counter(counter, next)?;
         Ok(next)
+    }
+
+    pub fn set_counter(&mut self, counter: Counter, value: u64) -> Result<()> {
+        self.put_record(Table::Meta, counter.key(), &value)
     }
 }
 

@@ -1,10 +1,33 @@
-use crate::cli::{Context, NotBuilt};
+//! `db …`
+
+mod backup;
+mod cleanup;
+mod recover;
+mod verify;
+
+use crate::cli::Context;
 use crate::error::Result;
 
 /// Look after the store and the pool
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
 
-pub fn run(_context: &Context, _args: Args) -> Result<()> {
-    Err(NotBuilt.into())
+#[derive(Debug, clap::Subcommand)]
+enum Command {
+    Backup(backup::Args),
+    Cleanup(cleanup::Args),
+    Recover(recover::Args),
+    Verify(verify::Args),
+}
+
+pub fn run(context: &Context, args: Args) -> Result<()> {
+    match args.command {
+        Command::Backup(args) => backup::run(context, args),
+        Command::Cleanup(args) => cleanup::run(context, args),
+        Command::Recover(args) => recover::run(context, args),
+        Command::Verify(args) => verify::run(context, args),
+    }
 }

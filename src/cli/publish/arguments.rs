@@ -1,0 +1,160 @@
+//! Arguments that several `publish` commands share.
+
+use jiff::SignedDuration;
+
+use crate::cli::key::SigningArgs;
+use crate::cli::{Context, UsageError};
+use crate::error::Result;
+use crate::format::{Compression, age};
+use crate::ops::publish::{self, OptionChanges, Run, Superseded};
+use crate::store::Location;
+
+#[derive(Debug, clap::Args)]
+pub struct LocationArgs {
+    /// The published distribution
+    distribution: String,
+    /// The prefix that it is published under
+    #[arg(value_name = "[ENDPOINT:]PREFIX", default_value = ".")]
+    prefix: String,
+}
+
+impl LocationArgs {
+    pub fn location(&self) -> Result<Location> {
+        publish::location(&self.prefix, &self.distribution)
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub struct OptionArgs {
+    /// Release's Origin
+    #[arg(long, value_name = "TEXT")]
+    origin: Option<String>,
+    /// Release's Label
+    #[arg(long, value_name = "TEXT")]
+    label: Option<String>,
+    /// Release's Suite, if not the distribution
+    #[arg(long, value_name = "NAME")]
+    suite: Option<String>,
+    /// Release's Codename, if not the distribution
+    #[arg(long, value_name = "NAME")]
+    codename: Option<String>,
+    /// Release's Version
+    #[arg(long, value_name = "TEXT")]
+    version: Option<String>,
+    /// Release's NotAutomatic
+    #[arg(long, value_name = "yes")]
+    notautomatic: Option<String>,
+    /// Release's ButAutomaticUpgrades
+    #[arg(long, value_name = "yes")]
+    butautomaticupgrades: Option<String>,
+    /// Release's Signed-By: the keys that clients are to accept from now on
+    #[arg(long, value_name = "FINGERPRINTS")]
+    signed_by: Option<String>,
+    /// Write Valid-Until this far ahead, such as 7d; 0 for none
+    #[arg(long, value_name = "PERIOD", value_parser = age::parse)]
+    valid_for: Option<SignedDuration>,
+    /// Serve indexes under their hashes too
+    #[arg(long)]
+    acquire_by_hash: Option<bool>,
+    /// Write no Contents indexes
+    #[arg(long)]
+    skip_contents: Option<bool>,
+    /// Write no bzip2 indexes
+    #[arg(long)]
+    skip_bz2: Option<bool>,
+    /// Compress indexes in these ways: gz, xz, zst, bz2
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    compression: Option<Vec<Compression>>,
+    /// Give the distribution a pool directory of its own
+    #[arg(long)]
+    multi_dist: Option<bool>,
+    /// Serve earlier states under PREFIX/history/TIME/
+    #[arg(long)]
+    expose_history: Option<bool>,
+    /// The URL of the prefix, to write the Snapshots field that points apt at its history
+    #[arg(long, value_name = "URL")]
+    snapshots_url: Option<String>,
+}
+
+impl OptionArgs {
+    pub fn changes(self, context: &Context) -> OptionChanges {
+        OptionChanges {
+            architectures: context.given_architectures().map(<[String]>::to_vec),
+            origin: self.origin,
+            label: self.label,
+            suite: self.suite,
+            codename: self.codename,
+            version: self.version,
+            not_automatic: self.notautomatic,
+            but_automatic_upgrades: self.butautomaticupgrades,
+            signed_by: self.signed_by,
+            snapshots_url: self.snapshots_url,
+            valid_for: self.valid_for,
+            acquire_by_hash: self.acquire_by_hash,
+            skip_contents: self.skip_contents,
+            skip_bz2: self.skip_bz2,
+            compression: self.compression,
+            multi_dist: self.multi_dist,
+            expose_history: self.expose_history,
+        }
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub struct RunArgs {
+    #[command(flatten)]
+    signing: SigningArgs,
+    /// Let other bytes take the path of a published package file
+    #[arg(long)]
+    force_overwrite: bool,
+}
+
+impl RunArgs {
+    pub fn run(&self) -> Run {
+        Run {
+            signing: self.signing.options(),
+            force_overwrite: self.force_overwrite,
+            superseded: Superseded::Linger,
+        }
+    }
+}
+
+/// For the commands that supersede files.
+#[derive(Debug, clap::Args)]
+pub struct RerunArgs {
+    #[command(flatten)]
+    run: RunArgs,
+    /// Leave superseded package files in place until a later publish
+    #[arg(long)]
+    skip_cleanup: bool,
+    /// Withdraw superseded files at once, and forget the generations that show them
+    #[arg(long)]
+    no_grace: bool,
+}
+
+impl RerunArgs {
+    pub fn run(&self) -> Result<Run> {
+        let superseded = match (self.skip_cleanup, self.no_grace) {
+            (true, true) => return Err(UsageError("-skip-cleanup and -no-grace exclude each other".into()).into()),
+            (true, false) => Superseded::Keep,
+            (false, true) => Superseded::Withdraw,
+            (false, false) => Superseded::Linger,
+        };
+        Ok(Run { superseded, ..self.run.run() })
+    }
+}
+
+/// The components of a `-component` flag. An empty flag is one empty component.
+pub fn components(flag: &str) -> Vec<String> {
+    flag.split(',').map(|name| name.trim().to_owned()).collect()
+}
+
+/// Pairs each component with a source.
+pub fn pair(components: Vec<String>, sources: Vec<String>) -> Result<Vec<(String, String)>> {
+    if components.len() != sources.len() {
+        let (components, sources) = (components.len(), sources.len());
+        let message = format!("each component needs one source, but there are {components} in -component and {sources} sources");
+        return Err(UsageError(message).into());
+    }
+    Ok(components.into_iter().zip(sources).collect())
+}

@@ -1,0 +1,44 @@
+use super::arguments::LocationArgs;
+use crate::cli::Context;
+use crate::error::Result;
+use crate::ops::publish;
+
+/// List a publication's kept generations, oldest first, with what each changed
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    location: LocationArgs,
+    /// Name the packages that came and went
+    #[arg(long)]
+    with_packages: bool,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(context: &Context, args: Args) -> Result<()> {
+    let generations = publish::history(context.shelf()?, &args.location.location()?, args.with_packages)?;
+    if args.json {
+        return context.json(&generations);
+    }
+    let mut out = context.out();
+    for generation in generations {
+        let sources = generation.sources.iter();
+        let sources: Vec<_> = sources.map(|source| format!("{}: {}", source.component, source.name)).collect();
+        out.line(format_args!(
+            "{} {:>3}  {}  {}: +{} -{}, {} in all ({})",
+            if generation.current { '*' } else { ' ' },
+            generation.number,
+            generation.created_at,
+            generation.cause,
+            generation.added,
+            generation.removed,
+            generation.packages,
+            sources.join(", "),
+        ))?;
+        for (sign, labels) in [('+', generation.added_packages), ('-', generation.removed_packages)] {
+            labels.iter().try_for_each(|label| out.line(format_args!("         {sign} {label}")))?;
+        }
+    }
+    out.finish()
+}

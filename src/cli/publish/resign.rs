@@ -1,0 +1,31 @@
+use jiff::SignedDuration;
+
+use super::arguments::LocationArgs;
+use crate::cli::Context;
+use crate::cli::key::SigningArgs;
+use crate::error::Result;
+use crate::format::age;
+use crate::ops::publish::{self, Run};
+
+/// Renew a publication's dates and signatures, without rebuilding an index
+///
+/// Without -gpg-key, the keys that signed it before sign again.
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    location: LocationArgs,
+    /// Write Valid-Until this far ahead from now on, such as 7d; 0 for none
+    #[arg(long, value_name = "PERIOD", value_parser = age::parse)]
+    valid_for: Option<SignedDuration>,
+    #[command(flatten)]
+    signing: SigningArgs,
+}
+
+pub fn run(context: &Context, args: Args) -> Result<()> {
+    let (location, run) = (args.location.location()?, Run::signing(args.signing.options()));
+    let renewed = publish::resign(context.shelf()?, &location, args.valid_for, &run)?;
+    match renewed.publication.current.valid_until {
+        Some(until) => context.line(format_args!("Renewed {location}, valid until {until}.")),
+        None => context.line(format_args!("Renewed {location}.")),
+    }
+}

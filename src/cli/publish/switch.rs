@@ -1,0 +1,34 @@
+use super::arguments::{OptionArgs, RerunArgs, components, pair};
+use crate::cli::Context;
+use crate::error::Result;
+use crate::ops::publish::{self, SourceChange};
+
+/// Publish other snapshots in place of the current ones
+///
+/// Components that are not named, and options that are not given, stay as they were.
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The published distribution
+    distribution: String,
+    /// Perhaps [ENDPOINT:]PREFIX, and then one snapshot for each component
+    #[arg(value_name = "SNAPSHOT", required = true)]
+    names: Vec<String>,
+    /// The components to switch, with commas between, if there are several
+    #[arg(long, value_name = "LIST", default_value = "", hide_default_value = true)]
+    component: String,
+    #[command(flatten)]
+    options: OptionArgs,
+    #[command(flatten)]
+    run: RerunArgs,
+}
+
+pub fn run(context: &Context, mut args: Args) -> Result<()> {
+    let components = components(&args.component);
+    let has_prefix = args.names.len() == components.len() + 1;
+    let prefix = if has_prefix { args.names.remove(0) } else { String::new() };
+    let location = publish::location(&prefix, &args.distribution)?;
+    let sources = SourceChange::Switch(pair(components, args.names)?);
+    let (changes, run) = (args.options.changes(context), args.run.run()?);
+    let switched = publish::update(context.shelf()?, &location, &sources, &changes, &run)?;
+    context.line(format_args!("Switched {switched}"))
+}

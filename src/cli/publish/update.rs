@@ -1,0 +1,24 @@
+use super::arguments::{LocationArgs, OptionArgs, RerunArgs};
+use crate::cli::Context;
+use crate::error::Result;
+use crate::ops::publish::{self, SourceChange};
+
+/// Publish the repos as they are now, and apply staged source changes
+///
+/// Options that are not given stay as they were. -architectures changes the architectures.
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    location: LocationArgs,
+    #[command(flatten)]
+    options: OptionArgs,
+    #[command(flatten)]
+    run: RerunArgs,
+}
+
+pub fn run(context: &Context, args: Args) -> Result<()> {
+    let (location, run) = (args.location.location()?, args.run.run()?);
+    let (sources, changes) = (SourceChange::Refresh(Vec::new()), args.options.changes(context));
+    let updated = publish::update(context.shelf()?, &location, &sources, &changes, &run)?;
+    context.line(format_args!("Updated {updated}"))
+}

@@ -1,0 +1,121 @@
+//! What the records name, directly or not. All else in the store and the pool is garbage.
+
+use std::collections::HashSet;
+
+use jiff::Timestamp;
+
+use crate::error::Result;
+use crate::index::listing::FILES;
+use crate::index::{Entry, Owner, Segment};
+use crate::pool::Pool;
+use crate::store::{
+    BucketId, ChunkId, ExtraFiles, Generation, LayoutId, ListingId, Mirror, Publication, Reader,
+    RefList, Repo, Snapshot, Table,
+};
+
+/// Marking fails on a record that cannot be read: what that names is unknown, and must not go.
+#[derive(Default)]
+pub(super) struct Reach<'t> {
+    pub buckets: HashSet<BucketId>,
+    listings: HashSet<ListingId>,
+    layouts: HashSet<LayoutId>,
+    /// Packages that only superseded files, still in their grace period, name.
+    pub lingering_packages: HashSet<&'t str>,
+    /// Pool files that belong to no package.
+    pub extra_files: HashSet<String>,
+}
+
+/// An entry of the store.
+pub(super) type Garbage = (Table, Vec<u8>);
+
+impl<'t> Reach<'t> {
+    /// All but history, which the caller adds with [`Self::add_generation`].
+    pub fn of_current(txn: &'t Reader, publications: &[Publication], now: Timestamp) -> Result<Self> {
+        let mut reach = Self::default();
+        for repo in txn.all::<Repo>()? {
+            reach.add_list(&repo.refs, &ExtraFiles::new());
+        }
+        for mirror in txn.all::<Mirror>()? {
+            reach.add_list(&mirror.refs, &mirror.extra_files);
+        }
+        for snapshot in txn.all::<Snapshot>()? {
+            reach.add_list(&snapshot.refs, &snapshot.extra_files);
+        }
+        for publication in publications {
+            reach.add_generation(&publication.current);
+            if let Some(id) = publication.lingering {
+                reach.add_lingering(txn, id, now)?;
+            }
+        }
+        Ok(reach)
+    }
+
+    fn add_list(&mut self, refs: &RefList, extra_files: &ExtraFiles) {
+        self.buckets.extend(refs.buckets());
+        self.extra_files.extend(extra_files.values().map(Pool::relative_path));
+    }
+
+    pub fn add_generation(&mut self, generation: &Generation) {
+        self.layouts.extend(generation.all_files().map(|(_, file)| file.layout));
+        self.listings.extend(generation.listings());
+        for component in generation.components.values() {
+            self.buckets.extend(component.refs.buckets());
+        }
+    }
+
+    fn add_lingering(&mut self, txn: &'t Reader, id: ListingId, now: Timestamp) -> Result<()> {
+        self.listings.insert(id);
+        FILES.for_each(txn, &txn.listing(id)?, |line| {
+            for entry in Entry::all(line) {
+                let entry = entry?;
+                match entry.owner {
+                    _ if !entry.is_reachable(now) => false,
+                    Owner::Package(key) => self.lingering_packages.insert(key),
+                    Owner::Index(layout) => self.layouts.insert(layout),
+                };
+            }
+            Ok(())
+        })
+    }
+
+    /// The keys of the packages that are reached. Each distinct bucket is read once.
+    pub fn packages(&self, txn: &'t Reader) -> Result<HashSet<&'t str>> {
+        let mut keys = self.lingering_packages.clone();
+        for id in &self.buckets {
+            keys.extend(txn.bucket_text(*id)?.lines());
+        }
+        Ok(keys)
+    }
+
+    /// The buckets and index data that are not reached. Segments come first and chunks last, so
+    /// that nothing is ever left naming what has been removed.
+    pub fn unused_index_data(&self, txn: &Reader) -> Result<Vec<Garbage>> {
+        let mut chunks: HashSet<ChunkId> = HashSet::new();
+        for id in &self.listings {
+            chunks.extend(txn.listing(*id)?.chunks.iter().map(|chunk| chunk.piece.0));
+        }
+        for id in &self.layouts {
+            let layout = txn.layout(*id)?;
+            chunks.extend(layout.pieces.iter().map(|piece| piece.0).chain(layout.parts));
+        }
+
+        let mut garbage = Vec::new();
+        for key in txn.table_keys(Table::Segments)? {
+            let segment = txn.record::<Segment>(Table::Segments, key).ok().flatten();
+            if !segment.is_some_and(|found| found.pieces.values().all(|piece| chunks.contains(&piece.0))) {
+                garbage.push((Table::Segments, key.to_vec()));
+            }
+        }
+        let reached: [(Table, HashSet<&[u8]>); 4] = [
+            (Table::Layouts, self.layouts.iter().map(|id| &id.0.0[..]).collect()),
+            (Table::Listings, self.listings.iter().map(|id| &id.0.0[..]).collect()),
+            (Table::Buckets, self.buckets.iter().map(|id| &id.0.0[..]).collect()),
+            (Table::Chunks, chunks.iter().map(|id| &id.0.0[..]).collect()),
+        ];
+        for (table, reached) in reached {
+            let unused = txn.table_keys(table)?.into_iter().filter(|key| !reached.contains(key));
+            garbage.extend(unused.map(|key| (table, key.to_vec())));
+        }
+        Ok(garbage)
+    }
+}

@@ -1,0 +1,129 @@
+//! A pool path never gets other bytes in silence: clients, proxies and the other publications of
+//! the prefix all expect the old ones.
+
+use jiff::Timestamp;
+
+use super::PublishError;
+use super::grace::{PoolChanges, line_at};
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::{Package, PackageKey};
+use crate::index::listing::{FILES, Line};
+use crate::index::{Entry, Placement};
+use crate::ops::Shelf;
+use crate::store::{ListingId, Location, Publication, Reader, Repo, SourceId};
+
+/// Refuses the first clash, or with `force` warns of each. Returns whether there was one.
+pub(super) fn check(shelf: &Shelf, location: &Location, changes: &PoolChanges, force: bool) -> Result<bool> {
+    let mut found = false;
+    let mut report = |clash: Option<PublishError>| match clash {
+        Some(clash) if force => {
+            found = true;
+            shelf.reporter.warning(&format!("overwriting: {clash}"));
+            Ok(())
+        }
+        Some(clash) => Err(Error::from(clash)),
+        None => Ok(()),
+    };
+    let now = shelf.now();
+    let (gone, came) = changes.lines();
+    for line in &came {
+        report(within(*line)?)?;
+        if let Some(before) = line_at(&gone, line.path) {
+            report(between(before, Entry::all(*line), now)?)?;
+        }
+    }
+    let txn = shelf.store.read()?;
+    for publication in txn.publications_beside(location)? {
+        // Of its own current files, those that matter are among the lines that are gone.
+        let with_current = publication.location != *location;
+        for id in listings(&publication, with_current) {
+            let joined = txn.listing(id).and_then(|listing| {
+                FILES.join(&txn, &listing, &came, |line| line.path, |line, published| {
+                    report(between(published, Entry::all(*line), now)?)
+                })
+            });
+            match joined {
+                Err(error) if error.kind() == ErrorKind::Damaged && !with_current => {}
+                joined => joined?,
+            }
+        }
+    }
+    Ok(found)
+}
+
+/// For each of `added` that a publication of `repo` could not show, its index and the reason.
+/// Turning such a package away keeps it from blocking every later update.
+pub fn check_additions(
+    shelf: &Shelf,
+    txn: &Reader,
+    repo: &Repo,
+    added: &[(&PackageKey, &Package)],
+) -> Result<Vec<(usize, Error)>> {
+    let (source, now) = (SourceId::Repo(repo.id), shelf.now());
+    let mut clashes = Vec::new();
+    for publication in txn.publications_of(source)? {
+        let mut wanted = Vec::new();
+        let components = publication.current.components.iter();
+        for (component, _) in components.filter(|(_, component)| component.source == source) {
+            let placement = Placement {
+                distribution: &publication.location.distribution,
+                component,
+                options: &publication.current.options,
+            };
+            for (index, (key, package)) in added.iter().enumerate() {
+                let entries = placement.entries(key, package, now).into_iter();
+                wanted.extend(entries.map(|(path, entry)| (path, entry, index)));
+            }
+        }
+        wanted.sort_unstable();
+        for neighbour in txn.publications_beside(&publication.location)? {
+            for id in listings(&neighbour, true) {
+                let listing = txn.listing(id)?;
+                FILES.join(txn, &listing, &wanted, |(path, ..)| path.as_bytes(), |(_, entry, index), published| {
+                    let entries = Entry::parse(entry.as_bytes()).map(Ok).into_iter();
+                    clashes.extend(between(published, entries, now)?.map(|clash| (*index, clash.into())));
+                    Ok(())
+                })?;
+            }
+        }
+    }
+    clashes.sort_by_key(|(index, _)| *index);
+    clashes.dedup_by_key(|(index, _)| *index);
+    Ok(clashes)
+}
+
+fn listings(publication: &Publication, with_current: bool) -> impl Iterator<Item = ListingId> {
+    let components = publication.current.components.values().filter(move |_| with_current);
+    components.map(|component| component.pool).chain(publication.lingering)
+}
+
+fn within(line: Line) -> Result<Option<PublishError>> {
+    let entries: Vec<Entry> = Entry::all(line).collect::<Result<_>>()?;
+    let differing = entries.windows(2).find(|pair| !pair[0].same_bytes(&pair[1]));
+    Ok(differing.map(|pair| PublishError::SharedPath {
+        path: String::from_utf8_lossy(line.path).into_owned(),
+        first: pair[0].describe(),
+        second: pair[1].describe(),
+    }))
+}
+
+fn between<'e>(
+    published: Line,
+    mut new: impl Iterator<Item = Result<Entry<'e>>>,
+    now: Timestamp,
+) -> Result<Option<PublishError>> {
+    // Installer images are outside the pool, and are meant to be replaced.
+    let Some(new) = new.next().transpose()?.filter(|_| published.path.starts_with(b"pool/")) else {
+        return Ok(None);
+    };
+    let mut reachable: Vec<Entry> = Entry::all(published).collect::<Result<_>>()?;
+    reachable.retain(|entry| entry.is_reachable(now));
+    if reachable.iter().any(|entry| entry.same_bytes(&new)) {
+        return Ok(None);
+    }
+    Ok(reachable.first().map(|old| PublishError::Overwrite {
+        path: String::from_utf8_lossy(published.path).into_owned(),
+        published: old.describe(),
+        new: new.describe(),
+    }))
+}

@@ -1,0 +1,124 @@
+//! Publishing for the first time.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::options::sort_set;
+use super::seal::Draft;
+use super::sources::{Inputs, Source};
+use super::turn::Turn;
+use super::{Description, OptionChanges, PublishError, Run, default_options, location};
+use crate::error::Result;
+use crate::format::names;
+use crate::index::{ALL, SOURCE};
+use crate::ops::Shelf;
+use crate::store::{Cause, Publication, Reader, ReleaseFields, Snapshot, SourceKind};
+
+#[derive(Debug, Clone)]
+pub struct NewPublication {
+    pub kind: SourceKind,
+    /// A component and the name of its repo or snapshot. An empty component is guessed.
+    pub sources: Vec<(String, String)>,
+    /// `[STORAGE:]PREFIX`.
+    pub prefix: String,
+    /// Guessed if empty.
+    pub distribution: String,
+    /// Without architectures here, those of the config count, or else those of the packages.
+    pub options: OptionChanges,
+}
+
+pub fn create(shelf: &Shelf, new: &NewPublication, run: &Run) -> Result<Description> {
+    let (distribution, components) = guess_names(&shelf.store.read()?, new)?;
+    let location = location(&new.prefix, &distribution)?;
+    let mut turn = Turn::begin(shelf, &location, run)?;
+
+    let txn = shelf.store.read()?;
+    if txn.find_publication(&location)?.is_some() {
+        return Err(PublishError::Exists(location.clone()).into());
+    }
+    let (mut inputs, mut snapshots) = (Inputs::new(), Vec::new());
+    for (component, name) in components {
+        let source = Source::named(&txn, new.kind, name)?;
+        inputs.insert(component.clone(), source.input(shelf, &location, &component)?);
+        if let Source::Snapshot(snapshot) = source {
+            snapshots.push(snapshot);
+        }
+    }
+    let mut options = default_options(&shelf.config);
+    inherit_fields(&mut options.fields, &snapshots);
+    let mut changes = new.options.clone();
+    if changes.architectures.as_ref().is_none_or(Vec::is_empty) {
+        changes.architectures = Some(shelf.config.architectures.clone());
+    }
+    changes.apply(&mut options, &shelf.config)?;
+    if options.architectures.is_empty() {
+        options.architectures = find_architectures(shelf, &txn, &inputs)?;
+    }
+    drop(txn);
+
+    let indexes = turn.build(&options, &inputs, None)?;
+    let cause = Cause::Publish;
+    let generation = turn.seal(Draft { cause, options, indexes }, None)?;
+    turn.commit(Publication::new(location.clone(), new.kind, generation), None)
+}
+
+/// The distribution, and each source's name by component. What is not given is taken from the
+/// sources' ancestry, where that agrees.
+fn guess_names<'n>(txn: &Reader, new: &'n NewPublication) -> Result<(String, BTreeMap<String, &'n str>)> {
+    let (mut distributions, mut components) = (BTreeSet::new(), BTreeMap::new());
+    for (given, name) in &new.sources {
+        let source = Source::named(txn, new.kind, name)?;
+        let mut component = given.clone();
+        if given.is_empty() || new.distribution.is_empty() {
+            let ancestry = source.ancestry(txn)?;
+            distributions.extend(ancestry.distributions.iter().map(|name| name.replace('/', "-")));
+            if given.is_empty() {
+                let fallback = (new.sources.len() == 1).then(|| "main".to_owned());
+                let guessed = only(ancestry.components).or(fallback);
+                component = guessed.ok_or_else(|| PublishError::NoComponent(name.clone()))?;
+            }
+        }
+        names::check_component(&component)?;
+        if components.insert(component.clone(), name.as_str()).is_some() {
+            return Err(PublishError::RepeatedComponent(component).into());
+        }
+    }
+    if components.is_empty() {
+        return Err(PublishError::NoComponents.into());
+    }
+    let given = Some(new.distribution.clone()).filter(|given| !given.is_empty());
+    let distribution = given.or_else(|| only(distributions));
+    Ok((distribution.ok_or(PublishError::NoDistribution)?, components))
+}
+
+fn only<T: Ord>(mut set: BTreeSet<T>) -> Option<T> {
+    set.pop_first().filter(|_| set.is_empty())
+}
+
+/// What the snapshots' mirrors all said of themselves.
+fn inherit_fields(fields: &mut ReleaseFields, snapshots: &[Snapshot]) {
+    let agreed = |field: fn(&Snapshot) -> &String| {
+        let value = only(snapshots.iter().map(field).collect());
+        value.filter(|value| !value.contains(char::is_control)).cloned().unwrap_or_default()
+    };
+    fields.origin = agreed(|snapshot| &snapshot.origin);
+    fields.not_automatic = agreed(|snapshot| &snapshot.not_automatic);
+    fields.but_automatic_upgrades = agreed(|snapshot| &snapshot.but_automatic_upgrades);
+}
+
+fn find_architectures(shelf: &Shelf, txn: &Reader, inputs: &Inputs) -> Result<Vec<String>> {
+    let mut found = BTreeSet::new();
+    for input in inputs.values() {
+        let keys = txn.key_texts(&input.refs)?.into_iter();
+        found.extend(keys.filter_map(|key| key.get(1..)?.split(' ').next()));
+    }
+    found.remove(ALL);
+    let mut found: Vec<String> = found.into_iter().map(str::to_owned).collect();
+    if found.iter().all(|name| name == SOURCE) {
+        found.extend(shelf.config.default_architecture.clone());
+    }
+    if found.is_empty() {
+        return Err(PublishError::NoArchitectures.into());
+    }
+    sort_set(&mut found);
+    Ok(found)
+}

@@ -1,0 +1,140 @@
+//! Publications as listings and the API show them, in aptly's formats.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::sources::Source;
+use crate::error::Result;
+use crate::ops::Shelf;
+use crate::store::{Location, Publication, Reader, SourceKind};
+
+/// A publication, with what its sources are called today. It displays as a line of `publish list`.
+#[derive(Debug, Clone)]
+pub struct Description {
+    pub publication: Publication,
+    pub sources: Vec<SourceJson>,
+    /// One for each of `sources`.
+    labels: Vec<String>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "PascalCase", default)]
+pub struct SourceJson {
+    pub component: String,
+    pub name: String,
+}
+
+#[derive(Debug, Clone, Serialize, ToSchema)]
+#[serde(rename_all = "PascalCase")]
+pub struct PublicationJson {
+    pub acquire_by_hash: bool,
+    pub architectures: Vec<String>,
+    pub but_automatic_upgrades: String,
+    pub codename: String,
+    pub distribution: String,
+    pub label: String,
+    pub multi_dist: bool,
+    pub not_automatic: String,
+    pub origin: String,
+    pub path: String,
+    pub prefix: String,
+    pub signed_by: String,
+    pub skip_contents: bool,
+    pub source_kind: String,
+    pub sources: Vec<SourceJson>,
+    pub storage: String,
+    pub suite: String,
+    pub version: String,
+}
+
+impl SourceKind {
+    /// As listings and the API call it.
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Repo => "local",
+            Self::Snapshot => "snapshot",
+        }
+    }
+}
+
+/// In the order of their paths.
+pub fn list(shelf: &Shelf) -> Result<Vec<Description>> {
+    let txn = shelf.store.read()?;
+    let mut publications = txn.publications()?;
+    publications.sort_by_cached_key(|publication| publication.location.to_string());
+    publications.into_iter().map(|publication| describe(&txn, publication)).collect()
+}
+
+pub fn show(shelf: &Shelf, location: &Location) -> Result<Description> {
+    let txn = shelf.store.read()?;
+    describe(&txn, txn.publication(location)?)
+}
+
+pub fn describe(txn: &Reader, publication: Publication) -> Result<Description> {
+    let (mut sources, mut labels) = (Vec::new(), Vec::new());
+    for (component, published) in &publication.current.components {
+        let (name, label) = match Source::by_id(txn, published.source)? {
+            Some(source) => (source.name().to_owned(), source.label()),
+            None => (published.source_name.clone(), format!("[{}]", published.source_name)),
+        };
+        let component = component.clone();
+        sources.push(SourceJson { component, name });
+        labels.push(label);
+    }
+    Ok(Description { publication, sources, labels })
+}
+
+impl Description {
+    pub fn to_json(&self) -> PublicationJson {
+        let location = self.publication.location.clone();
+        let options = self.publication.current.options.clone();
+        let fields = options.fields;
+        PublicationJson {
+            acquire_by_hash: options.acquire_by_hash,
+            architectures: options.architectures,
+            but_automatic_upgrades: fields.but_automatic_upgrades,
+            codename: fields.codename,
+            path: location.to_string(),
+            distribution: location.distribution,
+            label: fields.label,
+            multi_dist: options.multi_dist,
+            not_automatic: fields.not_automatic,
+            origin: fields.origin,
+            prefix: location.prefix,
+            signed_by: fields.signed_by,
+            skip_contents: options.skip_contents,
+            source_kind: self.publication.source_kind.word().to_owned(),
+            sources: self.sources.clone(),
+            storage: location.storage,
+            suite: fields.suite,
+            version: fields.version,
+        }
+    }
+}
+
+impl fmt::Display for Description {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let options = &self.publication.current.options;
+        let fields = &options.fields;
+        let extras = [
+            ("origin", &fields.origin),
+            ("notautomatic", &fields.not_automatic),
+            ("butautomaticupgrades", &fields.but_automatic_upgrades),
+            ("label", &fields.label),
+            ("suite", &fields.suite),
+            ("codename", &fields.codename),
+        ];
+        let extras = extras.iter().filter(|(_, value)| !value.is_empty());
+        let extras: Vec<_> = extras.map(|(name, value)| format!("{name}: {value}")).collect();
+        let sources = self.sources.iter().zip(&self.labels);
+        let sources: Vec<_> = sources.map(|(source, label)| format!("{{{}: {label}}}", source.component)).collect();
+
+        write!(f, "{}", self.publication.location)?;
+        if !extras.is_empty() {
+            write!(f, " ({})", extras.join(", "))?;
+        }
+        write!(f, " [{}] publishes {}", options.architectures.join(", "), sources.join(", "))
+    }
+}

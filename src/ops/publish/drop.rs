@@ -1,0 +1,76 @@
+//! Taking a publication down.
+
+use super::grace;
+use super::turn::lock_prefix;
+use crate::error::{Result, ResultExt};
+use crate::index::listing::FILES;
+use crate::index::{Entry, Staging, Until};
+use crate::ops::{Shelf, export};
+use crate::store::{Listing, Location, Publication, Reader};
+use crate::view::changes::announce;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct DropOptions {
+    /// Drops it even if its endpoint cannot be brought up to date.
+    pub force: bool,
+    /// Leaves its package files in the pool directory that it shares with another publication,
+    /// until that one is next published.
+    pub skip_cleanup: bool,
+}
+
+/// Its files and its history go at once. Its packages stay in their repos and snapshots.
+pub fn drop(shelf: &Shelf, location: &Location, options: DropOptions) -> Result<()> {
+    let unless_forced = |outcome: Result<()>| match outcome {
+        Err(error) if options.force => {
+            shelf.reporter.warning(&error.to_string());
+            Ok(())
+        }
+        outcome => outcome,
+    };
+    let endpoint = export::check_storage(shelf, &location.storage);
+    let can_export = endpoint.is_ok();
+    unless_forced(endpoint.map(|_| ()))?;
+    remove_record(shelf, location, options.skip_cleanup)?;
+    if !can_export {
+        return Ok(());
+    }
+    let exported = export::after_publish(shelf, &location.storage).map(|_| ());
+    unless_forced(exported.context(format_args!("{location} is dropped, but its export is not up to date")))
+}
+
+fn remove_record(shelf: &Shelf, location: &Location, skip_cleanup: bool) -> Result<()> {
+    let _lock = lock_prefix(shelf, location)?;
+    let _hold = shelf.hold()?;
+    let staging = Staging::new(&shelf.store);
+    let (publication, heir) = {
+        let txn = shelf.store.read()?;
+        let publication = txn.publication(location)?;
+        let mut neighbours = txn.publications_beside(location)?.into_iter();
+        let mut heir = neighbours.find(|other| skip_cleanup && other.id != publication.id);
+        if let Some(heir) = &mut heir {
+            bequeath(&txn, &staging, &publication, heir)?;
+        }
+        (publication, heir)
+    };
+    staging.commit(|txn| {
+        heir.iter().try_for_each(|heir| txn.save_publication(heir))?;
+        txn.delete_publication(&publication)
+    })?;
+    announce(shelf.root());
+    Ok(())
+}
+
+fn bequeath(txn: &Reader, staging: &Staging, dropped: &Publication, heir: &mut Publication) -> Result<()> {
+    let mut changes = Vec::new();
+    for component in dropped.current.components.values() {
+        FILES.for_each(txn, &txn.listing(component.pool)?, |line| {
+            for entry in Entry::all(line).filter(|_| line.path.starts_with(b"pool/")) {
+                changes.push(grace::linger(line.path, entry?, Until::NextPublish));
+            }
+            Ok(())
+        })?;
+    }
+    let base = heir.lingering.map_or(Ok(Listing::default()), |id| txn.listing(id))?;
+    heir.lingering = grace::patch(staging, &base, changes)?;
+    Ok(())
+}

@@ -1,0 +1,88 @@
+use crate::error::{ErrorKind, Failure};
+use crate::store::Location;
+
+#[derive(Debug, thiserror::Error)]
+pub enum PublishError {
+    #[error("{0} is already published")]
+    Exists(Location),
+    #[error("invalid prefix {prefix:?}: {reason}")]
+    BadPrefix { prefix: String, reason: &'static str },
+    #[error("invalid {what} {value:?}: {reason}")]
+    BadValue {
+        what: &'static str,
+        value: String,
+        reason: &'static str,
+    },
+    #[error("there is nothing to publish: a publication needs at least one component")]
+    NoComponents,
+    #[error("cannot tell which distribution to publish as")]
+    NoDistribution,
+    #[error("cannot tell which component to publish {0} as")]
+    NoComponent(String),
+    #[error("cannot tell which architectures to publish")]
+    NoArchitectures,
+    #[error("component {0} is given twice")]
+    RepeatedComponent(String),
+    #[error("component {0} already exists")]
+    ComponentExists(String),
+    #[error("component {0} does not exist")]
+    UnknownComponent(String),
+    #[error("{0} publishes local repos, not snapshots")]
+    NotSnapshots(Location),
+    #[error("{0} has no staged source changes")]
+    NothingStaged(Location),
+    #[error("the source of component {0} has been dropped")]
+    SourceGone(String),
+    #[error("{path} would be the file of both {first} and {second}, which differ")]
+    SharedPath {
+        path: String,
+        first: String,
+        second: String,
+    },
+    #[error("{path} is published as {published}, and {new} has other bytes")]
+    Overwrite {
+        path: String,
+        published: String,
+        new: String,
+    },
+    #[error("{location} has no kept generation {wanted}")]
+    NoGeneration { location: Location, wanted: String },
+}
+
+impl Failure for PublishError {
+    fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Exists(_)
+            | Self::ComponentExists(_)
+            | Self::SourceGone(_)
+            | Self::SharedPath { .. }
+            | Self::Overwrite { .. } => ErrorKind::Conflict,
+            Self::UnknownComponent(_) | Self::NothingStaged(_) | Self::NoGeneration { .. } => {
+                ErrorKind::NotFound
+            }
+            _ => ErrorKind::Invalid,
+        }
+    }
+
+    fn hint(&self) -> Option<String> {
+        let hint = match self {
+            Self::Exists(_) => "use `publish update` or `publish switch`, or drop it first",
+            Self::NoComponents => "`publish drop` removes a whole publication",
+            Self::NoDistribution => "name it with -distribution",
+            Self::NoComponent(_) => "name one for each source with -component",
+            Self::NoArchitectures => "name them with -architectures",
+            Self::SourceGone(_) => "give the component another with `publish source update`",
+            Self::SharedPath { .. } => {
+                "remove one of the two, or give it a new version; \
+                 under different components or prefixes both can be published"
+            }
+            Self::Overwrite { .. } => {
+                "give the new build a new version, or replace the file with -force-overwrite, \
+                 which breaks clients and publications that still expect the old one"
+            }
+            Self::NoGeneration { .. } => "`publish history` lists those that are kept",
+            _ => return None,
+        };
+        Some(hint.to_owned())
+    }
+}

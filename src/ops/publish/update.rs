@@ -1,0 +1,190 @@
+//! Publishing again: new packages, other sources, fewer components or other options.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::options::sort_set;
+use super::seal::Draft;
+use super::sources::{Inputs, Source};
+use super::staged::{Stage, edit_sources};
+use super::turn::Turn;
+use super::{Description, OptionChanges, PublishError, Run, inputs_of};
+use crate::error::{Result, ResultExt};
+use crate::index::{ALL, matches_architecture};
+use crate::ops::Shelf;
+use crate::store::{
+    Cause, Generation, Location, Publication, PublishOptions, Reader, RefList, Repo, RepoId,
+    SourceId, SourceKind,
+};
+
+/// Which sources an update publishes. Pairs are a component and the name of a repo or snapshot.
+#[derive(Debug, Clone)]
+pub enum SourceChange {
+    /// Applies what is staged, and then these, which may be new components. Every repo is
+    /// published as it is now.
+    Refresh(Vec<(String, String)>),
+    /// Other snapshots for these components. An empty component stands for the only one.
+    Switch(Vec<(String, String)>),
+    /// These components and no others. What is staged stays so.
+    Replace(Vec<(String, String)>),
+    /// Drops these components and leaves the others as they are.
+    Remove(Vec<String>),
+    /// Publishes this repo as it is now, and leaves the other components as they are.
+    Repo(RepoId),
+}
+
+pub fn update(
+    shelf: &Shelf,
+    location: &Location,
+    sources: &SourceChange,
+    changes: &OptionChanges,
+    run: &Run,
+) -> Result<Description> {
+    // An unknown publication is a likelier mistake than a missing key, so it is reported first.
+    shelf.store.read()?.publication(location)?;
+    let mut turn = Turn::begin(shelf, location, run)?;
+
+    let txn = shelf.store.read()?;
+    let mut publication = txn.publication(location)?;
+    let inputs = choose_inputs(shelf, &txn, &mut publication, sources)?;
+    if inputs.is_empty() {
+        return Err(PublishError::NoComponents.into());
+    }
+    let previous = publication.current.clone();
+    let mut options = previous.options.clone();
+    changes.apply(&mut options, &shelf.config)?;
+    meet_new_architectures(shelf, &txn, &mut options, &previous, &inputs);
+    drop(txn);
+
+    let indexes = turn.build(&options, &inputs, Some(&previous))?;
+    let cause = Cause::Update;
+    publication.current = turn.seal(Draft { cause, options, indexes }, Some(&previous))?;
+    turn.commit(publication, Some(previous))
+}
+
+/// Updates each publication that lags behind the repo, signing it as it was signed unless `signing`
+/// names keys. One that fails does not stop the others; the first error is returned.
+pub fn update_for_repo(
+    shelf: &Shelf,
+    repo_name: &str,
+    signing: &crate::ops::key::SigningOptions,
+) -> Result<Vec<Description>> {
+    let txn = shelf.store.read()?;
+    let repo: Repo = txn.get(repo_name)?;
+    let publications = txn.publications_of(SourceId::Repo(repo.id))?;
+    drop(txn);
+
+    let mut updated = Vec::new();
+    for publication in &publications {
+        let location = &publication.location;
+        let outcome = if lags(publication, &repo) {
+            let run = Run::signing(signing.clone()).signed_like(shelf, &publication.current);
+            update(shelf, location, &SourceChange::Repo(repo.id), &OptionChanges::default(), &run).map(Some)
+        } else {
+            // An earlier update may have been committed and then failed to export.
+            crate::ops::export::after_publish(shelf, &location.storage).map(|_| None)
+        };
+        updated.extend(outcome.context(location).transpose());
+    }
+    updated.into_iter().collect()
+}
+
+/// Whether the repo has changed since the publication was updated from it.
+pub fn lags(publication: &Publication, repo: &Repo) -> bool {
+    publication.current.components.iter().any(|(name, component)| {
+        component.source == SourceId::Repo(repo.id)
+            && component.refs != repo.refs
+            && publication.backed_out.get(name) != Some(&repo.refs)
+    })
+}
+
+fn choose_inputs(
+    shelf: &Shelf,
+    txn: &Reader,
+    publication: &mut Publication,
+    change: &SourceChange,
+) -> Result<Inputs> {
+    let current = publication.sources();
+    let kind = publication.source_kind;
+    // The components that are read from their sources again.
+    let mut fresh = BTreeMap::new();
+    let mut inputs = inputs_of(shelf, txn, &publication.location, &publication.current)?;
+    match change {
+        SourceChange::Refresh(pairs) => {
+            fresh = publication.staged.take().unwrap_or_else(|| current.clone());
+            edit_sources(txn, kind, &mut fresh, &Stage::Set(pairs.clone()))?;
+            inputs.retain(|name, _| fresh.contains_key(name));
+        }
+        SourceChange::Replace(pairs) => {
+            edit_sources(txn, kind, &mut fresh, &Stage::Replace(pairs.clone()))?;
+            inputs.retain(|name, _| fresh.contains_key(name));
+        }
+        SourceChange::Switch(_) if kind != SourceKind::Snapshot => {
+            return Err(PublishError::NotSnapshots(publication.location.clone()).into());
+        }
+        SourceChange::Switch(pairs) => {
+            for (component, name) in pairs {
+                let component = match current.keys().next() {
+                    Some(only) if component.is_empty() && current.len() == 1 => only,
+                    _ if component.is_empty() => return Err(PublishError::NoComponent(name.clone()).into()),
+                    _ if current.contains_key(component) => component,
+                    _ => return Err(PublishError::UnknownComponent(component.clone()).into()),
+                };
+                fresh.insert(component.clone(), Source::named(txn, kind, name)?.id());
+            }
+        }
+        SourceChange::Remove(components) => {
+            for name in components.iter().collect::<BTreeSet<_>>() {
+                inputs.remove(name).ok_or_else(|| PublishError::UnknownComponent(name.clone()))?;
+                if let Some(staged) = &mut publication.staged {
+                    staged.remove(name);
+                }
+            }
+        }
+        SourceChange::Repo(id) => {
+            fresh = current.clone();
+            fresh.retain(|_, source| *source == SourceId::Repo(*id));
+        }
+    }
+    for (component, id) in fresh {
+        publication.backed_out.remove(&component);
+        // After a rollback a component may outlive its source; then it stays as it is.
+        if current.get(&component) != Some(&id) || Source::by_id(txn, id)?.is_some() {
+            let source = Source::of_component(txn, &component, id)?;
+            let input = source.input(shelf, &publication.location, &component)?;
+            inputs.insert(component, input);
+        }
+    }
+    publication.backed_out.retain(|name, _| inputs.contains_key(name));
+    Ok(inputs)
+}
+
+/// Adds the architectures of new packages if they were never chosen, and else says what is left out.
+fn meet_new_architectures(
+    shelf: &Shelf,
+    txn: &Reader,
+    options: &mut PublishOptions,
+    previous: &Generation,
+    inputs: &Inputs,
+) {
+    let nothing = RefList::default();
+    let mut unpublished = BTreeSet::new();
+    for (name, input) in inputs {
+        let before = previous.components.get(name).map_or(&nothing, |component| &component.refs);
+        // The build reports a list that cannot be read.
+        for key in txn.diff(before, &input.refs).unwrap_or_default().added {
+            if !options.architectures.iter().any(|index| matches_architecture(key.arch(), index)) {
+                unpublished.insert(key.arch().to_owned());
+            }
+        }
+    }
+    if options.follow_architectures {
+        unpublished.remove(ALL);
+        options.architectures.extend(unpublished);
+        sort_set(&mut options.architectures);
+    } else if !unpublished.is_empty() {
+        let names = Vec::from_iter(unpublished).join(", ");
+        shelf.reporter.notice(&format!(
+            "New packages for {names} are left out; `publish update -architectures` changes what is published."
+        ));
+    }
+}
