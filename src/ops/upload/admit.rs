@@ -1,12 +1,13 @@
 //! Puts staged deliveries into the pool and a repo, in one transaction.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::clash::Forecast;
 use super::stage::{Delivery, Stager};
 use super::{Accepted, Failed, Removal, RemovalCause, Report};
 use crate::error::Result;
 use crate::format::PackageKey;
+use crate::ops::publish::check_additions;
 use crate::ops::repo::apply_retention;
 use crate::store::{Reader, Repo, Writer};
 
@@ -41,7 +42,29 @@ impl Stager<'_> {
         let txn = self.shelf.store.read()?;
         let repo: Repo = txn.get(&self.repo.name)?;
         let fitting = self.judge(&txn, &repo, deliveries, failed)?.fitting;
-        Ok(fitting.into_iter().map(|(delivery, _)| delivery).collect())
+        let mut unpublishable = BTreeMap::new();
+        if self.options.check_publishable {
+            let (mut added, mut owners) = (Vec::new(), Vec::new());
+            for (owner, (delivery, _)) in fitting.iter().enumerate() {
+                added.extend(
+                    delivery
+                        .candidates
+                        .iter()
+                        .map(|new| (&new.key, &new.package)),
+                );
+                owners.resize(added.len(), owner);
+            }
+            let clashes = check_additions(self.shelf, &txn, &repo, &added)?;
+            unpublishable.extend(clashes.into_iter().map(|(at, error)| (owners[at], error)));
+        }
+        let mut passed = Vec::with_capacity(fitting.len());
+        for (at, (delivery, _)) in fitting.into_iter().enumerate() {
+            match unpublishable.remove(&at) {
+                Some(error) => failed.push(delivery.refuse(error)),
+                None => passed.push(delivery),
+            }
+        }
+        Ok(passed)
     }
 
     /// Judges once more, since another writer may have come first.

@@ -1,0 +1,119 @@
+use super::upload::Upload;
+use super::{packages, shelf};
+use crate::support::{GpgKey, Outcome, Sandbox, assert_contains};
+
+fn include(sandbox: &Sandbox, key: &GpgKey, source: &str, flags: &str) -> Outcome {
+    let changes = Upload::new(source, "1").write(sandbox.path("in"), Some(key));
+    let (keyring, changes) = (key.keyring.display(), changes.display());
+    sandbox.run(format!("repo include -keyring={keyring} {flags} {changes}"))
+}
+
+#[test]
+fn the_first_rule_that_matches_and_names_the_key_decides() {
+    let sandbox = shelf();
+    let [admin, builder] = ["admin", "builder"].map(|name| GpgKey::generate(&sandbox, name));
+    let rules = r#"{
+        // Groups may hold each other.
+        "groups": {"admins": ["ADMIN"], "builders": ["BUILDER", "everyone"], "everyone": ["admins", "builders"]},
+        "rules": [
+            {"condition": "Source (frozen)", "allow": ["admins"], "deny": ["*"]},
+            {"condition": "Source (% linux*), Distribution (stable)", "allow": ["everyone"], "deny": ["BUILDER"]},
+            {"condition": "Source (app) | Source (linux)", "allow": ["builders"]},
+            {"condition": "", "allow": ["admins"],},
+        ]
+    }"#;
+    let short_id = builder.id()[8..].to_lowercase();
+    sandbox.write(
+        "u.json",
+        rules
+            .replace("ADMIN", &admin.fingerprint)
+            .replace("BUILDER", &short_id),
+    );
+    for (key, source, refusal) in [
+        (&admin, "frozen", Some("rule 1 of the uploaders denies key")),
+        (
+            &builder,
+            "linux",
+            Some("rule 2 of the uploaders denies key"),
+        ),
+        (&builder, "tool", Some("no rule of the uploaders allows")),
+        (&builder, "app", None),
+        (&admin, "linux-tools", None),
+        (&admin, "other", None),
+    ] {
+        let outcome = include(&sandbox, key, source, "-uploaders-file=u.json");
+        assert_eq!(
+            outcome.code,
+            i32::from(refusal.is_some()),
+            "{source}: {}",
+            outcome.stderr
+        );
+        assert_contains(&outcome.stderr, refusal.map_or("", |_| key.id()));
+        assert_contains(&outcome.stderr, refusal.unwrap_or_default());
+    }
+    assert_eq!(packages(&sandbox, "stable").len(), 6);
+}
+
+#[test]
+fn a_repos_own_rules_come_before_those_of_the_call_and_need_a_checked_signature() {
+    let sandbox = shelf();
+    let key = GpgKey::generate(&sandbox, "builder");
+    sandbox.write(
+        "own.json",
+        r#"{"rules": [{"condition": "Source (app)", "allow": ["*"]}]}"#,
+    );
+    sandbox.write(
+        "open.json",
+        r#"{"rules": [{"condition": "", "allow": ["*"]}]}"#,
+    );
+    sandbox.ok("repo edit -uploaders-file=own.json stable");
+    assert_contains(
+        include(&sandbox, &key, "tool", "-uploaders-file=open.json").stderr,
+        "no rule",
+    );
+    assert_contains(
+        include(&sandbox, &key, "app", "-ignore-signatures").stderr,
+        "need a signature",
+    );
+    assert_eq!(packages(&sandbox, "stable"), [""; 0]);
+    assert_eq!(include(&sandbox, &key, "app", "").code, 0);
+}
+
+#[test]
+fn the_file_reads_however_it_was_saved() {
+    let sandbox = shelf();
+    let key = GpgKey::generate(&sandbox, "builder");
+    let rules =
+        "\u{feff}{\r\n\"rules\": [{\"condition\": \"Source (app)\", \"allow\": [\"*\"]}]}\r\n";
+    let utf16: Vec<u8> = rules.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [rules.as_bytes(), &utf16] {
+        sandbox.write("u.json", bytes);
+        let codes = ["app", "tool"]
+            .map(|source| include(&sandbox, &key, source, "-uploaders-file=u.json").code);
+        assert_eq!(codes, [0, 1]);
+    }
+}
+
+#[test]
+fn a_mistake_in_the_file_is_pointed_at() {
+    let sandbox = shelf();
+    for (rules, message) in [
+        ("{\n\"rules\": [}", "at line 2"),
+        (
+            r#"{"rules": [{"condition": "", "denny": ["*"]}]}"#,
+            "unknown field `denny`",
+        ),
+        (
+            r#"{"rules": [{"condition": ""}, {"condition": "Source ("}]}"#,
+            "u.json: rule 2: ",
+        ),
+    ] {
+        sandbox.write("u.json", rules);
+        assert_contains(
+            sandbox
+                .fails("repo include -uploaders-file=u.json .")
+                .stderr,
+            message,
+        );
+    }
+}
