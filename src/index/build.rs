@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::contents::{Base, ContentsBuilder, Lists};
 use super::files::{self, FileSpec};
-use super::segments::{self, index_path};
+use super::segments;
 use super::{Placement, SOURCE, Staging, release};
 use crate::error::{IoResultExt, Result};
 use crate::format::{Compression, PackageKind, Sha256};
@@ -108,11 +108,7 @@ impl Builder<'_> {
     }
 
     /// A component that shows its package files and has no index, for a tree that aptly indexed.
-    pub fn bare_component(
-        &self,
-        name: &str,
-        input: &ComponentInput,
-    ) -> Result<PublishedComponent> {
+    pub fn bare_component(&self, name: &str, input: &ComponentInput) -> Result<PublishedComponent> {
         let moved = self.staging.store().read()?.counter(Counter::Moved)?;
         let pool = self
             .placement(name)
@@ -217,7 +213,7 @@ impl Builder<'_> {
         // These exist even when empty, since apt asks for them.
         for architecture in &self.options.architectures {
             for kind in &kinds[..1 + usize::from(has_udebs)] {
-                let path = index_path(*kind, architecture);
+                let path = self.placement(name).index_path(*kind, architecture);
                 let directory = path.rsplit_once('/').map_or("", |(directory, _)| directory);
                 let text = release::for_index(self.location, self.options, name, architecture);
                 let pieces = vec![self.staging.put_chunk(text.into_bytes())];

@@ -29,11 +29,32 @@ impl Placement<'_> {
         indexes.any(|index| matches_architecture(architecture, index))
     }
 
+    /// Where an installer's files stand, under the component.
+    fn installer_images(&self, architecture: &str) -> String {
+        // Ubuntu renamed the directory in this one release.
+        let images = if self.distribution == "focal" {
+            "legacy-images"
+        } else {
+            "images"
+        };
+        format!("installer-{architecture}/current/{images}")
+    }
+
+    /// The path, under the component, of the index of one kind of package.
+    pub(super) fn index_path(&self, kind: PackageKind, architecture: &str) -> String {
+        match kind {
+            _ if architecture == SOURCE => "source/Sources".to_owned(),
+            PackageKind::Installer => format!("{}/SHA256SUMS", self.installer_images(architecture)),
+            PackageKind::Udeb => format!("debian-installer/binary-{architecture}/Packages"),
+            _ => format!("binary-{architecture}/Packages"),
+        }
+    }
+
     /// The directory of a package's files, under the prefix.
     pub fn directory(&self, package: &Package) -> String {
         let (distribution, component) = (self.distribution, self.component);
         if package.kind == PackageKind::Installer {
-            let images = installer_images(&package.architecture());
+            let images = self.installer_images(package.architecture());
             format!("dists/{distribution}/{component}/{images}")
         } else if self.options.multi_dist {
             format!(
@@ -140,11 +161,6 @@ impl Placement<'_> {
         staging.put_record(Table::Listings, id.0, &listing)?;
         Ok(id)
     }
-}
-
-/// Where an installer's files stand, under the component.
-pub(super) fn installer_images(architecture: &str) -> String {
-    format!("installer-{architecture}/current/images")
 }
 
 fn require_files(pool: &Pool, package: &Package) -> Result<()> {

@@ -6,10 +6,9 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::package_files::installer_images;
-use super::{Placement, SOURCE, Staging, matches_architecture};
+use super::{Placement, Staging, matches_architecture};
 use crate::error::Result;
-use crate::format::{Package, PackageKey, PackageKind, Sha256, compare_versions};
+use crate::format::{Package, PackageKey, Sha256, compare_versions};
 use crate::store::{Piece, RefList, Revisions, Table};
 
 const MEAN_SEGMENT_NAMES: u64 = 256;
@@ -39,16 +38,6 @@ impl<'t> Key<'t> {
             name: word(),
             version: word(),
         }
-    }
-}
-
-/// The path, under the component, of the index of one kind of package.
-pub(super) fn index_path(kind: PackageKind, architecture: &str) -> String {
-    match kind {
-        _ if architecture == SOURCE => "source/Sources".to_owned(),
-        PackageKind::Installer => format!("{}/SHA256SUMS", installer_images(architecture)),
-        PackageKind::Udeb => format!("debian-installer/binary-{architecture}/Packages"),
-        _ => format!("binary-{architecture}/Packages"),
     }
 }
 
@@ -111,7 +100,7 @@ fn render_run(staging: &Staging, placement: Placement, run: &[Key], id: Sha256) 
         for architecture in &placement.options.architectures {
             if matches_architecture(key.architecture, architecture) {
                 let text = texts
-                    .entry(index_path(package.kind, architecture))
+                    .entry(placement.index_path(package.kind, architecture))
                     .or_default();
                 package.write_index_entry(text, &directory, placement.options.naming);
             }

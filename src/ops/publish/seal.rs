@@ -29,8 +29,11 @@ impl Draft {
     ) -> Result<Generation> {
         let now = shelf.now();
         let epoch = shelf.config.environment.source_date_epoch;
-        let wanted = epoch.unwrap_or_else(|| Timestamp::from_second(now.as_second()).unwrap_or(now));
-        let last_seen = previous.map(|before| (before.date, before.mtime)).or(last_seen);
+        let wanted =
+            epoch.unwrap_or_else(|| Timestamp::from_second(now.as_second()).unwrap_or(now));
+        let last_seen = previous
+            .map(|before| (before.date, before.mtime))
+            .or(last_seen);
         // Dropping a publication is how a reproducible build gets an earlier date.
         let floor = last_seen.filter(|_| previous.is_some() || epoch.is_none());
         let date = floor.map_or(wanted, |(date, _)| wanted.max(date));
@@ -50,7 +53,9 @@ impl Draft {
             superseded: None,
             date,
             valid_until: valid_for.map(|span| date.checked_add(span).unwrap_or(Timestamp::MAX)),
-            mtime: last_seen.map_or(i64::MIN, |(_, mtime)| mtime + 1).max(now.as_second()),
+            mtime: last_seen
+                .map_or(i64::MIN, |(_, mtime)| mtime + 1)
+                .max(now.as_second()),
             added: 0,
             removed: 0,
             signing_keys: Vec::new(),
@@ -84,7 +89,10 @@ pub(super) fn seal(
         let signatures = signer.sign_release(&release, shelf.now())?;
         unlisted.push(("InRelease".to_owned(), signatures.inline));
         unlisted.push(("Release.gpg".to_owned(), signatures.detached));
-        for (path, file) in generation.all_files().filter(|(path, _)| path.ends_with("/images/SHA256SUMS")) {
+        for (path, file) in generation
+            .all_files()
+            .filter(|(path, _)| path.ends_with("images/SHA256SUMS"))
+        {
             let signature = signer.detached(&builder.read(file)?, shelf.now())?;
             unlisted.push((format!("{path}.gpg"), signature));
         }
@@ -99,26 +107,44 @@ pub(super) fn seal(
 
 /// A file keeps its mtime for as long as it keeps its bytes.
 pub(super) fn set_mtimes(generation: &mut Generation, previous: Option<&Generation>) {
-    let before: BTreeMap<_, _> = previous.into_iter().flat_map(Generation::all_files).collect();
+    let before: BTreeMap<_, _> = previous
+        .into_iter()
+        .flat_map(Generation::all_files)
+        .collect();
     let components = generation.components.values_mut();
-    let files = components.flat_map(|component| &mut component.files).chain(&mut generation.files);
+    let files = components
+        .flat_map(|component| &mut component.files)
+        .chain(&mut generation.files);
     for (path, file) in files {
-        let same = before.get(path).filter(|before| before.sums.sha256 == file.sums.sha256);
+        let same = before
+            .get(path)
+            .filter(|before| before.sums.sha256 == file.sums.sha256);
         file.mtime = same.map_or(generation.mtime, |before| before.mtime);
     }
 }
 
-fn count_changes(shelf: &Shelf, generation: &mut Generation, previous: Option<&Generation>) -> Result<()> {
+fn count_changes(
+    shelf: &Shelf,
+    generation: &mut Generation,
+    previous: Option<&Generation>,
+) -> Result<()> {
     let Some(previous) = previous else {
         generation.added = generation.package_count() as u64;
         return Ok(());
     };
     let txn = shelf.store.read()?;
     let nothing = RefList::default();
-    let names: BTreeSet<_> = previous.components.keys().chain(generation.components.keys()).collect();
+    let names: BTreeSet<_> = previous
+        .components
+        .keys()
+        .chain(generation.components.keys())
+        .collect();
     for name in names {
-        let [from, to] = [&previous.components, &generation.components]
-            .map(|components| components.get(name).map_or(&nothing, |component| &component.refs));
+        let [from, to] = [&previous.components, &generation.components].map(|components| {
+            components
+                .get(name)
+                .map_or(&nothing, |component| &component.refs)
+        });
         // An unreadable old list must not stand in the way of publishing a sound one.
         let diff = txn.diff(from, to).unwrap_or_default();
         generation.added += diff.added.len() as u64;
@@ -133,7 +159,10 @@ fn shows_the_same(a: &Generation, b: &Generation) -> bool {
         listed.map(|(path, file)| (path, file.layout))
     });
     let [a_sources, b_sources] = [a, b].map(|generation| {
-        generation.components.values().map(|component| (component.source, &component.refs))
+        generation
+            .components
+            .values()
+            .map(|component| (component.source, &component.refs))
     });
     a.options == b.options && a_indexes.eq(b_indexes) && a_sources.eq(b_sources)
 }

@@ -1,1 +1,4 @@
 //! Cleanup, verification and backups.
+
+mod cleanup;
+mod damage;

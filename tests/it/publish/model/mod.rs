@@ -1,0 +1,292 @@
+//! The store and the view against a naive model, under seeded random operations.
+
+mod naive;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{Read, Write};
+use std::sync::Arc;
+
+use debshelf::clock::Clock;
+use debshelf::config::{Config, Flavor};
+use debshelf::format::{PackageKey, Sha256};
+use debshelf::ops::publish::{
+    self, NewPublication, OptionChanges, RollbackTo, Run, SourceChange, Superseded,
+};
+use debshelf::ops::{Shelf, db};
+use debshelf::report::LogReporter;
+use debshelf::store::{Repo, SourceKind};
+use debshelf::view::{Node, View};
+use jiff::{SignedDuration, Timestamp};
+use rand::Rng;
+use rand::rngs::StdRng;
+use rand::seq::{IteratorRandom, SliceRandom};
+
+use self::naive::{ARCHITECTURES, COMPONENTS, Item, Published, State};
+use crate::support::*;
+
+/// Two share a pool directory, and one lies inside the others' prefix.
+const LOCATIONS: [(&str, &str); 3] = [(".", "a"), (".", "b"), ("a/b", "a")];
+
+struct World {
+    shelf: Shelf,
+    items: Vec<Item>,
+    now: Timestamp,
+    /// One repo for each component, named after it.
+    repos: State,
+    published: BTreeMap<(&'static str, &'static str), Published>,
+    _root: tempfile::TempDir,
+}
+
+impl World {
+    fn new(items: Vec<Item>) -> Self {
+        let root = tempfile::tempdir().unwrap();
+        let mut config = Config::defaults(Flavor::Debshelf, root.path());
+        config.gpg_disable_sign = true;
+        config.legacy_contents = true;
+        config.history_keep = 3;
+        config.architectures = ARCHITECTURES.map(str::to_owned).into();
+        let shelf = Shelf::open(config, Arc::new(LogReporter)).unwrap();
+        for name in COMPONENTS {
+            shelf.store.write(|txn| txn.save(&Repo::new(name))).unwrap();
+        }
+        let mut world = Self {
+            shelf,
+            items,
+            now: "2027-01-01T00:00:00Z".parse().unwrap(),
+            repos: State::default(),
+            published: BTreeMap::new(),
+            _root: root,
+        };
+        world.wait(0);
+        world
+    }
+
+    fn wait(&mut self, hours: i64) {
+        self.now += SignedDuration::from_hours(hours);
+        self.shelf = self
+            .shelf
+            .with_config(|config| config.environment.clock = Clock::Fixed(self.now));
+    }
+
+    fn edit(&mut self, component: usize, add: &[usize], remove: &[usize]) {
+        let batch = self.shelf.pool.batch().unwrap();
+        for item in add.iter().map(|&at| &self.items[at]) {
+            if !self.shelf.pool.contains(&item.package.files[0]) {
+                let mut incoming = batch.create().unwrap();
+                incoming.write_all(&item.bytes).unwrap();
+                batch.add(incoming, &item.package.files[0]);
+            }
+        }
+        batch.commit().unwrap();
+        let key = |&at: &usize| &self.items[at].key;
+        let written = self.shelf.store.write(|txn| {
+            add.iter()
+                .try_for_each(|at| txn.put_package(key(at), &self.items[*at].package))?;
+            let mut repo: Repo = txn.get(COMPONENTS[component])?;
+            repo.refs = txn.edit_refs(&repo.refs, add.iter().map(key), remove.iter().map(key))?;
+            txn.save(&repo)?;
+            txn.keys(&repo.refs)
+        });
+        let held = &mut self.repos[component];
+        held.retain(|at| !remove.contains(at));
+        held.extend(add);
+        let expected: BTreeSet<&PackageKey> = held.iter().map(key).collect();
+        assert!(written.unwrap().iter().eq(expected));
+    }
+
+    fn publish(&mut self, at: (&'static str, &'static str), superseded: Superseded) {
+        let run = Run {
+            superseded,
+            ..Run::default()
+        };
+        match self.published.get_mut(&at) {
+            Some(published) => {
+                let location = publish::location(at.0, at.1).unwrap();
+                let sources = SourceChange::Refresh(Vec::new());
+                publish::update(
+                    &self.shelf,
+                    &location,
+                    &sources,
+                    &OptionChanges::default(),
+                    &run,
+                )
+                .unwrap();
+                published.supersede(
+                    self.repos.clone(),
+                    self.now,
+                    superseded == Superseded::Withdraw,
+                );
+            }
+            None => {
+                let new = NewPublication {
+                    kind: SourceKind::Repo,
+                    sources: COMPONENTS
+                        .map(|name| (name.to_owned(), name.to_owned()))
+                        .into(),
+                    prefix: at.0.to_owned(),
+                    distribution: at.1.to_owned(),
+                    options: OptionChanges::default(),
+                };
+                publish::create(&self.shelf, &new, &run).unwrap();
+                self.published
+                    .insert(at, Published::new(self.repos.clone()));
+            }
+        }
+    }
+
+    fn step(&mut self, rng: &mut StdRng) {
+        let at = *LOCATIONS.choose(rng).unwrap();
+        let location = publish::location(at.0, at.1).unwrap();
+        let component = rng.gen_range(0..COMPONENTS.len());
+        let many = *[1, 1, 2, 10, 400].choose(rng).unwrap();
+        match rng.gen_range(0..20) {
+            0..5 => self.edit(
+                component,
+                &(0..self.items.len()).choose_multiple(rng, many),
+                &[],
+            ),
+            5..8 => self.edit(
+                component,
+                &[],
+                &self.repos[component]
+                    .iter()
+                    .copied()
+                    .choose_multiple(rng, many),
+            ),
+            8..14 => self.publish(at, Superseded::Linger),
+            14 => self.publish(at, Superseded::Withdraw),
+            15 if self.published.contains_key(&at) => {
+                let kept = publish::history(&self.shelf, &location, false).unwrap();
+                let number = kept.choose(rng).unwrap().number;
+                publish::rollback(
+                    &self.shelf,
+                    &location,
+                    RollbackTo::Number(number),
+                    &Run::default(),
+                )
+                .unwrap();
+                let published = self.published.get_mut(&at).unwrap();
+                published.supersede(
+                    published.generations[number as usize - 1].clone(),
+                    self.now,
+                    false,
+                );
+            }
+            16 => {
+                let dropped = publish::drop(&self.shelf, &location, Default::default());
+                assert_eq!(dropped.is_ok(), self.published.remove(&at).is_some());
+            }
+            17 => self.wait(rng.gen_range(1..6)),
+            _ => drop(db::cleanup(&self.shelf, false).unwrap()),
+        }
+    }
+
+    fn check(&self, rng: &mut StdRng) {
+        let view = self.shelf.view("");
+        let files: BTreeMap<_, _> = view.walk().unwrap().into_iter().collect();
+        let mut pool = BTreeMap::new();
+        for ((prefix, distribution), published) in &self.published {
+            let base = if *prefix == "." {
+                String::new()
+            } else {
+                format!("{prefix}/")
+            };
+            pool.extend(
+                published
+                    .pool(&self.items, self.now)
+                    .map(|(path, item)| (format!("{base}{path}"), item)),
+            );
+            for (path, text) in published.indexes(&self.items) {
+                let path = format!("{base}dists/{distribution}/{path}.gz");
+                let mut unpacked = Vec::new();
+                if files.contains_key(&path) {
+                    flate2::read::GzDecoder::new(&read(&view, &path)[..])
+                        .read_to_end(&mut unpacked)
+                        .unwrap();
+                }
+                assert!(unpacked == text, "{path}");
+            }
+        }
+        let shown = files.keys().filter(|path| path.contains("pool/"));
+        assert!(shown.eq(pool.keys()), "the pool directories differ");
+        for (path, item) in pool.iter().choose_multiple(rng, 20) {
+            assert_eq!(read(&view, path), item.bytes, "{path}");
+        }
+
+        // Lookups and listings must tell the same story as the walk.
+        for (path, file) in files.iter().choose_multiple(rng, 8) {
+            assert_eq!(Sha256::of(&read(&view, path)), file.id, "{path}");
+            assert_eq!(view.lookup(&format!("{path}x")).unwrap(), None);
+            assert_eq!(view.list(path).unwrap(), None);
+            let directory = &path[..=path.match_indices('/').choose(rng).unwrap().0];
+            let inside = files.iter().filter_map(|(path, file)| {
+                let rest = path.strip_prefix(directory)?;
+                let name = rest.split('/').next()?.to_owned();
+                Some((
+                    name,
+                    if rest.contains('/') {
+                        Node::Directory
+                    } else {
+                        Node::File(file.clone())
+                    },
+                ))
+            });
+            assert_eq!(
+                view.list(directory.trim_end_matches('/')).unwrap(),
+                Some(inside.collect())
+            );
+        }
+        let item = self.items.choose(rng).unwrap();
+        let directory = format!("pool/{}/{}", COMPONENTS[0], item.directory);
+        let exists = files
+            .keys()
+            .any(|path| path.starts_with(&format!("{directory}/")));
+        assert_eq!(
+            view.lookup(&directory).unwrap(),
+            exists.then_some(Node::Directory)
+        );
+    }
+}
+
+fn read(view: &View, path: &str) -> Vec<u8> {
+    let (file, opened) = view.open_path(path).unwrap().unwrap();
+    let mut bytes = Vec::new();
+    opened.reader().read_to_end(&mut bytes).unwrap();
+    assert_eq!(bytes.len() as u64, file.size);
+    bytes
+}
+
+fn run(seed: u64, names: usize, steps: usize) {
+    let mut rng = seeded_rng(seed);
+    let mut world = World::new(naive::items(&mut rng, names));
+    for _ in 0..steps {
+        world.step(&mut rng);
+        world.check(&mut rng);
+    }
+    assert_eq!(db::verify(&world.shelf).unwrap().problems, BTreeSet::new());
+
+    // The same packages give the same bytes, whatever came before.
+    world.publish(LOCATIONS[0], Superseded::Linger);
+    let mut fresh = World::new(world.items.clone());
+    fresh.now = world.now;
+    fresh.wait(0);
+    for (component, held) in world.repos.iter().enumerate() {
+        fresh.edit(component, &Vec::from_iter(held.iter().copied()), &[]);
+    }
+    fresh.publish(LOCATIONS[0], Superseded::Linger);
+    let [lived, fresh] =
+        [&world, &fresh].map(|world| read(&world.shelf.view(""), "dists/a/Release"));
+    assert_eq!(String::from_utf8(lived), String::from_utf8(fresh));
+}
+
+#[test]
+fn few_names_that_collide() {
+    for seed in 0..3 {
+        run(seed, 6, 150);
+    }
+}
+
+#[test]
+fn enough_names_for_many_chunks() {
+    run(10, 900, 70);
+}
