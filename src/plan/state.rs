@@ -1,0 +1,206 @@
+//! What the root holds. A real run reads it anew after each change; a dry run edits it instead.
+
+use std::collections::{BTreeMap, HashSet};
+
+use jiff::Timestamp;
+
+use super::declared::{Kind, Published, Reference};
+use super::error::PlanError;
+use super::step::{Recipe, Step};
+use crate::error::Result;
+use crate::ops::Shelf;
+use crate::store::{
+    Mirror, MirrorId, Named, Parents, Publication, Reader, RefList, Repo, Snapshot, SnapshotId,
+    SourceId, SourceKind,
+};
+
+/// Everything is by name.
+pub struct State {
+    pub mirrors: BTreeMap<String, Mirror>,
+    pub repos: BTreeMap<String, Repo>,
+    pub snapshots: BTreeMap<String, Snapshot>,
+    pub publications: BTreeMap<String, Shown>,
+    /// The mirrors that a dry run has pretended to update, and the keys to fetch.
+    pub changed_mirrors: HashSet<MirrorId>,
+    pub fetched_keys: HashSet<String>,
+}
+
+/// A publication, as far as plans care.
+pub struct Shown {
+    pub kind: SourceKind,
+    pub sources: BTreeMap<String, SourceId>,
+    /// `None` for one that a dry run has made up.
+    pub record: Option<Publication>,
+}
+
+impl State {
+    pub fn read(shelf: &Shelf) -> Result<Self> {
+        fn by_name<R: Named>(reader: &Reader) -> Result<BTreeMap<String, R>> {
+            let records = reader.all::<R>()?.into_iter();
+            Ok(records
+                .map(|record| (record.name().to_owned(), record))
+                .collect())
+        }
+        let reader = shelf.store.read()?;
+        let publications = reader.publications()?.into_iter().map(|publication| {
+            let name = publication.location.to_string();
+            (
+                name,
+                Shown {
+                    kind: publication.source_kind,
+                    sources: publication.sources(),
+                    record: Some(publication),
+                },
+            )
+        });
+        Ok(Self {
+            mirrors: by_name(&reader)?,
+            repos: by_name(&reader)?,
+            snapshots: by_name(&reader)?,
+            publications: publications.collect(),
+            changed_mirrors: HashSet::new(),
+            fetched_keys: HashSet::new(),
+        })
+    }
+
+    pub fn has(&self, reference: &Reference) -> bool {
+        match reference.kind {
+            Kind::Mirror => self.mirrors.contains_key(&reference.name),
+            Kind::Repo => self.repos.contains_key(&reference.name),
+            Kind::Snapshot => self.snapshots.contains_key(&reference.name),
+            Kind::Publish => self.publications.contains_key(&reference.name),
+        }
+    }
+
+    pub fn mirror(&self, name: &str) -> Result<&Mirror> {
+        self.mirrors
+            .get(name)
+            .ok_or_else(|| missing(Kind::Mirror, name))
+    }
+
+    pub fn repo(&self, name: &str) -> Result<&Repo> {
+        self.repos
+            .get(name)
+            .ok_or_else(|| missing(Kind::Repo, name))
+    }
+
+    pub fn snapshot(&self, name: &str) -> Result<&Snapshot> {
+        self.snapshots
+            .get(name)
+            .ok_or_else(|| missing(Kind::Snapshot, name))
+    }
+
+    pub fn publication(&self, name: &str) -> Result<&Shown> {
+        self.publications
+            .get(name)
+            .ok_or_else(|| missing(Kind::Publish, name))
+    }
+
+    pub fn snapshot_of(&self, source: SourceId) -> Option<&Snapshot> {
+        self.snapshots
+            .values()
+            .find(|snapshot| SourceId::Snapshot(snapshot.id) == source)
+    }
+
+    pub fn is_published(&self, snapshot: SnapshotId) -> bool {
+        let source = SourceId::Snapshot(snapshot);
+        self.publications.values().any(|shown| {
+            shown.sources.values().any(|&it| it == source)
+                || shown.record.as_ref().is_some_and(|it| it.stages(source))
+        })
+    }
+
+    pub fn source_id(&self, published: &Published, name: &str) -> Result<SourceId> {
+        Ok(match published.kind() {
+            SourceKind::Repo => SourceId::Repo(self.repo(name)?.id),
+            SourceKind::Snapshot => SourceId::Snapshot(self.snapshot(name)?.id),
+        })
+    }
+
+    /// What a snapshot made by `recipe` now would record.
+    pub fn parents(&self, recipe: &Recipe) -> Result<Parents> {
+        let ids = |names: &[String]| -> Result<_> {
+            names
+                .iter()
+                .map(|name| Ok(self.snapshot(name)?.id))
+                .collect()
+        };
+        Ok(match recipe {
+            Recipe::Mirror(name) => Parents::Mirror(self.mirror(name)?.id),
+            Recipe::Repo(name) => Parents::Repo(self.repo(name)?.id),
+            Recipe::Merge(sources) => Parents::Snapshots(ids(sources)?),
+            Recipe::Filter { source, .. } => Parents::Snapshots(ids(std::slice::from_ref(source))?),
+        })
+    }
+
+    /// Records as much of a step's effect as later decisions look at.
+    pub fn pretend(&mut self, step: &Step, now: Timestamp) -> Result<()> {
+        match step {
+            Step::FetchKey(key) => {
+                self.fetched_keys.insert(key.id.clone());
+            }
+            Step::CreateMirror(name, plan) => {
+                self.mirrors.insert(
+                    name.to_string(),
+                    Mirror::new(name, &plan.archive, &plan.distribution),
+                );
+            }
+            Step::ChangeMirror(..) => {}
+            Step::UpdateMirror(name, _) => {
+                self.changed_mirrors.insert(self.mirror(name)?.id);
+            }
+            Step::CreateRepo(name, plan) | Step::ChangeRepo(name, plan) => {
+                let repo = self
+                    .repos
+                    .entry(name.to_string())
+                    .or_insert_with(|| Repo::new(name));
+                if let Some(component) = &plan.component {
+                    repo.default_component.clone_from(component);
+                }
+            }
+            Step::CreateSnapshot { name, recipe } => self.invent_snapshot(name, recipe, now)?,
+            Step::RotateSnapshot {
+                name,
+                retired,
+                recipe,
+            } => {
+                let old = Snapshot {
+                    name: retired.clone(),
+                    ..self.snapshot(name)?.clone()
+                };
+                self.snapshots.insert(retired.clone(), old);
+                self.invent_snapshot(name, recipe, now)?;
+            }
+            Step::ArchiveSnapshot { name, copy } => {
+                self.invent_snapshot(copy, &Recipe::Merge(vec![name.clone()]), now)?;
+            }
+            Step::DropSnapshot(name) => {
+                self.snapshots.remove(name);
+            }
+            Step::Publish(plan, sources) | Step::Republish(plan, sources) => {
+                let mut shown = Shown {
+                    kind: plan.source.kind(),
+                    sources: BTreeMap::new(),
+                    record: None,
+                };
+                for (component, name) in sources {
+                    shown
+                        .sources
+                        .insert(component.clone(), self.source_id(&plan.source, name)?);
+                }
+                self.publications.insert(plan.location.to_string(), shown);
+            }
+        }
+        Ok(())
+    }
+
+    fn invent_snapshot(&mut self, name: &str, recipe: &Recipe, now: Timestamp) -> Result<()> {
+        let snapshot = Snapshot::new(name, now, self.parents(recipe)?, RefList::default());
+        self.snapshots.insert(name.to_owned(), snapshot);
+        Ok(())
+    }
+}
+
+pub fn missing(kind: Kind, name: &str) -> crate::error::Error {
+    PlanError::Missing(format!("{kind} {name}")).into()
+}
