@@ -25,9 +25,7 @@ pub fn free_port() -> u16 {
 
 /// Uses no proxy, follows no redirect and trusts no certificate.
 pub fn http_client() -> Client {
-    rustls::crypto::ring::default_provider()
-        .install_default()
-        .ok();
+    debshelf::fetch::install_tls_provider();
     Client::builder()
         .no_proxy()
         .redirect(Policy::none())
