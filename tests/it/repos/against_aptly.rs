@@ -237,7 +237,7 @@ fn diff_and_verify() {
         "snapshot diff old absent",
         "snapshot verify old",
         "snapshot verify -architectures=amd64 old",
-        "snapshot verify -dep-follow-suggests -dep-follow-source -dep-follow-all-variants old",
+        "snapshot verify -architectures=amd64 -dep-follow-suggests -dep-follow-source -dep-follow-all-variants old",
         "snapshot verify new",
         "snapshot verify new old",
         "snapshot verify none",
