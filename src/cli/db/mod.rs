@@ -2,6 +2,7 @@
 
 mod backup;
 mod cleanup;
+mod import_aptly;
 mod recover;
 mod verify;
 
@@ -19,6 +20,7 @@ pub struct Args {
 enum Command {
     Backup(backup::Args),
     Cleanup(cleanup::Args),
+    ImportAptly(import_aptly::Args),
     Recover(recover::Args),
     Verify(verify::Args),
 }
@@ -27,6 +29,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     match args.command {
         Command::Backup(args) => backup::run(context, args),
         Command::Cleanup(args) => cleanup::run(context, args),
+        Command::ImportAptly(args) => import_aptly::run(context, args),
         Command::Recover(args) => recover::run(context, args),
         Command::Verify(args) => verify::run(context, args),
     }

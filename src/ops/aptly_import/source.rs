@@ -1,0 +1,37 @@
+//! Where an aptly root keeps its parts.
+
+use std::path::{Path, PathBuf};
+
+use super::ImportError;
+use crate::config::Config;
+use crate::error::{IoResultExt, Result};
+
+#[derive(Debug)]
+pub struct AptlyRoot {
+    pub(super) database: PathBuf,
+    pub(super) pool: PathBuf,
+    pub(super) public: PathBuf,
+}
+
+impl AptlyRoot {
+    /// The config's `db_path` and pool path speak of the config's own root, and of no other.
+    pub fn find(config: &Config, root: Option<&Path>) -> Result<Self> {
+        let (root, database, pool) = match root.filter(|root| !is_same_directory(root, &config.root_dir)) {
+            Some(root) => (root, root.join("db"), root.join("pool")),
+            None => (&*config.root_dir, config.aptly_database_dir(), config.pool_dir.clone()),
+        };
+        let current = database.join("CURRENT");
+        if !current.try_exists().on_file("read", &current)? {
+            return Err(ImportError::NoDatabase(database).into());
+        }
+        Ok(Self {
+            database: database.canonicalize().on_file("read", &database)?,
+            pool,
+            public: root.join("public"),
+        })
+    }
+}
+
+pub(super) fn is_same_directory(a: &Path, b: &Path) -> bool {
+    a == b || matches!((a.canonicalize(), b.canonicalize()), (Ok(a), Ok(b)) if a == b)
+}
