@@ -1,10 +1,22 @@
-use crate::cli::{Context, NotBuilt};
+mod serve;
+
+use crate::cli::Context;
 use crate::error::Result;
 
-/// Serve the REST API
+/// Run the REST API
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
 
-pub fn run(_context: &Context, _args: Args) -> Result<()> {
-    Err(NotBuilt.into())
+#[derive(Debug, clap::Subcommand)]
+enum Command {
+    Serve(serve::Args),
+}
+
+pub fn run(context: &Context, args: Args) -> Result<()> {
+    match args.command {
+        Command::Serve(args) => serve::run(context, args),
+    }
 }

@@ -1,0 +1,41 @@
+//! `/repos/`: the published trees, under aptly's `serveInAPIMode`.
+
+use axum::Router;
+use axum::response::Html;
+use axum::routing::get_service;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::protect_downloads;
+use crate::http::files;
+use crate::ops::Shelf;
+
+/// All but the characters that need no escape in a URL, a route or a page.
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'_')
+    .remove(b'.')
+    .remove(b'~');
+
+/// The root's own tree at `/repos/-/`, and each filesystem endpoint's at `/repos/NAME/`.
+pub fn router(shelf: &Shelf) -> Router {
+    let guarded = |site| protect_downloads(site, shelf);
+    let mut router = Router::new().nest_service("/repos/-/", guarded(files::router(shelf, "")));
+    let mut page = "<pre>\n<a href=\"-/\">default</a>\n".to_owned();
+    for name in shelf
+        .config
+        .filesystem_publish_endpoints
+        .keys()
+        .filter(|name| !matches!(name.as_str(), "" | "-"))
+    {
+        let segment = utf8_percent_encode(name, ESCAPED);
+        router = router.nest_service(
+            &format!("/repos/{segment}/"),
+            guarded(files::router(shelf, &format!("filesystem:{name}"))),
+        );
+        page += &format!("<a href=\"{segment}/\">{segment}</a>\n");
+    }
+    router.route(
+        "/repos/",
+        get_service(guarded(Router::new().fallback(Html(page + "</pre>")))),
+    )
+}

@@ -1,0 +1,172 @@
+//! Adding uploaded files to local repos.
+
+use std::path::PathBuf;
+
+use super::*;
+use crate::error::Result;
+use crate::ops::Shelf;
+use crate::ops::upload::{self, AddOptions, IncludeOptions, Report};
+use crate::store::Repo;
+use crate::template::Template;
+
+const FORCE_REPLACE: (&str, &str) = (
+    "forceReplace",
+    "1 to remove the packages that a new one clashes with",
+);
+const ADD: &[(&str, &str)] = &[
+    FORCE_REPLACE,
+    ("noRemove", "1 to leave the files where they are"),
+];
+const INCLUDE: &[(&str, &str)] = &[
+    FORCE_REPLACE,
+    ("noRemoveFiles", "1 to leave the files where they are"),
+    ("acceptUnsigned", "1 to take a .changes that is not signed"),
+    ("ignoreSignature", "1 not to check signatures"),
+];
+
+pub fn routes() -> Vec<Route> {
+    let route = |line, handler, query, summary| {
+        Route::new(line, UploadToRepo, Queued(handler), summary)
+            .query(query)
+            .returns(one::<Imported>)
+    };
+    vec![
+        route(
+            "POST /api/repos/{name}/file/{dir}",
+            add,
+            ADD,
+            "Add the packages in an upload directory",
+        ),
+        route(
+            "POST /api/repos/{name}/file/{dir}/{file}",
+            add,
+            ADD,
+            "Add one uploaded package",
+        ),
+        route(
+            "POST /api/repos/{name}/include/{dir}",
+            include,
+            INCLUDE,
+            "Include every .changes in an upload directory",
+        ),
+        route(
+            "POST /api/repos/{name}/include/{dir}/{file}",
+            include,
+            INCLUDE,
+            "Include one uploaded .changes",
+        ),
+    ]
+}
+
+/// As in aptly, the status is 200 even if files failed.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "PascalCase")]
+struct Imported {
+    failed_files: Vec<String>,
+    report: ImportReport,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "PascalCase")]
+struct ImportReport {
+    warnings: Vec<String>,
+    added: Vec<String>,
+    removed: Vec<String>,
+}
+
+fn add(call: &Call) -> Answer<Job> {
+    let repo = existing::<Repo>(call, call.parameter("name"))?;
+    let options = add_options(call, "noRemove");
+    let (resource, remove) = (Resource::Repo(repo.clone()), options.remove_files);
+    import(
+        call,
+        "Add packages",
+        resource,
+        remove,
+        Box::new(move |shelf, paths| upload::add(shelf, &repo, paths, &options)),
+    )
+}
+
+fn include(call: &Call) -> Answer<Job> {
+    let repo = call.parameter("name");
+    let resource = if repo.contains("{{") {
+        call.caller.check_upload_to_all()?;
+        Template::parse(repo)?;
+        Resource::AllRepos
+    } else {
+        Resource::Repo(existing::<Repo>(call, repo)?)
+    };
+    let options = IncludeOptions {
+        repo: repo.to_owned(),
+        accept_unsigned: call.flag("acceptUnsigned"),
+        ignore_signatures: call.flag("ignoreSignature") || call.shelf().config.gpg_disable_verify,
+        add: add_options(call, "noRemoveFiles"),
+        ..IncludeOptions::default()
+    };
+    let remove = options.add.remove_files;
+    import(
+        call,
+        "Include uploads",
+        resource,
+        remove,
+        Box::new(move |shelf, paths| upload::include(shelf, paths, &options)),
+    )
+}
+
+fn add_options(call: &Call, keep_flag: &str) -> AddOptions {
+    AddOptions {
+        force_replace: call.flag("forceReplace"),
+        remove_files: !call.flag(keep_flag),
+        ..AddOptions::default()
+    }
+}
+
+type Importer = Box<dyn FnOnce(&Shelf, &[PathBuf]) -> Result<Report> + Send>;
+
+fn import(
+    call: &Call,
+    verb: &str,
+    target: Resource,
+    remove: bool,
+    importer: Importer,
+) -> Answer<Job> {
+    let directory = files::directory(call)?;
+    let path = directory.select(call.parameter("file"))?;
+    let name = format!(
+        "{verb} from dir {} to repo {}",
+        directory.name,
+        call.parameter("name")
+    );
+    Ok(Job::new(
+        name,
+        vec![target, directory.resource()],
+        move |shelf| {
+            directory.check_access()?;
+            let outcome = importer(shelf, &[path])?;
+            if remove {
+                directory.remove_if_empty()?;
+            }
+            let report = ImportReport {
+                warnings: outcome.warnings(),
+                added: outcome.added_lines(),
+                removed: outcome.removed_lines(),
+            };
+            let failed_files = outcome.failed_files();
+            let sections = [
+                ("Added", &report.added),
+                ("Removed", &report.removed),
+                ("Warnings", &report.warnings),
+                ("Failed files", &failed_files),
+            ];
+            for (title, lines) in sections.into_iter().filter(|(_, lines)| !lines.is_empty()) {
+                shelf
+                    .reporter
+                    .notice(&format!("{title}: {}", lines.join(", ")));
+            }
+            Reply::json(&Imported {
+                failed_files,
+                report,
+            })
+        },
+    ))
+}

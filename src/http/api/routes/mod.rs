@@ -1,0 +1,78 @@
+//! The route table, with one file of handlers for each group.
+
+mod files;
+mod gpg;
+mod imports;
+mod mirrors;
+mod packages;
+mod publish;
+mod publish_bodies;
+mod publish_sources;
+mod repos;
+mod snapshots;
+mod status;
+mod tasks;
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use utoipa::ToSchema;
+
+use super::access::Need::{Admin, Nothing, Publish, Read, Upload, UploadToRepo};
+use super::call::Call;
+use super::job::{Job, Resource};
+use super::openapi::{list_of, one};
+use super::reply::{Answer, ApiError, Reply};
+use super::route::Handler::{Async, Direct, Queued};
+use super::route::Route;
+use crate::config::Config;
+use crate::format::age;
+use crate::store::{Named, RefList};
+
+pub fn all(config: &Config) -> Vec<Route> {
+    let groups = [
+        status::routes(config),
+        files::routes(),
+        repos::routes(),
+        imports::routes(),
+        mirrors::routes(),
+        snapshots::routes(),
+        packages::routes(),
+        publish::routes(),
+        publish_sources::routes(),
+        gpg::routes(),
+        tasks::routes(),
+    ];
+    groups.into_iter().flatten().collect()
+}
+
+/// Go clients send an empty string for a field that they do not set.
+fn given(text: &str) -> Option<&str> {
+    (!text.is_empty()).then_some(text)
+}
+
+/// `name`, if there is such a record. As in aptly, a wrong name is a 404 even with `_async`.
+fn existing<R: Named>(call: &Call, name: &str) -> Answer<String> {
+    call.shelf().store.read()?.get::<R>(name)?;
+    Ok(name.to_owned())
+}
+
+fn duration(field: &str, text: &str) -> Answer<Option<jiff::SignedDuration>> {
+    let parsed = given(text).map(age::parse).transpose();
+    parsed.map_err(|error| ApiError::bad_request(format_args!("{field}: {error}")))
+}
+
+/// An entry of a list of repos, mirrors or snapshots.
+#[derive(Serialize)]
+#[serde(rename_all = "PascalCase")]
+struct Counted<T> {
+    #[serde(flatten)]
+    record: T,
+    num_packages: usize,
+}
+
+fn counted<T>(record: T, refs: &RefList) -> Counted<T> {
+    Counted {
+        record,
+        num_packages: refs.len(),
+    }
+}

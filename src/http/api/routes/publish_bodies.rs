@@ -1,0 +1,200 @@
+//! What the publish routes share: the parts of their bodies, and how a path names a publication.
+
+use std::path::PathBuf;
+
+use super::*;
+use crate::format::Compression;
+use crate::ops::key::SigningOptions;
+use crate::ops::publish::{self, Description, OptionChanges, Run, Superseded};
+use crate::store::{Location, SourceKind};
+
+#[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "PascalCase")]
+pub struct Source {
+    #[serde(default)]
+    pub component: String,
+    /// Of a local repo or a snapshot.
+    pub name: String,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, rename_all = "PascalCase")]
+pub struct PublishRun {
+    signing: Option<Signing>,
+    /// Replace a published file that has the same path and other bytes.
+    force_overwrite: bool,
+    /// Keep superseded files, whatever the grace period.
+    skip_cleanup: bool,
+    /// Withdraw superseded files at once, from history too.
+    no_grace: bool,
+}
+
+#[derive(Default, Deserialize, Serialize, ToSchema)]
+#[serde(default, rename_all = "PascalCase")]
+struct Signing {
+    skip: bool,
+    /// Several keys are parted by commas.
+    gpg_key: String,
+    /// Only for admins, as are SecretKeyring and PassphraseFile.
+    keyring: String,
+    secret_keyring: String,
+    passphrase: String,
+    passphrase_file: String,
+}
+
+/// What is left out stays as it is.
+#[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "PascalCase")]
+pub struct PublishSettings {
+    architectures: Option<Vec<String>>,
+    origin: Option<String>,
+    label: Option<String>,
+    suite: Option<String>,
+    codename: Option<String>,
+    version: Option<String>,
+    not_automatic: Option<String>,
+    but_automatic_upgrades: Option<String>,
+    signed_by: Option<String>,
+    acquire_by_hash: Option<bool>,
+    skip_contents: Option<bool>,
+    skip_bz2: Option<bool>,
+    multi_dist: Option<bool>,
+    /// Any of gz, xz, zst and bz2.
+    compression: Option<Vec<String>>,
+    /// How long Release is valid, such as 7d; 0 is for ever.
+    valid_for: Option<String>,
+    expose_history: Option<bool>,
+    #[serde(rename = "SnapshotsURL")]
+    snapshots_url: Option<String>,
+}
+
+pub fn pairs(sources: Vec<Source>) -> Vec<(String, String)> {
+    sources
+        .into_iter()
+        .map(|source| (source.component, source.name))
+        .collect()
+}
+
+pub fn run(call: &Call) -> Answer<Run> {
+    let PublishRun {
+        signing,
+        force_overwrite,
+        skip_cleanup,
+        no_grace,
+    } = call.body()?;
+    let signing = signing.unwrap_or_default();
+    let path = |field: &str, value: &str| -> Answer<Option<PathBuf>> {
+        call.caller.reserve_for_admin(field, !value.is_empty())?;
+        Ok(given(value).map(PathBuf::from))
+    };
+    let signing = SigningOptions {
+        skip: signing.skip,
+        keys: signing
+            .gpg_key
+            .split(',')
+            .filter_map(|key| given(key.trim()))
+            .map(str::to_owned)
+            .collect(),
+        keyrings: Vec::from_iter(path("Signing.Keyring", &signing.keyring)?),
+        secret_keyring: path("Signing.SecretKeyring", &signing.secret_keyring)?,
+        passphrase: given(&signing.passphrase).map(Into::into),
+        passphrase_file: path("Signing.PassphraseFile", &signing.passphrase_file)?,
+        batch: true,
+        ..SigningOptions::default()
+    };
+    let superseded = match (skip_cleanup, no_grace) {
+        (true, true) => {
+            return Err(ApiError::bad_request(
+                "SkipCleanup and NoGrace contradict each other",
+            ));
+        }
+        (true, false) => Superseded::Keep,
+        (false, true) => Superseded::Withdraw,
+        (false, false) => Superseded::default(),
+    };
+    Ok(Run {
+        force_overwrite,
+        superseded,
+        ..Run::signing(signing)
+    })
+}
+
+pub fn settings(call: &Call) -> Answer<OptionChanges> {
+    let body: PublishSettings = call.body()?;
+    let compression = body.compression.map(|names| {
+        names
+            .iter()
+            .map(|name| name.parse::<Compression>())
+            .collect()
+    });
+    Ok(OptionChanges {
+        architectures: body.architectures,
+        origin: body.origin,
+        label: body.label,
+        suite: body.suite,
+        codename: body.codename,
+        version: body.version,
+        not_automatic: body.not_automatic,
+        but_automatic_upgrades: body.but_automatic_upgrades,
+        signed_by: body.signed_by,
+        snapshots_url: body.snapshots_url,
+        valid_for: duration("ValidFor", &body.valid_for.unwrap_or_default())?,
+        acquire_by_hash: body.acquire_by_hash,
+        skip_contents: body.skip_contents,
+        skip_bz2: body.skip_bz2,
+        compression: compression
+            .transpose()
+            .map_err(|error| ApiError::bad_request(format_args!("Compression: {error}")))?,
+        multi_dist: body.multi_dist,
+        expose_history: body.expose_history,
+    })
+}
+
+/// In a prefix, distribution or component of a path, `_` stands for `/` and `__` for `_`.
+pub fn unescaped(call: &Call, parameter: &str) -> String {
+    let parts = call.parameter(parameter).split("__");
+    parts
+        .map(|part| part.replace('_', "/"))
+        .collect::<Vec<_>>()
+        .join("_")
+}
+
+pub fn location(call: &Call) -> Answer<Location> {
+    Ok(publish::location(
+        &unescaped(call, "prefix"),
+        &unescaped(call, "distribution"),
+    )?)
+}
+
+/// The publication that the path names.
+pub fn existing_publication(call: &Call) -> Answer<Description> {
+    Ok(publish::show(call.shelf(), &location(call)?)?)
+}
+
+pub fn source_resource(kind: SourceKind, name: &str) -> Resource {
+    match kind {
+        SourceKind::Repo => Resource::Repo(name.to_owned()),
+        SourceKind::Snapshot => Resource::Snapshot(name.to_owned()),
+    }
+}
+
+/// A publication and its sources: a job on it also waits for earlier changes to those.
+pub fn held_resources(current: &Description) -> Vec<Resource> {
+    let publication = &current.publication;
+    let sources = current
+        .sources
+        .iter()
+        .map(|source| source_resource(publication.source_kind, &source.name));
+    sources
+        .chain([Resource::Publication(publication.location.clone())])
+        .collect()
+}
+
+pub fn task_name(verb: &str, current: &Description) -> String {
+    let publication = &current.publication;
+    format!(
+        "{verb} published {} repository {}",
+        publication.source_kind.word(),
+        publication.location
+    )
+}

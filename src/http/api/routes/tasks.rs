@@ -1,0 +1,160 @@
+//! Watching and forgetting tasks.
+
+use std::sync::Arc;
+
+use axum::body::Body;
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use serde_json::value::RawValue;
+
+use super::*;
+use crate::http::api::tasks::{Summary, Task};
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::new("GET /api/tasks", Read, Direct(list), "List tasks").returns(list_of::<Summary>),
+        Route::new(
+            "POST /api/tasks-clear",
+            Read,
+            Direct(clear),
+            "Forget the caller's finished tasks",
+        ),
+        Route::new(
+            "GET /api/tasks-wait",
+            Read,
+            Async(wait_for_all),
+            "Wait for all tasks",
+        ),
+        Route::new("GET /api/tasks/{id}", Read, Direct(show), "Show a task")
+            .returns(one::<Summary>),
+        Route::new(
+            "DELETE /api/tasks/{id}",
+            Read,
+            Direct(delete),
+            "Forget a finished task of the caller's",
+        )
+        .errors(&[(404, 400)]),
+        Route::new(
+            "GET /api/tasks/{id}/wait",
+            Read,
+            Async(wait),
+            "Wait for a task",
+        )
+        .returns(one::<Summary>),
+        Route::new(
+            "GET /api/tasks/{id}/output",
+            Read,
+            Direct(output),
+            "Show a task's messages",
+        ),
+        Route::new(
+            "GET /api/tasks/{id}/detail",
+            Read,
+            Direct(detail),
+            "Show a task's progress",
+        ),
+        Route::new(
+            "GET /api/tasks/{id}/return_value",
+            Read,
+            Direct(return_value),
+            "Show a task's status code and answer",
+        ),
+    ]
+}
+
+fn task(call: &Call) -> Answer<Arc<Task>> {
+    let id = call.parameter("id");
+    let number = id
+        .parse()
+        .map_err(|_| ApiError::bad_request(format_args!("{id:?} is not the number of a task")))?;
+    call.api
+        .tasks
+        .get(number)
+        .ok_or_else(|| ApiError::not_found(format_args!("there is no task {id}")))
+}
+
+fn may_forget(call: &Call, task: &Task) -> bool {
+    call.caller.is_admin() || task.owner == call.caller.token_name
+}
+
+fn list(call: &Call) -> Answer {
+    Reply::json(
+        &call
+            .api
+            .tasks
+            .all()
+            .iter()
+            .map(|task| task.summary())
+            .collect::<Vec<_>>(),
+    )
+}
+
+fn clear(call: &Call) -> Answer {
+    for task in call.api.tasks.all() {
+        if task.is_finished() && may_forget(call, &task) {
+            call.api.tasks.forget(&task);
+        }
+    }
+    Reply::empty()
+}
+
+fn wait_for_all<'a>(call: &'a Call, _: &'a mut Body) -> BoxFuture<'a, Answer> {
+    call.api
+        .tasks
+        .wait_for_all()
+        .map(|()| Reply::empty())
+        .boxed()
+}
+
+fn show(call: &Call) -> Answer {
+    Reply::json(&task(call)?.summary())
+}
+
+fn delete(call: &Call) -> Answer {
+    let task = task(call)?;
+    if !may_forget(call, &task) {
+        return Err(ApiError::forbidden("the task is another token's"));
+    }
+    if !task.is_finished() {
+        return Err(ApiError::bad_request("the task has not finished"));
+    }
+    call.api.tasks.forget(&task);
+    Reply::json(&task.summary())
+}
+
+fn wait<'a>(call: &'a Call, _: &'a mut Body) -> BoxFuture<'a, Answer> {
+    async move {
+        let task = task(call).map_err(|error| ApiError::bad_request(error.message))?;
+        task.wait().await;
+        Reply::json(&task.summary())
+    }
+    .boxed()
+}
+
+fn output(call: &Call) -> Answer {
+    Reply::json(&task(call)?.output())
+}
+
+fn detail(call: &Call) -> Answer {
+    Reply::json(&task(call)?.detail())
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "PascalCase")]
+struct ReturnValue<'a> {
+    code: Option<u16>,
+    value: Option<&'a RawValue>,
+}
+
+fn return_value(call: &Call) -> Answer {
+    Reply::json(&task(call)?.outcome().map(|outcome| match outcome {
+        Ok(reply) => ReturnValue {
+            code: reply.status,
+            value: serde_json::from_slice(&reply.body).ok(),
+        },
+        Err(error) => ReturnValue {
+            code: Some(error.status),
+            value: None,
+        },
+    }))
+}
