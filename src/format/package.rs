@@ -201,8 +201,9 @@ impl Package {
     }
 
     pub fn published_name(&self, file: &PackageFile, naming: FileNaming) -> String {
-        if naming == FileNaming::AsUploaded {
-            return file.name.clone();
+        if naming == FileNaming::AsUploaded || self.kind == PackageKind::Installer {
+            // SHA256SUMS writes `./` before the names of installer images.
+            return file.name.trim_start_matches("./").to_owned();
         }
         let extension = match self.kind {
             PackageKind::Binary if file.name.ends_with(".ddeb") => ".ddeb",

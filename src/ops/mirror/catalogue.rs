@@ -22,8 +22,6 @@ pub(super) struct Entry {
     pub key: PackageKey,
     /// Until it is stored, every file names its place upstream.
     pub package: Package,
-    /// Whether upstream has no higher version for this name and architecture.
-    pub is_newest: bool,
     /// Whether the sums, and with them the key, are to stay as they are.
     pub is_settled: bool,
     /// Whether the files are left to be fetched on demand.
@@ -35,7 +33,6 @@ impl Entry {
         Self {
             key: package.key(),
             package,
-            is_newest: false,
             is_settled: false,
             is_deferred: false,
         }
@@ -88,10 +85,6 @@ pub(super) fn read(
         }
         repeats
     });
-    for versions in entries.chunk_by_mut(is_same_name) {
-        let newest = position_of_newest(versions);
-        versions[newest].is_newest = true;
-    }
     Ok(entries)
 }
 

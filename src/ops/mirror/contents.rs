@@ -14,7 +14,7 @@ use super::catalogue::Entry;
 use super::indexes::{Indexes, Text, unreadable};
 use super::layout::{ContentsIndex, Layout};
 use crate::error::{IoResultExt, Result};
-use crate::format::{FormatError, compare_versions};
+use crate::format::FormatError;
 use crate::ops::Shelf;
 use crate::store::{FileList, Table};
 
@@ -23,6 +23,9 @@ const LONGEST_LINE: u64 = 1 << 20;
 /// How far the heading that ends the preamble of an old Contents file is looked for.
 const LONGEST_PREAMBLE: u64 = 8 * 1024;
 const BYTES_PER_TRANSACTION: usize = 16 << 20;
+
+/// The positions of the entries that each name stands for. Contents knows no versions.
+type Owners<'e> = HashMap<&'e [u8], Vec<usize>>;
 
 /// Lines of four bytes for an entry's position, and a path.
 pub(super) struct FileLists {
@@ -42,23 +45,34 @@ impl FileLists {
         if layout.contents.is_empty() {
             return Ok(lists);
         }
-        // Contents names no versions, so it is taken to describe the newest alone.
         let reader = indexes.shelf.store.read()?;
         let is_lacking = |entry: &Entry| {
-            let is_stored = reader.has(Table::FileLists, entry.key.as_str().as_bytes())?;
-            Ok(entry.is_deferred && entry.is_newest && !is_stored)
+            let is_in_pool = |file| indexes.shelf.pool.contains(file);
+            Ok(entry.is_deferred
+                && !reader.has(Table::FileLists, entry.key.as_str().as_bytes())?
+                && !entry.package.files.iter().all(is_in_pool))
         };
         let mut lacking = entries.iter().map(is_lacking).collect::<Result<Vec<_>>>()?;
         drop(reader);
 
+        let (mut is_whole, mut covered) = (layout.contents_is_whole, vec![false; entries.len()]);
         for contents in &layout.contents {
-            let mut owners = owners_in(contents, entries);
-            owners.retain(|_, position| lacking[*position]);
-            if !owners.is_empty()
-                && let Some(text) = indexes.open_optional(&contents.index)?
-            {
-                lists.deal_out(contents, text, &owners, &mut lacking)?;
+            let owners = owners_in(contents, entries, &lacking);
+            if owners.is_empty() {
+                continue;
             }
+            match indexes.open_optional(&contents.index)? {
+                Some(text) => lists.deal_out(contents, text, &owners, &mut lacking)?,
+                None => is_whole = false,
+            }
+            for &position in owners.values().flatten() {
+                covered[position] = true;
+            }
+        }
+        // Every large archive has some packages without files. They get an empty list.
+        for position in (0..entries.len()).filter(|&at| is_whole && covered[at] && lacking[at]) {
+            let added = lists.add(position, b"");
+            added.on_file("write in", &lists.directory)?;
         }
         Ok(lists)
     }
@@ -67,7 +81,7 @@ impl FileLists {
         &mut self,
         contents: &ContentsIndex,
         text: Text,
-        owners: &HashMap<&[u8], usize>,
+        owners: &Owners,
         lacking: &mut [bool],
     ) -> Result<()> {
         let unreadable = |error: FormatError| unreadable(&contents.index, error);
@@ -98,7 +112,7 @@ impl FileLists {
             let path = path.strip_prefix(b"./").unwrap_or(path);
             for owner in line[gap + 1..].split_str(",") {
                 let name = owner.rsplit_once_str("/").map_or(owner, |(_, name)| name);
-                if let Some(&position) = owners.get(name) {
+                for &position in owners.get(name).into_iter().flatten() {
                     lacking[position] = false;
                     self.add(position, path)
                         .on_file("write in", &self.directory)?;
@@ -152,17 +166,18 @@ fn read_back(pile: BufWriter<File>, bytes: &mut Vec<u8>) -> io::Result<usize> {
     file.read_to_end(bytes)
 }
 
-/// The entry that each name in this index stands for.
-fn owners_in<'e>(contents: &ContentsIndex, entries: &'e [Entry]) -> HashMap<&'e [u8], usize> {
-    let mut owners: HashMap<&[u8], usize> = HashMap::new();
+fn owners_in<'e>(contents: &ContentsIndex, entries: &'e [Entry], lacking: &[bool]) -> Owners<'e> {
+    let mut owners = Owners::new();
     for (position, Entry { key, package, .. }) in entries.iter().enumerate() {
         let is_covered = |architecture| key.arch() == architecture || key.arch() == "all";
-        if package.kind == contents.kind && contents.architecture.as_deref().is_none_or(is_covered)
+        if lacking[position]
+            && package.kind == contents.kind
+            && contents.architecture.as_deref().is_none_or(is_covered)
         {
-            let owner = owners.entry(key.name().as_bytes()).or_insert(position);
-            if compare_versions(key.version(), entries[*owner].key.version()).is_gt() {
-                *owner = position;
-            }
+            owners
+                .entry(key.name().as_bytes())
+                .or_default()
+                .push(position);
         }
     }
     owners

@@ -65,13 +65,18 @@ pub(super) struct Layout {
     /// With the language.
     pub translations: Vec<(Index, String)>,
     pub contents: Vec<ContentsIndex>,
+    /// Whether Contents covers every component, so that a package it omits has no files.
+    pub contents_is_whole: bool,
     /// Paths of single files, as Release lists them.
     pub appstream: Vec<(String, Checksums)>,
 }
 
 impl Layout {
     pub fn of(config: &Config, mirror: &Mirror, release: &Release) -> Self {
-        let mut layout = Self::default();
+        let mut layout = Self {
+            contents_is_whole: true,
+            ..Self::default()
+        };
         let find = |path| Index::find(release, path);
         let wants_contents = mirror.on_demand && !config.skip_contents_publishing;
         if mirror.is_flat() {
@@ -105,11 +110,14 @@ impl Layout {
                 layout.add_appstream(mirror, release, &directory);
             }
             if wants_contents {
+                let before = layout.contents.len();
                 layout.add_contents(mirror, release, &format!("{directory}/"));
+                layout.contents_is_whole &= layout.contents.len() > before;
             }
         }
         if wants_contents && layout.contents.is_empty() {
             layout.add_contents(mirror, release, "");
+            layout.contents_is_whole = true;
         }
         layout
     }

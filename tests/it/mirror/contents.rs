@@ -54,26 +54,53 @@ fn upstreams_contents_is_cut_down_to_what_is_published() {
 }
 
 #[test]
-fn an_old_contents_at_the_top_describes_the_newest_version_alone() {
+fn an_old_contents_at_the_top_serves_every_version_and_may_omit_a_package() {
     let mut scene = Scene::new();
-    for deb in [deb("a", "1.0"), deb("b", "1.0"), deb("b", "2.0")] {
+    for deb in [
+        deb("a", "1.0"),
+        deb("b", "1.0"),
+        deb("b", "2.0"),
+        deb("empty", "1.0").without_files(),
+    ] {
         scene.archive.add(&deb);
     }
     let lines =
         "This preamble ends in a\n\nFILE     LOCATION\nusr/bin/a utils/a\nusr/bin/b2 utils/b\n";
     scene.archive.append("Contents-amd64", lines);
     scene.archive.publish();
-    scene.mirror("-on-demand -filter='a | b (= 1.0)'");
+    scene.mirror("-on-demand -filter='a | b (= 1.0) | empty'");
     scene.publish();
-    assert_eq!(published(&scene), ["usr/bin/a utils/a"]);
+    assert_eq!(
+        published(&scene),
+        ["usr/bin/a utils/a", "usr/bin/b2 utils/b"]
+    );
 }
 
 #[test]
 fn without_upstreams_contents_there_is_a_notice_and_no_download() {
     let scene = Scene::with(&["a"]);
     scene.mirror("-on-demand");
-    assert_contains(scene.publish().stderr, "Contents");
+    assert_contains(scene.publish().stderr, "Contents-amd64 is left out");
     assert!(scene.server.take_requests().is_empty());
+
+    scene.shelf.ok("snapshot fetch s");
+    scene.shelf.ok("publish switch stable s");
+    assert_contains(&published(&scene)[0], "usr/share/a/version");
+}
+
+#[test]
+fn a_component_without_contents_is_not_taken_to_be_empty() {
+    let mut scene = Scene::with(&["a"]);
+    scene.archive.set("Components", "main contrib");
+    scene
+        .archive
+        .add_to("contrib/binary-amd64/Packages", &deb("b", "1.0"));
+    scene
+        .archive
+        .append("main/Contents-amd64", "usr/bin/a utils/a\n");
+    scene.archive.publish();
+    scene.mirror("-on-demand");
+    assert_contains(scene.publish().stderr, "b_1.0_amd64 has not been fetched");
 }
 
 #[test]
