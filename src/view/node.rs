@@ -58,6 +58,34 @@ impl File {
         }
     }
 
+    /// Without `public`, so that a shared cache keeps nothing that took a token to get.
+    pub fn cache_control(&self, path: &str) -> &'static str {
+        if self.is_immutable(path) {
+            "max-age=31536000, immutable"
+        } else {
+            "no-cache"
+        }
+    }
+
+    /// From a closed list, since names come from uploads and a browser must run none of them.
+    pub fn content_type(&self, path: &str) -> &'static str {
+        let name = path.rsplit('/').next().unwrap_or(path);
+        match (
+            name.rsplit_once('.').map(|(_, extension)| extension),
+            self.role,
+        ) {
+            (Some("deb" | "udeb" | "ddeb"), _) => "application/vnd.debian.binary-package",
+            (Some("gz"), _) => "application/gzip",
+            (Some("xz"), _) => "application/x-xz",
+            (Some("bz2"), _) => "application/x-bzip2",
+            (Some("zst"), _) => "application/zstd",
+            (Some("dsc"), _)
+            | (None, Role::Index)
+            | (_, Role::Release | Role::Signature | Role::InRelease) => "text/plain; charset=utf-8",
+            _ => "application/octet-stream",
+        }
+    }
+
     pub(super) fn from_index(file: &PublishedFile, role: Role) -> Self {
         Self {
             size: file.sums.size,

@@ -14,10 +14,7 @@ use httpdate::fmt_http_date;
 use super::conditions::{self, Validators, Wanted};
 use super::{Answer, body, plain};
 use crate::error::Result;
-use crate::view::{File, Role, View};
-
-/// Without `public`, so that a shared cache keeps nothing that took a token to get.
-const FOREVER: &str = "max-age=31536000, immutable";
+use crate::view::{File, View};
 
 /// Opens the file only if bytes of it are to be sent.
 pub(super) fn answer(view: &View, request: &Parts, path: &str, file: File) -> Result<Answer> {
@@ -28,15 +25,7 @@ pub(super) fn answer(view: &View, request: &Parts, path: &str, file: File) -> Re
     };
     let wanted = conditions::evaluate(&request.headers, &validators, size);
     let caching = [
-        (
-            CACHE_CONTROL,
-            if file.is_immutable(path) {
-                FOREVER
-            } else {
-                "no-cache"
-            }
-            .to_owned(),
-        ),
+        (CACHE_CONTROL, file.cache_control(path).to_owned()),
         (ETAG, validators.etag),
         (LAST_MODIFIED, fmt_http_date(validators.modified)),
         // A burst of publishes puts mtimes ahead of the clock, and none may be later than this.
@@ -64,7 +53,7 @@ pub(super) fn answer(view: &View, request: &Parts, path: &str, file: File) -> Re
         )]
     });
     let content = [
-        (CONTENT_TYPE, content_type(path, file.role).to_owned()),
+        (CONTENT_TYPE, file.content_type(path).to_owned()),
         (CONTENT_LENGTH, (range.end - range.start).to_string()),
         (ACCEPT_RANGES, "bytes".to_owned()),
     ];
@@ -76,20 +65,4 @@ pub(super) fn answer(view: &View, request: &Parts, path: &str, file: File) -> Re
         *response.body_mut() = body::stream(opened, range);
     }
     ready(response)
-}
-
-/// From a closed list, since names come from uploads and a browser must run none of them.
-fn content_type(path: &str, role: Role) -> &'static str {
-    let name = path.rsplit('/').next().unwrap_or(path);
-    match (name.rsplit_once('.').map(|(_, extension)| extension), role) {
-        (Some("deb" | "udeb" | "ddeb"), _) => "application/vnd.debian.binary-package",
-        (Some("gz"), _) => "application/gzip",
-        (Some("xz"), _) => "application/x-xz",
-        (Some("bz2"), _) => "application/x-bzip2",
-        (Some("zst"), _) => "application/zstd",
-        (Some("dsc"), _)
-        | (None, Role::Index)
-        | (_, Role::Release | Role::Signature | Role::InRelease) => "text/plain; charset=utf-8",
-        _ => "application/octet-stream",
-    }
 }

@@ -1,32 +1,243 @@
-//! Exports publications.
+//! Copies published trees to directories and object stores.
+
+use std::path::{Path, PathBuf};
 
 use super::Shelf;
-use crate::error::{ErrorKind, Failure, Result};
+use crate::config::Config;
+use crate::error::{Error, ErrorKind, Failure, Result, ResultExt};
+use crate::export::{Destination, Export, Options, Overwrite, Scrutiny, split_endpoint};
+pub use crate::export::{Kind, LinkMethod, Outcome};
+use crate::format::names;
+use crate::store::Lock;
+use crate::view::View;
 
 #[derive(Debug, thiserror::Error)]
-#[error("publishing to {0} is not built yet")]
-struct NotBuilt(String);
+enum RequestError {
+    #[error(
+        "a link method can be chosen only for a directory; an endpoint has its own in the config"
+    )]
+    LinkMethodForEndpoint,
+    #[error("nothing is published to {0}, and the root's own tree is empty too")]
+    NothingToSend(String),
+}
 
-impl Failure for NotBuilt {
+impl Failure for RequestError {
     fn kind(&self) -> ErrorKind {
-        ErrorKind::Invalid
+        match self {
+            Self::LinkMethodForEndpoint => ErrorKind::Usage,
+            Self::NothingToSend(_) => ErrorKind::NotFound,
+        }
     }
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Request {
+    /// A directory, or `KIND:NAME[:PREFIX]`.
+    pub target: PathBuf,
+    /// Send the root's own tree even to an endpoint that has publications.
+    pub own_tree: bool,
+    pub link_method: Option<LinkMethod>,
+    pub verify: bool,
+    pub force_overwrite: bool,
+    pub dry_run: bool,
+}
+
+#[derive(Debug)]
+pub struct Exported {
+    /// Whose publications were sent: an endpoint's, or if empty the root's own.
+    pub storage: String,
+    pub place: String,
+    pub outcome: Outcome,
+}
+
+/// A directory gets the root's own tree. An endpoint gets what is published to it, or, if nothing
+/// ever was under that prefix, the root's own tree.
+pub fn export(shelf: &Shelf, request: &Request) -> Result<Exported> {
+    let job = match request.target.to_str().and_then(split_endpoint) {
+        Some((storage, prefix)) => endpoint_job(shelf, request, storage, prefix)?,
+        None => {
+            let destination =
+                Destination::directory(&shelf.config, &request.target, request.link_method)?;
+            Job::new(shelf, "", destination)
+        }
+    };
+    let outcome = job.run(Options {
+        scrutiny: if request.verify {
+            Scrutiny::Contents
+        } else {
+            Scrutiny::Presence
+        },
+        overwrite: match (request.force_overwrite, job.storage) {
+            (true, _) => Overwrite::Everything,
+            (false, "") => Overwrite::Nothing,
+            (false, _) => Overwrite::Indexes,
+        },
+        dry_run: request.dry_run,
+    })?;
+    Ok(Exported {
+        storage: job.storage.to_owned(),
+        place: job.destination.place(),
+        outcome,
+    })
+}
+
+fn endpoint_job<'j>(
+    shelf: &'j Shelf,
+    request: &Request,
+    storage: &'j str,
+    prefix: &str,
+) -> Result<Job<'j>> {
+    if request.link_method.is_some() {
+        return Err(RequestError::LinkMethodForEndpoint.into());
+    }
+    let prefix = match prefix.trim_matches('/') {
+        "" | "." => "",
+        prefix => names::check_prefix(prefix).map(|_| prefix)?,
+    };
+    let published = Job::new(
+        shelf,
+        storage,
+        Destination::endpoint(&shelf.config, storage, "")?,
+    );
+    if !request.own_tree && published.concerns(prefix)? {
+        return Ok(published);
+    }
+    let own = Job::new(
+        shelf,
+        "",
+        Destination::endpoint(&shelf.config, storage, prefix)?,
+    );
+    if !own.concerns("")? {
+        return Err(RequestError::NothingToSend(format!("{storage}:{prefix}")).into());
+    }
+    Ok(own)
 }
 
 /// Refuses an unknown endpoint or an unsupported setting, without using the network.
-pub fn check_storage(_shelf: &Shelf, storage: &str) -> Result<()> {
-    match storage {
-        "" => Ok(()),
-        _ => Err(NotBuilt(storage.to_owned()).into()),
+pub fn check_storage(shelf: &Shelf, storage: &str) -> Result<()> {
+    destination_of(&shelf.config, storage).map(drop)
+}
+
+/// Brings the place that `storage` names level with its publications. Call it with no hold.
+pub fn after_publish(shelf: &Shelf, storage: &str) -> Result<()> {
+    after_forced_publish(shelf, storage, false)
+}
+
+/// [`after_publish`], which with `force_overwrite` also replaces package files of others.
+pub fn after_forced_publish(shelf: &Shelf, storage: &str, force_overwrite: bool) -> Result<()> {
+    let Some(destination) = destination_of(&shelf.config, storage)? else {
+        return Ok(());
+    };
+    let options = Options {
+        scrutiny: Scrutiny::Sample,
+        overwrite: if force_overwrite {
+            Overwrite::Everything
+        } else {
+            Overwrite::Indexes
+        },
+        dry_run: false,
+    };
+    Job::new(shelf, storage, destination).run(options).map(drop)
+}
+
+/// Records the files that `storage` shows now as this root's, since aptly has written them. An
+/// endpoint that cannot be used gets a warning.
+pub fn take_over(shelf: &Shelf, storage: &str) -> Result<()> {
+    let destination = match storage {
+        "" => public_directory(&shelf.config),
+        _ => Destination::endpoint(&shelf.config, storage, ""),
+    };
+    match destination {
+        Ok(destination) => {
+            let job = Job::new(shelf, storage, destination);
+            let _lock = job.lock()?;
+            job.export().take_over()
+        }
+        Err(error) => {
+            shelf.reporter.warning(&format!(
+                "{error}; mend the config and import again, or the files that aptly wrote there will not be cleaned up"
+            ));
+            Ok(())
+        }
     }
 }
 
-/// Brings the place that `storage` names level with its publications.
-pub fn after_publish(shelf: &Shelf, storage: &str) -> Result<()> {
-    check_storage(shelf, storage)
+fn destination_of(config: &Config, storage: &str) -> Result<Option<Destination>> {
+    match storage {
+        "" => config
+            .export_public
+            .then(|| public_directory(config))
+            .transpose(),
+        _ => Destination::endpoint(config, storage, "").map(Some),
+    }
 }
 
-/// Records the files that `storage` shows now as written by this root.
-pub fn take_over(shelf: &Shelf, storage: &str) -> Result<()> {
-    check_storage(shelf, storage)
+fn public_directory(config: &Config) -> Result<Destination> {
+    Destination::directory(config, &config.root_dir.join("public"), None)
+}
+
+struct Job<'j> {
+    shelf: &'j Shelf,
+    storage: &'j str,
+    view: View,
+    destination: Destination,
+}
+
+impl<'j> Job<'j> {
+    fn new(shelf: &'j Shelf, storage: &'j str, destination: Destination) -> Self {
+        Self {
+            shelf,
+            storage,
+            view: shelf.view(storage),
+            destination,
+        }
+    }
+
+    fn export(&self) -> Export<'_> {
+        let records = self.shelf.root().join("exports");
+        Export::new(
+            &self.view,
+            self.storage,
+            &self.destination,
+            &records,
+            &*self.shelf.reporter,
+        )
+    }
+
+    fn lock(&self) -> Result<Lock> {
+        self.shelf
+            .lock(&format!("export {}", self.destination.place()))
+    }
+
+    /// Whether a publication is, or once was, at or under `prefix`.
+    fn concerns(&self, prefix: &str) -> Result<bool> {
+        let publications = self.shelf.store.read()?.publications()?;
+        let mut locations = publications.iter().map(|publication| &publication.location);
+        if locations
+            .any(|at| at.storage == self.storage && Path::new(at.directory()).starts_with(prefix))
+        {
+            return Ok(true);
+        }
+        let _lock = self.lock()?;
+        self.export().has_written_under(prefix)
+    }
+
+    /// The view is read under the lock, so the last of several runs leaves the newest state.
+    fn run(&self, options: Options) -> Result<Outcome> {
+        let _lock = self.lock()?;
+        let stamp = self.view.stamp()?;
+        let mut outcome = self.export().run(options);
+        // An upload can take hours, so cleanup is kept waiting only once it has taken something
+        // away that a later publish made superfluous.
+        let is_local =
+            |error: &Error| !matches!(error.kind(), ErrorKind::Remote | ErrorKind::Conflict);
+        if outcome.as_ref().is_err_and(is_local) && self.view.stamp()? != stamp {
+            let _hold = self.shelf.hold()?;
+            outcome = self.export().run(options);
+        }
+        match outcome {
+            Err(ref error) if error.kind() == ErrorKind::Remote => outcome,
+            outcome => outcome.context(self.destination.place()),
+        }
+    }
 }

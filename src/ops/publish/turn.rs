@@ -89,7 +89,8 @@ impl<'t> Turn<'t> {
     }
 
     fn builder<'b>(&'b self, options: &'b PublishOptions) -> Builder<'b> {
-        self.shelf.index_builder(&self.staging, self.location, options)
+        self.shelf
+            .index_builder(&self.staging, self.location, options)
     }
 
     pub fn build(
@@ -103,7 +104,9 @@ impl<'t> Turn<'t> {
             Err(error) if error.kind() == ErrorKind::Damaged && previous.is_some() => {
                 self.staging = Staging::from_scratch(&self.shelf.store);
                 let indexes = self.builder(options).build(inputs, None)?;
-                self.shelf.reporter.warning(&format!("{error}; the indexes were built afresh"));
+                self.shelf
+                    .reporter
+                    .warning(&format!("{error}; the indexes were built afresh"));
                 Ok(indexes)
             }
             built => built,
@@ -113,18 +116,35 @@ impl<'t> Turn<'t> {
     /// Dates and signs a draft, as the successor of `previous`.
     pub fn seal(&self, draft: Draft, previous: Option<&Generation>) -> Result<Generation> {
         let options = draft.options.clone();
-        seal::seal(self.shelf, &self.builder(&options), self.signer.as_ref(), draft, previous)
+        seal::seal(
+            self.shelf,
+            &self.builder(&options),
+            self.signer.as_ref(),
+            draft,
+            previous,
+        )
     }
 
     /// Makes `publication.current` current. `previous` is the generation that it supersedes.
-    pub fn commit(self, mut publication: Publication, previous: Option<Generation>) -> Result<Description> {
+    pub fn commit(
+        self,
+        mut publication: Publication,
+        previous: Option<Generation>,
+    ) -> Result<Description> {
         let (shelf, staging, run) = (self.shelf, &self.staging, self.run);
-        let changes = grace::PoolChanges::between(staging, previous.as_ref(), &publication.current)?;
+        let changes =
+            grace::PoolChanges::between(staging, previous.as_ref(), &publication.current)?;
         if clashes::check(shelf, self.location, &changes, run.force_overwrite)? {
             publication.overwrote = Some(Timestamp::now());
         }
-        publication.lingering =
-            grace::relist(shelf, staging, &publication, previous.as_ref(), &changes, run.superseded)?;
+        publication.lingering = grace::relist(
+            shelf,
+            staging,
+            &publication,
+            previous.as_ref(),
+            &changes,
+            run.superseded,
+        )?;
 
         let (description, withdrawn) = staging.commit(|txn| {
             require_new_sources(txn, &publication.current, previous.as_ref())?;
@@ -139,20 +159,29 @@ impl<'t> Turn<'t> {
         drop(self);
 
         if withdrawn > 0 {
-            let notice = format!("{withdrawn} earlier generations showed withdrawn packages, and are forgotten.");
+            let notice = format!(
+                "{withdrawn} earlier generations showed withdrawn packages, and are forgotten."
+            );
             shelf.reporter.notice(&notice);
         }
-        export::after_publish(shelf, &location.storage)
-            .context(format_args!("{location} is published, but its export is not up to date"))?;
+        export::after_forced_publish(shelf, &location.storage, run.force_overwrite).context(
+            format_args!("{location} is published, but its export is not up to date"),
+        )?;
         if let Err(error) = db::tidy(shelf) {
-            shelf.reporter.warning(&format!("unused index data was not removed: {error}"));
+            shelf
+                .reporter
+                .warning(&format!("unused index data was not removed: {error}"));
         }
         Ok(description)
     }
 }
 
 /// A source can be dropped while its indexes are being built.
-fn require_new_sources(txn: &Writer, new: &Generation, previous: Option<&Generation>) -> Result<()> {
+fn require_new_sources(
+    txn: &Writer,
+    new: &Generation,
+    previous: Option<&Generation>,
+) -> Result<()> {
     if matches!(new.cause, Cause::Rollback { .. }) {
         return Ok(());
     }

@@ -1,0 +1,157 @@
+//! Decides what to write and remove, without changing anything.
+
+use std::collections::HashSet;
+
+use super::record::{Entry, Record, State};
+use super::target::{Found, Item, Target, is_release};
+use super::{ExportError, Options};
+use crate::error::Result;
+use crate::report::{Reporter, Unit};
+use crate::view::Role;
+
+/// How far the record is believed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Scrutiny {
+    /// A few files show whether the target is as it was left.
+    Sample,
+    /// In a directory, every file must be there with its size.
+    Presence,
+    /// The contents of every file are compared.
+    Contents,
+}
+
+/// Which files of others may be replaced, where they stand at a path of the view.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Overwrite {
+    Nothing,
+    /// All but package files, as aptly does in a place that is configured for publishing.
+    Indexes,
+    Everything,
+}
+
+impl Overwrite {
+    fn allows(self, role: Role) -> bool {
+        self == Self::Everything || (self == Self::Indexes && role != Role::Package)
+    }
+}
+
+pub struct Write<'i> {
+    pub item: &'i Item,
+    /// aptly should have written it, and clients have been doing without.
+    pub was_lost_before: bool,
+}
+
+#[derive(Default)]
+pub struct Plan<'i> {
+    /// By role, then by path.
+    pub writes: Vec<Write<'i>>,
+    /// Found to be right, which the record did not know.
+    pub confirmed: Vec<&'i Item>,
+    /// Release files first.
+    pub removals: Vec<(String, Entry)>,
+    /// Whether pool files are to be read before they are linked to.
+    pub verify: bool,
+}
+
+impl<'i> Plan<'i> {
+    /// `items` are in path order.
+    pub fn make(
+        items: &'i [Item],
+        record: &Record,
+        target: &dyn Target,
+        options: Options,
+        reporter: &dyn Reporter,
+    ) -> Result<Self> {
+        let verify = options.scrutiny == Scrutiny::Contents;
+        let mut plan = Self {
+            verify,
+            ..Self::default()
+        };
+        let disturbed: HashSet<&str> = match options.scrutiny {
+            Scrutiny::Contents => HashSet::new(),
+            other => {
+                HashSet::from_iter(target.disturbed(record.entries(), other == Scrutiny::Presence)?)
+            }
+        };
+        let relink = record.link_method() != target.link_method();
+
+        let mut open_questions = Vec::new();
+        let mut recorded = record.entries().iter().peekable();
+        for item in items {
+            while let Some((path, entry)) = recorded.next_if(|(path, _)| **path < item.path) {
+                plan.removals.push((path.clone(), *entry));
+            }
+            let entry = recorded
+                .next_if(|(path, _)| **path == item.path)
+                .map(|(_, entry)| *entry);
+            let role = item.file.role;
+            match entry {
+                Some(entry) if entry == Entry::written(&item.file) => {
+                    if verify
+                        || (relink && role == Role::Package)
+                        || disturbed.contains(item.path.as_str())
+                    {
+                        open_questions.push((item, Some(entry)));
+                    }
+                }
+                Some(Entry {
+                    state: State::Written,
+                    ..
+                }) => plan.write(item),
+                // Asking would cost as much as writing.
+                None if !verify && role != Role::Package && options.overwrite.allows(role) => {
+                    plan.write(item)
+                }
+                _ => open_questions.push((item, entry)),
+            }
+        }
+        plan.removals
+            .extend(recorded.map(|(path, entry)| (path.clone(), *entry)));
+
+        let asked: Vec<&Item> = open_questions.iter().map(|(item, _)| *item).collect();
+        let progress = reporter.progress("Comparing", asked.len() as u64, Unit::Items);
+        let answers = target.examine(&asked, items.len(), verify, &*progress)?;
+        plan.settle(open_questions.into_iter().zip(answers), options.overwrite)?;
+
+        plan.writes
+            .sort_by_key(|write| (write.item.file.role, &write.item.path));
+        plan.removals.sort_by_key(|(path, _)| !is_release(path));
+        Ok(plan)
+    }
+
+    fn write(&mut self, item: &'i Item) {
+        self.writes.push(Write {
+            item,
+            was_lost_before: false,
+        });
+    }
+
+    fn settle(
+        &mut self,
+        answers: impl Iterator<Item = ((&'i Item, Option<Entry>), Found)>,
+        overwrite: Overwrite,
+    ) -> Result<()> {
+        let mut in_the_way = Vec::new();
+        for ((item, entry), found) in answers {
+            match (found, entry.map(|entry| entry.state)) {
+                (Found::Same, Some(State::Written)) => {}
+                (Found::Same, _) => self.confirmed.push(item),
+                (Found::Different, None) if !overwrite.allows(item.file.role) => {
+                    in_the_way.push(item)
+                }
+                (Found::Nothing, Some(State::Inherited)) => self.writes.push(Write {
+                    item,
+                    was_lost_before: item.file.role == Role::Package,
+                }),
+                _ => self.write(item),
+            }
+        }
+        match in_the_way.split_first() {
+            None => Ok(()),
+            Some((first, others)) => {
+                let (first, others) = (first.path.clone(), others.len());
+                Err(ExportError::InTheWay { first, others }.into())
+            }
+        }
+    }
+}
