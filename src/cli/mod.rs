@@ -189,7 +189,13 @@ fn parse(root: clap::Command, line: Vec<OsString>) -> Result<Invocation, clap::E
 }
 
 fn invoke(flavor: Flavor, outer: Option<&Context>, invocation: Invocation) -> Result<()> {
-    let Invocation { command, globals } = invocation;
+    let Invocation {
+        command,
+        mut globals,
+    } = invocation;
+    if let Command::Up(args) = &command {
+        globals.config = globals.config.or_else(|| args.own_config());
+    }
     let context = match (outer, &command) {
         (_, Command::Version(_) | Command::Generate(_)) => Context::without_config(flavor),
         (Some(outer), _) => outer.nested(globals)?,

@@ -1,7 +1,7 @@
 use crate::cli::Context;
 use crate::cli::listen::{ListenArgs, sources_list};
 use crate::config::Flavor;
-use crate::daemon::{default_address, file_site};
+use crate::daemon::{default_address, file_router};
 use crate::error::Result;
 use crate::http::{Listener, Server, Stop, notify_ready};
 use crate::ops;
@@ -32,10 +32,9 @@ pub fn run(context: &Context, Args { sockets }: Args) -> Result<()> {
         .map(|listener| listener.endpoint().clone())
         .collect();
     let server = Server::new(&Stop::on_signals()?)?;
-    let site = file_site(shelf);
+    let router = file_router(shelf);
     for listener in listeners {
-        let router = site(listener.endpoint());
-        server.serve(listener, router)?;
+        server.serve(listener, router.clone())?;
     }
 
     if let Some(url) = endpoints.iter().find_map(|endpoint| endpoint.client_url()) {

@@ -1,10 +1,123 @@
-use crate::cli::{Context, NotBuilt};
-use crate::error::Result;
+use std::collections::BTreeSet;
+use std::path::{self, Path, PathBuf};
+use std::sync::Arc;
 
-/// Run the archive
+use crate::cli::listen::{ListenArgs, sources_list};
+use crate::cli::{Context, UsageError};
+use crate::daemon::{Daemon, Services};
+use crate::error::{IoResultExt, Result};
+use crate::http::{Endpoint, Stop};
+use crate::ops::serve::{self, AptSource};
+use crate::ops::{Shelf, key, starter};
+use crate::report::LogReporter;
+
+/// Run an archive: take packages from a folder, publish, mount and serve them
+///
+/// Runs the mounts, watched folders and listeners that the config names. If it names none, this
+/// sets up a signing key, the repo "local", its publication "stable" and an incoming folder, as
+/// far as they are missing, and runs those. Stays in the foreground until Ctrl-C or SIGTERM.
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// Where the incoming folder and the mount go; without a config file, the root as well
+    dir: Option<PathBuf>,
 
-pub fn run(_context: &Context, _args: Args) -> Result<()> {
-    Err(NotBuilt.into())
+    #[command(flatten)]
+    sockets: ListenArgs,
+
+    /// Let other users read the mounts, such as a web server's
+    #[arg(long)]
+    allow_other: bool,
+}
+
+impl Args {
+    /// `DIR/config.yaml`, if there is one. It comes before the usual places.
+    pub fn own_config(&self) -> Option<PathBuf> {
+        Some(self.dir.as_ref()?.join(starter::CONFIG_FILE)).filter(|file| file.is_file())
+    }
+}
+
+pub fn run(context: &Context, args: Args) -> Result<()> {
+    let stop = Stop::on_signals()?;
+    let config = context.config();
+    let mut services = Services::named_in(config)?;
+    let directory = args.dir.as_ref().unwrap_or(&config.root_dir);
+    let directory = path::absolute(directory).on_file("find", directory)?;
+    let shelf = match (&args.dir, &config.file) {
+        (Some(_), None) => starter::open_in(&directory, config, Arc::new(LogReporter))?,
+        (Some(_), Some(file)) if !services.is_empty() && config.file != args.own_config() => {
+            let file = file.display();
+            return Err(UsageError(format!(
+                "{file} names what to run, so up takes no directory"
+            ))
+            .into());
+        }
+        _ => context.shelf()?.with_reporter(Arc::new(LogReporter)),
+    };
+    if services.is_empty() {
+        starter::ensure(&shelf.with_reporter(context.reporter()))?;
+        services.add_starter(&directory);
+    }
+    if !args.sockets.listen.is_empty() {
+        services.listen = args.sockets.listen;
+    }
+    services.socket_mode = args.sockets.socket_mode.or(services.socket_mode);
+    for mount in &mut services.mounts {
+        mount.allow_other |= args.allow_other;
+    }
+
+    let daemon = Daemon::start(&shelf, &services, &stop)?;
+    context.lines(instructions(&shelf, &services, &daemon)?)?;
+    daemon.run()
+}
+
+fn instructions(shelf: &Shelf, services: &Services, daemon: &Daemon) -> Result<Vec<String>> {
+    let config = shelf.config.file.as_ref();
+    let config = config
+        .map(|file| format!(" (-config={})", file.display()))
+        .unwrap_or_default();
+    let mut lines = vec![format!("The root is {}{config}", shelf.root().display())];
+    lines.extend(
+        daemon
+            .mount_points()
+            .map(|path| format!("Mounted on {}", path.display())),
+    );
+    lines.extend(
+        daemon
+            .endpoints
+            .iter()
+            .map(|endpoint| format!("Serving on {endpoint}")),
+    );
+    lines.extend(
+        daemon
+            .api_endpoints
+            .iter()
+            .map(|endpoint| format!("Serving the API on {endpoint}")),
+    );
+
+    let sources = serve::sources(shelf, "")?;
+    let key_of = |source: &AptSource| {
+        let key = key::public_keys(shelf, &source.signing_keys).ok()?.pop()?;
+        let path = path::absolute(key::public_key_path(shelf, &key.fingerprint())).ok()?;
+        Some(path.display().to_string())
+    };
+    let keys: BTreeSet<String> = sources.iter().filter_map(key_of).collect();
+    lines.extend(keys.iter().map(|key| format!("The public key is {key}")));
+    lines.extend(
+        services
+            .folders
+            .iter()
+            .map(|folder| format!("Drop packages in {}", folder.dir.display())),
+    );
+
+    let file_url = |path: &Path| format!("file:{}", serve::encode_path(&path.to_string_lossy()));
+    let url = daemon.endpoints.iter().find_map(Endpoint::client_url);
+    if let Some(url) = url.or_else(|| daemon.mount_points().next().map(file_url))
+        && !sources.is_empty()
+    {
+        lines.push("\nFor apt, put this in /etc/apt/sources.list.d/debshelf.list:\n".to_owned());
+        lines.extend(sources_list(&sources, &url, |source| {
+            source.trust(key_of(source).as_deref())
+        }));
+    }
+    Ok(lines)
 }

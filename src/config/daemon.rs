@@ -11,6 +11,8 @@ section! {
         listen: Vec<String>,
         /// The permissions of Unix sockets, in octal. Empty follows the umask.
         socket_mode: String,
+        /// For the key with which expiring publications are signed again.
+        passphrase_file: Option<PathBuf>,
     }
 }
 

@@ -12,6 +12,7 @@ pub mod repo;
 pub mod serve;
 mod shelf;
 pub mod snapshot;
+pub mod starter;
 pub mod token;
 pub mod upload;
 mod view;

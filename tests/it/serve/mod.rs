@@ -1,1 +1,7 @@
-//! The file server and the daemon.
+//! `serve` and `up`: the statements of `docs/serving.md`.
+
+pub mod archive;
+mod files;
+mod listeners;
+mod pages;
+mod up;

@@ -1,0 +1,92 @@
+//! The archive that `up` runs when the config names nothing else.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::{fs, io};
+
+use super::publish::{self, NewPublication, OptionChanges, Run};
+use super::repo::{self, NewRepo};
+use super::{Shelf, key};
+use crate::config::{Config, Flavor};
+use crate::error::{IoResultExt, Result};
+use crate::report::Reporter;
+use crate::store::{Repo, SourceId, SourceKind};
+
+pub const CONFIG_FILE: &str = "config.yaml";
+pub const REPO: &str = "local";
+const DISTRIBUTION: &str = "stable";
+const COMPONENT: &str = "main";
+
+/// Opens `directory` as a root, and leaves a config file in it by which other commands find it.
+pub fn open_in(directory: &Path, config: &Config, reporter: Arc<dyn Reporter>) -> Result<Shelf> {
+    let file = directory.join(CONFIG_FILE);
+    let mut config = config.clone();
+    config.root_dir = directory.to_owned();
+    config.pool_dir = directory.join("pool");
+    config.file = Some(file.clone());
+    let shelf = Shelf::open(config, reporter)?;
+
+    let write = || -> io::Result<()> {
+        // A JSON string is a YAML string too.
+        let root = serde_json::to_string(directory)?;
+        let unfinished = file.with_extension("new");
+        fs::write(&unfinished, format!("root_dir: {root}\n"))?;
+        // Cut short, the file would stand for the default root.
+        fs::File::open(&unfinished)?.sync_all()?;
+        fs::rename(unfinished, &file)
+    };
+    write().on_file("write", &file)?;
+    Ok(shelf)
+}
+
+/// Makes whichever of the repo, a key and the publication is missing, and changes nothing else.
+pub fn ensure(shelf: &Shelf) -> Result<()> {
+    let _lock = shelf.lock("starter")?;
+    let found = shelf.store.read()?.find::<Repo>(REPO)?;
+    let repo = match found {
+        Some(repo) => repo,
+        None => repo::create(
+            shelf,
+            &NewRepo {
+                name: REPO.to_owned(),
+                ..NewRepo::default()
+            },
+        )?,
+    };
+    let publications = shelf.store.read()?.publications()?;
+    if publications
+        .iter()
+        .any(|one| one.publishes(SourceId::Repo(repo.id)))
+    {
+        return Ok(());
+    }
+    let location = publish::location(".", DISTRIBUTION)?;
+    if publications.iter().any(|one| one.location == location) {
+        shelf.reporter.warning(&format!(
+            "{location} publishes something else, so the repo {REPO} is not published: use `publish repo`"
+        ));
+        return Ok(());
+    }
+
+    // A key of the root's own would take over from the one that clients already trust.
+    let has_signer = publications
+        .iter()
+        .any(|one| !one.current.signing_keys.is_empty());
+    if !has_signer && !shelf.config.gpg_disable_sign && shelf.config.gpg_keys.is_empty() {
+        key::ensure_own_key(shelf)?;
+    }
+    let new = NewPublication {
+        kind: SourceKind::Repo,
+        sources: vec![(COMPONENT.to_owned(), REPO.to_owned())],
+        prefix: location.prefix,
+        distribution: location.distribution,
+        options: OptionChanges::default(),
+    };
+    // An empty repo has no architecture to go by, under either name.
+    let native = Config::defaults(Flavor::Debshelf, "").default_architecture;
+    let shelf = shelf.with_config(|config| {
+        config.default_architecture = config.default_architecture.take().or(native);
+    });
+    publish::create(&shelf, &new, &Run::signing(key::SigningOptions::default()))?;
+    Ok(())
+}

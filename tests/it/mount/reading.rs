@@ -1,0 +1,120 @@
+use std::fs::{self, File};
+use std::io::ErrorKind;
+use std::os::unix::fs::MetadataExt;
+
+use rustix::io::Errno;
+
+use super::Mount;
+use crate::serve::archive::*;
+use crate::support::*;
+
+#[test]
+fn apt_installs_from_nginx_over_the_mount() {
+    let sandbox = archive();
+    let mount = Mount::new(&sandbox, "-allow-other");
+    let nginx = Nginx::serve(mount.path(""));
+    assert_apt_can_use(&sandbox, &nginx.url());
+}
+
+#[test]
+fn apt_installs_straight_from_the_mount() {
+    let sandbox = archive();
+    let mount = Mount::new(&sandbox, "-allow-other");
+    assert_apt_can_use(&sandbox, &format!("file:{}", mount.path("").display()));
+}
+
+#[test]
+fn other_users_are_kept_out_unless_allowed() {
+    let sandbox = archive();
+    let mount = Mount::new(&sandbox, "");
+    let nginx = Nginx::serve(mount.path(""));
+    assert_eq!(
+        http_get(format!("{}/{IN_RELEASE}", nginx.url())).status,
+        403
+    );
+}
+
+#[test]
+fn the_mount_and_an_export_hold_the_same_bytes() {
+    let sandbox = archive();
+    replace_all(&sandbox, &large_package("large").0, "");
+    sandbox.ok("publish repo -distribution=next -compression=gz,xz local team/a");
+    sandbox.ok("export copy");
+    let mount = Mount::new(&sandbox, "");
+    for directory in ["dists", "pool", "team"] {
+        assert_same_tree(
+            &read_tree(mount.path(directory)),
+            &read_tree(sandbox.path("copy").join(directory)),
+        );
+    }
+    assert_eq!(fs::read_dir(mount.path("")).unwrap().count(), 3);
+}
+
+#[test]
+fn attributes_last_across_publishes_and_mounts() {
+    let sandbox = archive();
+    let attributes = |mount: &Mount, path: &str| {
+        let found = fs::metadata(mount.path(path)).unwrap();
+        (found.ino(), found.mtime(), found.len(), found.mode())
+    };
+    let package = pool_path("hello", "1.0");
+    let first = Mount::new(&sandbox, "");
+    let before = [&package, PACKAGES].map(|path| attributes(&first, path));
+    assert_eq!(
+        (before[0].3, attributes(&first, "pool").3),
+        (0o100644, 0o40755)
+    );
+    drop(first);
+
+    add(&sandbox, &Deb::new("other", "1.0"));
+    sandbox.ok("publish update stable");
+    let second = Mount::new(&sandbox, "");
+    assert_eq!(attributes(&second, &package), before[0]);
+    let index = attributes(&second, PACKAGES);
+    assert!(index.0 != before[1].0 && index.1 > before[1].1);
+}
+
+#[test]
+fn writes_are_refused() {
+    let sandbox = archive();
+    let mount = Mount::new(&sandbox, "");
+    let file = mount.path(IN_RELEASE);
+    for outcome in [
+        fs::write(&file, ""),
+        fs::remove_file(&file),
+        fs::create_dir(mount.path("new")),
+    ] {
+        assert_eq!(outcome.unwrap_err().kind(), ErrorKind::ReadOnlyFilesystem);
+    }
+}
+
+#[test]
+fn a_file_that_has_been_read_is_served_by_the_kernel_alone() {
+    let sandbox = archive();
+    let mut mount = Mount::new(&sandbox, "");
+    let package = mount.path(pool_path("hello", "1.0"));
+    let read = || {
+        sandbox
+            .tool("timeout")
+            .args(["20", "sha256sum"])
+            .arg(&package)
+            .ok()
+    };
+    let warm = read();
+    mount.process.signal(Signal::STOP);
+    let frozen = read();
+    mount.process.signal(Signal::CONT);
+    assert_eq!(frozen, warm);
+}
+
+#[test]
+fn a_damaged_pool_file_is_an_io_error_that_the_log_explains() {
+    let sandbox = archive();
+    let stored = damage_pool_file(&sandbox);
+    let mut mount = Mount::new(&sandbox, "");
+    let file = File::open(mount.path(pool_path("hello", "1.0"))).unwrap();
+    let error = std::io::read_to_string(file).unwrap_err();
+    assert_eq!(Errno::from_io_error(&error), Some(Errno::IO));
+    mount.process.wait_for_line(stored.to_str().unwrap());
+    assert_contains(mount.text(PACKAGES), "Package: hello");
+}

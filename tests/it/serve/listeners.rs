@@ -1,0 +1,145 @@
+use std::fs;
+use std::io::{Read, Write};
+use std::net::TcpStream;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::net::{UnixDatagram, UnixStream};
+use std::time::Duration;
+
+use super::archive::*;
+use crate::support::*;
+
+fn over_socket(sandbox: &Sandbox, socket: &str) -> String {
+    let url = format!("http://localhost/{IN_RELEASE}");
+    sandbox
+        .tool("curl")
+        .args(["-sf", "--unix-socket", socket, &url])
+        .ok()
+}
+
+#[test]
+fn tcp_and_a_unix_socket_serve_at_once_and_a_stale_socket_is_replaced() {
+    let sandbox = archive();
+    let command = "serve -listen=127.0.0.1:0 -listen=unix://web.sock -socket-mode=640";
+    let mut crashed = sandbox.spawn(command);
+    crashed.wait_for_line("Serving on unix://web.sock");
+    assert_contains(
+        sandbox.fails(command).stderr,
+        "cannot listen on unix://web.sock",
+    );
+    assert_contains(over_socket(&sandbox, "web.sock"), "Codename: stable");
+    crashed.kill();
+
+    let mut server = sandbox.spawn(command);
+    let url = served_url(&mut server);
+    assert_contains(
+        server.log(),
+        format!("deb {url}/ stable main\ndeb-src {url}/ stable main\n"),
+    );
+    assert_eq!(
+        over_socket(&sandbox, "web.sock"),
+        http_get(format!("{url}/{IN_RELEASE}")).text()
+    );
+    let socket = sandbox.path("web.sock");
+    assert_eq!(
+        fs::metadata(&socket).unwrap().permissions().mode() & 0o777,
+        0o640
+    );
+    assert!(server.stop().success());
+    assert!(!socket.exists());
+}
+
+#[test]
+fn bad_addresses_are_refused_and_no_file_is_harmed() {
+    let sandbox = Sandbox::new();
+    sandbox.write("notes", "mine");
+    assert_contains(
+        sandbox.fails("serve -listen=unix://notes").stderr,
+        "not a socket",
+    );
+    assert_eq!(sandbox.read("notes"), "mine");
+    for address in ["8080", "localhost:99999", "unix://", "http://localhost:80"] {
+        assert_contains(
+            sandbox.fails(["serve", "-listen", address]).stderr,
+            "HOST:PORT",
+        );
+    }
+    assert_contains(
+        sandbox
+            .fails("serve -listen=unix://s -socket-mode=rw")
+            .stderr,
+        "octal",
+    );
+}
+
+#[test]
+fn systemd_passes_sockets_and_hears_of_start_and_stop() {
+    let sandbox = archive();
+    let notices = UnixDatagram::bind(sandbox.path("notify.sock")).unwrap();
+    notices
+        .set_read_timeout(Some(Duration::from_secs(60)))
+        .unwrap();
+    let next_notice = || {
+        let mut buffer = [0; 100];
+        let length = notices.recv(&mut buffer).unwrap();
+        String::from_utf8_lossy(&buffer[..length]).trim().to_owned()
+    };
+    let (port, socket) = (free_port(), sandbox.path("web.sock"));
+    let mut activate = sandbox.tool("systemd-socket-activate");
+    activate
+        .args(["-l", &format!("127.0.0.1:{port}"), "-l"])
+        .arg(&socket);
+    activate.arg(format!(
+        "--setenv=NOTIFY_SOCKET={}",
+        sandbox.path("notify.sock").display()
+    ));
+    activate
+        .arg(sandbox.program())
+        .arg("-config")
+        .arg(sandbox.config_path())
+        .arg("serve");
+    let mut server = Background::spawn(&mut activate);
+    server.wait_for("its sockets", |_| UnixStream::connect(&socket).ok());
+
+    assert_eq!(next_notice(), "READY=1");
+    let over_tcp = http_get(format!("http://127.0.0.1:{port}/{IN_RELEASE}")).text();
+    assert_eq!(over_socket(&sandbox, "web.sock"), over_tcp);
+    assert_eq!(
+        server.log().matches("Serving on").count(),
+        2,
+        "the default address stays free"
+    );
+    assert!(server.stop().success());
+    assert_eq!(next_notice(), "STOPPING=1");
+    assert!(socket.exists(), "it is systemd's");
+}
+
+#[test]
+fn a_download_under_way_outlasts_a_cleanup_and_a_stop() {
+    let sandbox = archive();
+    let (deb, bytes) = large_package("large");
+    replace_all(&sandbox, &deb, "");
+    let mut server = sandbox.spawn("serve -listen=127.0.0.1:0 -listen=unix://web.sock");
+    let address = served_url(&mut server).replace("http://", "");
+    let _idle = TcpStream::connect(&address).unwrap();
+
+    // A Unix socket holds much less than the file, so the server is still sending.
+    let mut slow = UnixStream::connect(sandbox.path("web.sock")).unwrap();
+    write!(
+        slow,
+        "GET /{} HTTP/1.1\r\nHost: localhost\r\n\r\n",
+        pool_path("large", "1.0")
+    )
+    .unwrap();
+    slow.read_exact(&mut [0]).unwrap();
+    replace_all(&sandbox, &Deb::new("hello", "2.0"), "-no-grace");
+    sandbox.ok("db cleanup");
+    server.signal(Signal::TERM);
+    wait_until("the port is closed", || {
+        TcpStream::connect(&address).is_err()
+    });
+
+    let mut rest = Vec::new();
+    slow.read_to_end(&mut rest).unwrap();
+    assert!(rest.ends_with(&bytes));
+    assert!(server.wait().success());
+}
