@@ -45,7 +45,7 @@ struct FolderArgs {
     /// Keep only this many versions of each package
     #[arg(long, value_name = "N")]
     keep: Option<usize>,
-    /// With -keep, remove only the versions that were added longer ago than this
+    /// With -keep, also keep the versions that were first stored within this time
     #[arg(long, value_name = "TIME", value_parser = age::parse)]
     older_than: Option<SignedDuration>,
     /// Leave the publications unsigned

@@ -102,10 +102,11 @@ pub(super) fn parse_only(
     parser.text.reserve(text.len() + 1);
     let mut ended = false;
     for line in text.split_str("\n") {
-        ended |= parser.line(line)? && parser.field_count > 0;
         if ended && !line.trim_ascii().is_empty() && !line.starts_with(b"#") {
+            parser.line_number += 1;
             return Err(parser.error("there is more text after the blank line".into()));
         }
+        ended |= parser.line(line)? && parser.field_count > 0;
     }
     parser.close_field();
     Ok(Stanza(parser.text))

@@ -10,6 +10,7 @@ use std::{fs, thread};
 use tracing::{error, info, warn};
 
 use super::activity::{self, Activity, Entries, SETTLE};
+use super::backoff::Backoff;
 use super::policy::{self, Policy};
 use super::triage::{Action, Job, Triage};
 use super::{WatchError, rejected};
@@ -27,24 +28,6 @@ const IDLE_LOOK: Duration = Duration::from_secs(1);
 const STOP_CHECK: Duration = Duration::from_millis(200);
 /// While files keep coming, one that is ready waits this long for company.
 const GATHER: Duration = Duration::from_millis(600);
-
-/// Spaces out the attempts at something that keeps failing.
-#[derive(Default)]
-struct Backoff(Option<(Instant, Duration)>);
-
-impl Backoff {
-    fn is_due(&self) -> bool {
-        self.0
-            .is_none_or(|(failed, pause)| failed.elapsed() >= pause)
-    }
-
-    fn fail(&mut self) {
-        let pause = self
-            .0
-            .map_or(Duration::from_secs(1), |(_, pause)| 2 * pause);
-        self.0 = Some((Instant::now(), pause.min(Duration::from_secs(60))));
-    }
-}
 
 /// A repo whose publications are behind, and the files that leave once they are not.
 #[derive(Default)]

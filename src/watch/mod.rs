@@ -5,12 +5,14 @@
 //! updated: after a crash it is imported again, which is harmless, and the publish is made up for.
 
 mod activity;
+mod backoff;
 mod folder;
 mod policy;
 mod readiness;
 mod rejected;
 mod triage;
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::thread;
 
@@ -18,6 +20,7 @@ use self::folder::Folder;
 use crate::config::WatchConfig;
 use crate::error::{ErrorKind, Failure, Result, ResultExt};
 use crate::ops::Shelf;
+use crate::report::LogReporter;
 
 #[derive(Debug, thiserror::Error)]
 pub enum WatchError {
@@ -47,6 +50,7 @@ pub struct Watcher {
 impl Watcher {
     /// Checks the settings, makes the folders, and starts to note what happens in them.
     pub fn open(shelf: &Shelf, folders: &[WatchConfig]) -> Result<Self> {
+        let shelf = &shelf.with_reporter(Arc::new(LogReporter));
         let open = |config: &WatchConfig| {
             if config.dir.as_os_str().is_empty() {
                 return Err(WatchError::NoDirectory.into());

@@ -68,9 +68,11 @@ impl Failure for UploadError {
 
     fn hint(&self) -> Option<String> {
         let hint = match self {
-            Self::OtherBytes { .. } => "give the new build a new version, or pass -force-replace",
+            Self::OtherBytes { .. } => {
+                "give the new build a new version, or add it with -force-replace"
+            }
             Self::SameFileName { .. } => {
-                "change the version in more than its epoch, remove the other package, or pass \
+                "change the version in more than its epoch, remove the other package, or add it with \
                  -force-replace"
             }
             Self::Unsigned => "sign it with debsign, or pass -accept-unsigned",
