@@ -4,9 +4,9 @@ use std::collections::HashSet;
 use std::fs::{self, File};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
-use std::{fmt, thread};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+use std::{fmt, iter, thread};
 
 use indicatif::HumanBytes;
 use parking_lot::Mutex;
@@ -25,8 +25,7 @@ use crate::report::{Progress, Unit};
 /// From this size on, a file is downloaded under a name that the next run finds after a crash.
 const LARGE_BYTES: u64 = 4 << 20;
 /// Small files share a sync, but not for so long that a crash would lose much.
-const FILES_PER_SYNC: usize = 8192;
-const TIME_PER_SYNC: Duration = Duration::from_secs(5);
+const TIME_PER_SYNC: Duration = Duration::from_secs(1);
 /// After this many, upstream is more likely broken than lacking a file or two.
 const MOST_FAILURES: usize = 20;
 const PARTIAL: &str = "partial-";
@@ -91,41 +90,45 @@ impl Downloads<'_> {
                 .map(|entry| entry.path())
                 .collect(),
             work,
-            last_sync: Mutex::new(Instant::now()),
             progress: &*progress,
         };
-        let (queue, failures) = (Mutex::new(same.into_iter()), Mutex::new(Vec::new()));
-        let giving_up = AtomicBool::new(false);
-        let next = || {
-            queue
-                .lock()
-                .next()
-                .filter(|_| !giving_up.load(Ordering::Relaxed))
-        };
-        thread::scope(|scope| {
-            for _ in 0..self.shelf.config.download_concurrency.clamp(1, total.files) {
-                scope.spawn(|| {
-                    while let Some(same) = next() {
-                        if let Err(error) = self.one_of_many(&run, same) {
-                            let mut failures = failures.lock();
-                            if error.kind() == ErrorKind::System
-                                || failures.len() + 1 >= MOST_FAILURES
-                            {
-                                giving_up.store(true, Ordering::Relaxed);
-                            }
-                            failures.push(error);
-                        }
-                    }
-                });
-            }
-        });
-        let mut failures: Vec<Error> = failures.into_inner();
-        failures.extend(run.batch.commit().err());
+        let failures = self.work_through(&run, same);
         if failures.is_empty() {
             Ok(total)
         } else {
             Err(MirrorError::Downloads(failures).into())
         }
+    }
+
+    /// Workers download while this thread syncs what they have finished. Gives what went wrong.
+    fn work_through(&self, run: &Run, queue: Vec<&mut [Wanted]>) -> Vec<Error> {
+        let workers = self.shelf.config.download_concurrency.clamp(1, queue.len());
+        let (queue, failures) = (Mutex::new(queue), Mutex::new(Vec::new()));
+        let next = || queue.lock().pop();
+        let note = |outcome: Result<()>| {
+            if let Err(error) = outcome {
+                let mut failures = failures.lock();
+                if error.kind() == ErrorKind::System || failures.len() + 1 >= MOST_FAILURES {
+                    queue.lock().clear();
+                }
+                failures.push(error);
+            }
+        };
+        thread::scope(|scope| {
+            // Nothing is sent: the channel closes when the last worker ends.
+            let (working, all_done) = mpsc::channel::<()>();
+            for working in iter::repeat_n(working, workers) {
+                scope.spawn(|| {
+                    let _working = working;
+                    iter::from_fn(next).for_each(|same| note(self.one_of_many(run, same)));
+                });
+            }
+            while all_done.recv_timeout(TIME_PER_SYNC) == Err(RecvTimeoutError::Timeout) {
+                note(run.batch.commit());
+            }
+        });
+        note(run.batch.commit());
+        failures.into_inner()
     }
 
     fn one_of_many(&self, run: &Run, same: &mut [Wanted]) -> Result<()> {
@@ -142,7 +145,7 @@ impl Downloads<'_> {
             other.file.sums = first.file.sums;
             other.file.pool_path.clone_from(&first.file.pool_path);
         }
-        run.sync_if_due()
+        Ok(())
     }
 
     fn in_batch(&self, run: &Run, wanted: &mut Wanted) -> Result<()> {
@@ -227,21 +230,7 @@ struct Run<'a> {
     work: PathBuf,
     /// What lay in `work` at the start.
     begun: HashSet<PathBuf>,
-    last_sync: Mutex<Instant>,
     progress: &'a dyn Progress,
-}
-
-impl Run<'_> {
-    /// One worker syncs while the others go on.
-    fn sync_if_due(&self) -> Result<()> {
-        if let Some(mut last_sync) = self.last_sync.try_lock()
-            && (self.batch.pending() >= FILES_PER_SYNC || last_sync.elapsed() >= TIME_PER_SYNC)
-        {
-            self.batch.commit()?;
-            *last_sync = Instant::now();
-        }
-        Ok(())
-    }
 }
 
 /// Sorts by SHA-256, so that one batch touches few of the pool's directories.

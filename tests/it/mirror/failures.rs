@@ -151,6 +151,16 @@ fn a_killed_update_leaves_no_lock_and_resumes() {
         let mut files = fs::read_dir(&work).unwrap().flatten();
         files.any(|file| file.metadata().is_ok_and(|found| found.len() == 1_000_000))
     });
+    let hash = sha256_hex(Deb::new("c", "1.0").bytes());
+    let small = format!(
+        "pool/{}/{}/{}_c_1.0_amd64.deb",
+        &hash[..2],
+        &hash[2..4],
+        &hash[4..32]
+    );
+    wait_until("the small file is kept", || {
+        scene.shelf.root().join(&small).exists()
+    });
     update.kill();
     assert_eq!(scene.packages(), ["a_1.0_amd64"]);
     assert_lacks(scene.shelf.ok("mirror show m"), "In Update");
@@ -158,7 +168,7 @@ fn a_killed_update_leaves_no_lock_and_resumes() {
     scene.server.behave();
     scene.server.take_requests();
     catches_up(&scene, "");
-    assert_eq!(ranges(&scene, "big"), ["bytes=1000000-"]);
+    assert_eq!(ranges(&scene, "pool/"), ["bytes=1000000-"]);
 }
 
 #[test]

@@ -88,7 +88,7 @@ fn many_readers_in_two_processes_share_one_download_and_hold_up_nobody() {
 }
 
 #[test]
-fn a_failed_or_wrong_download_is_an_error_and_is_not_remembered() {
+fn a_failed_or_wrong_download_is_an_error_until_upstream_recovers() {
     let scene = published();
     let ((_mount, point), (_server, url)) = (mount(&scene), scene.serve());
     let forged = vec![b'x'; upstream_a(&scene).len()];
@@ -103,7 +103,11 @@ fn a_failed_or_wrong_download_is_an_error_and_is_not_remembered() {
         assert!(scene.pool().is_empty());
         scene.server.behave();
     }
-    assert_eq!(fs::read(point.path().join(A)).unwrap(), upstream_a(&scene));
+    // The mount lets a failure stand for a moment, for readers that were waiting on it.
+    let read = wait_for("a read that succeeds", || {
+        fs::read(point.path().join(A)).ok()
+    });
+    assert_eq!(read, upstream_a(&scene));
 }
 
 #[test]
