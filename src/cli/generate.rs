@@ -1,5 +1,5 @@
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap_complete::Shell;
 
@@ -23,8 +23,9 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
             .map(|()| path)
     };
 
-    let pages = folder("man/man1")?;
-    clap_mangen::generate_to(command.clone(), &pages).on_file("write to", &pages)?;
+    let mut documented = command.clone().disable_help_subcommand(true);
+    documented.build();
+    write_pages(&documented, &folder("man/man1")?)?;
 
     let program = context.program();
     for (shell, relative, name) in [
@@ -46,4 +47,16 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         fs::write(&path, script).on_file("write", &path)?;
     }
     Ok(())
+}
+
+/// One page for the command, and one for each below it.
+fn write_pages(command: &clap::Command, directory: &Path) -> Result<()> {
+    clap_mangen::Man::new(command.clone())
+        .source(concat!("debshelf ", env!("CARGO_PKG_VERSION")))
+        .generate_to(directory)
+        .on_file("write to", directory)?;
+    let mut shown = command
+        .get_subcommands()
+        .filter(|below| !below.is_hide_set());
+    shown.try_for_each(|below| write_pages(below, directory))
 }

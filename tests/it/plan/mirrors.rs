@@ -84,9 +84,13 @@ fn a_mirror_takes_on_changed_settings() {
 #[test]
 fn max_tries_repeats_a_download() {
     let site = Site::new();
-    let package = site.upstream.root().join("public/pool/main/a/app/new.deb");
+    let package = site
+        .upstream
+        .root()
+        .join("public/pool/main/a/app/app_1_amd64.deb");
     std::fs::remove_file(&package).unwrap();
-    site.upstream.write(package, "not the package");
+    site.upstream
+        .write(package, vec![0; Deb::new("app", "1").bytes().len()]);
     site.plan("max-tries = 2");
     site.sandbox.fails("apply plan.toml");
     assert_eq!(

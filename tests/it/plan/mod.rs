@@ -42,9 +42,10 @@ impl Site {
 
     /// Upstream replaces a package.
     fn release(&self, name: &str, version: &str) {
-        Deb::new(name, version).write_as(self.upstream.path("new.deb"));
+        let file = Deb::new(name, version).write(self.upstream.dir());
         self.upstream.ok(["repo", "remove", "main", name]);
-        self.upstream.ok("repo add main new.deb");
+        self.upstream
+            .ok(format!("repo add main {}", file.display()));
         self.upstream.ok("publish update -skip-signing stable");
         let dists = self.upstream.root().join("public/dists/stable");
         let release = self.upstream.read(dists.join("Release"));

@@ -15,8 +15,8 @@ impl<'s> Machine<'s> {
     pub fn boot(sandbox: &'s Sandbox) -> Self {
         let mut namespace = Background::spawn(
             tool("unshare")
-                .args(["--mount", "--propagation=private", "sh", "-c"])
-                .args([include_str!("machine.sh"), "machine.sh"])
+                .args(["--mount", "--propagation=private", "sh"])
+                .arg(format!("{PROJECT}/tests/it/shipping/machine.sh"))
                 .arg(sandbox.dir())
                 .arg(PROJECT),
         );

@@ -33,7 +33,7 @@ fn debshelf_publishes_its_own_package_for_apt_to_install() {
         "aptly: /usr/bin/aptly\n"
     );
     machine.ok("apt-get install -y debshelf-aptly; aptly repo create old-habits; test -d /root/.aptly/store");
-    assert_contains(machine.ok("man aptly-repo-add"), "aptly repo add");
+    assert_contains(machine.ok("man aptly-repo-add"), "aptly-repo-add - ");
 
     machine.ok("runuser -u debshelf -- debshelf repo create kept; apt-get purge -y debshelf debshelf-aptly");
     machine.ok("test ! -e /etc/debshelf; test ! -e /usr/bin/debshelf; apt-get install -y debshelf");
