@@ -7,8 +7,8 @@ use crate::cli::{Context, UsageError};
 use crate::daemon::{Daemon, Services};
 use crate::error::{IoResultExt, Result};
 use crate::http::{Endpoint, Stop};
-use crate::ops::serve::{self, AptSource};
-use crate::ops::{Shelf, key, starter};
+use crate::ops::serve::{self, AptSource, LocalKey};
+use crate::ops::{Shelf, starter};
 use crate::report::LogReporter;
 
 /// Run an archive: take packages from a folder, publish, mount and serve them
@@ -75,6 +75,10 @@ fn instructions(shelf: &Shelf, services: &Services, daemon: &Daemon) -> Result<V
     let config = config
         .map(|file| format!(" (-config={})", file.display()))
         .unwrap_or_default();
+    let sources = serve::sources(shelf, "")?;
+    let key_of = |source: &AptSource| LocalKey::of(shelf, source).ok().flatten();
+    let keys: BTreeSet<LocalKey> = sources.iter().filter_map(key_of).collect();
+
     let mut lines = vec![format!("The root is {}{config}", shelf.root().display())];
     lines.extend(
         daemon
@@ -93,15 +97,10 @@ fn instructions(shelf: &Shelf, services: &Services, daemon: &Daemon) -> Result<V
             .iter()
             .map(|endpoint| format!("Serving the API on {endpoint}")),
     );
-
-    let sources = serve::sources(shelf, "")?;
-    let key_of = |source: &AptSource| {
-        let key = key::public_keys(shelf, &source.signing_keys).ok()?.pop()?;
-        let path = path::absolute(key::public_key_path(shelf, &key.fingerprint())).ok()?;
-        Some(path.display().to_string())
-    };
-    let keys: BTreeSet<String> = sources.iter().filter_map(key_of).collect();
-    lines.extend(keys.iter().map(|key| format!("The public key is {key}")));
+    lines.extend(
+        keys.iter()
+            .map(|key| format!("The public key is {}", key.path)),
+    );
     lines.extend(
         services
             .folders
@@ -111,13 +110,18 @@ fn instructions(shelf: &Shelf, services: &Services, daemon: &Daemon) -> Result<V
 
     let file_url = |path: &Path| format!("file:{}", serve::encode_path(&path.to_string_lossy()));
     let url = daemon.endpoints.iter().find_map(Endpoint::client_url);
-    if let Some(url) = url.or_else(|| daemon.mount_points().next().map(file_url))
-        && !sources.is_empty()
-    {
-        lines.push("\nFor apt, put this in /etc/apt/sources.list.d/debshelf.list:\n".to_owned());
-        lines.extend(sources_list(&sources, &url, |source| {
-            source.trust(key_of(source).as_deref())
-        }));
+    let url = url.or_else(|| daemon.mount_points().next().map(file_url));
+    let Some(url) = url.filter(|_| !sources.is_empty()) else {
+        return Ok(lines);
+    };
+    for key in keys.iter().filter(|key| key.path_for_apt != key.path) {
+        let command = shlex::try_join(["sudo", "install", "-Dm644", &key.path, &key.path_for_apt]);
+        lines.push("\napt cannot read the key where it is, so copy it:\n".to_owned());
+        lines.extend(command);
     }
+    lines.push("\nFor apt, put this in /etc/apt/sources.list.d/debshelf.list:\n".to_owned());
+    lines.extend(sources_list(&sources, &url, |source| {
+        source.trust(key_of(source).map(|key| key.path_for_apt).as_deref())
+    }));
     Ok(lines)
 }

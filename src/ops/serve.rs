@@ -1,15 +1,21 @@
 //! What a client needs to use a publication: its apt source entry and its key.
 
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
 use jiff::Timestamp;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::{Shelf, key};
-use crate::error::Result;
+use crate::error::{IoResultExt, Result};
 use crate::sign::Certificate;
 use crate::store::{Location, Publication};
 
 /// The file that holds the keys of every publication.
 pub const ALL_KEYS: &str = "key.asc";
+
+/// Where clients keep the keys that `signed-by` names.
+pub const APT_KEYRINGS: &str = "/etc/apt/keyrings";
 
 const UNSAFE_IN_PATH: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'/')
@@ -80,7 +86,7 @@ impl AptSource {
     pub fn trust(&self, key_path: Option<&str>) -> String {
         match key_path {
             _ if self.signing_keys.is_empty() => "trusted=yes".to_owned(),
-            Some(path) => format!("signed-by={}", encode_path(path)),
+            Some(path) => format!("signed-by={path}"),
             None => String::new(),
         }
     }
@@ -99,6 +105,37 @@ impl AptSource {
             "" => String::new(),
             directory => format!("{directory}/"),
         }
+    }
+}
+
+/// The file of a publication's key, for an apt on this machine.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct LocalKey {
+    pub path: String,
+    /// The same path if `signed-by` can name it, and otherwise where a copy should go.
+    pub path_for_apt: String,
+}
+
+impl LocalKey {
+    pub fn of(shelf: &Shelf, source: &AptSource) -> Result<Option<Self>> {
+        let Some(key) = key::public_keys(shelf, &source.signing_keys)?.pop() else {
+            return Ok(None);
+        };
+        let file = key::public_key_path(shelf, &key.fingerprint());
+        let file = file.canonicalize().on_file("find", &file)?;
+        let path = file.display().to_string();
+        // apt reads keys as a user of its own, and takes spaces and commas to part several.
+        let is_open = |directory: &Path| {
+            directory
+                .metadata()
+                .is_ok_and(|found| found.mode() & 0o001 != 0)
+        };
+        let path_for_apt = if encode_path(&path) == path && file.ancestors().skip(1).all(is_open) {
+            path.clone()
+        } else {
+            format!("{APT_KEYRINGS}/debshelf-{}.asc", key.fingerprint())
+        };
+        Ok(Some(Self { path, path_for_apt }))
     }
 }
 

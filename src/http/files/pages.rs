@@ -7,14 +7,13 @@ use axum::http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, HOST};
 use axum::response::{Html, IntoResponse, Response};
 use jiff::Timestamp;
 
-use crate::ops::serve::{AptSource, encode_path};
+use crate::ops::serve::{APT_KEYRINGS, AptSource, encode_path};
 use crate::view::Node;
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 const STYLE: &str = "body{font-family:sans-serif;max-width:64em;margin:2em auto;padding:0 1em}\
     pre{background:#8882;padding:.8em;overflow-x:auto}td{padding-right:2em}\
     td:last-child{text-align:right}:root{color-scheme:light dark}";
-const KEY_DIRECTORY: &str = "/etc/apt/keyrings";
 
 pub(super) fn listing(path: &str, entries: &BTreeMap<String, Node>) -> Response {
     let body = format!("<p><a href=\"../\">../</a></p>\n{}", table(entries));
@@ -66,7 +65,7 @@ fn section(source: &AptSource, url: &str) -> String {
     let key_name = source.key_file_name();
     let key_path = key_name
         .as_ref()
-        .map(|name| format!("{KEY_DIRECTORY}/{name}"));
+        .map(|name| format!("{APT_KEYRINGS}/{name}"));
     let trust = match key_name.zip(key_path.as_ref()) {
         Some((name, path)) => format!(
             "Save {} as <code>{}</code>. Signed by {}.",

@@ -37,6 +37,11 @@ fn a_stale_mount_is_recovered_and_a_live_one_is_left_alone() {
         "already mounted",
     );
     crashed.text(IN_RELEASE);
+    crashed.process.signal(Signal::STOP);
+    assert_contains(
+        sandbox.fails(["mount", "my mount"]).stderr,
+        "does not answer",
+    );
     crashed.process.kill();
     assert!(fs::read_dir(crashed.path("")).is_err());
 

@@ -148,3 +148,21 @@ fn a_wrong_download_is_an_error_until_upstream_mends_it() {
     );
     assert_eq!(http_get(format!("{url}/{path}")).body, far.bytes);
 }
+
+#[test]
+fn an_open_file_that_was_never_downloaded_goes_with_its_mirror() {
+    let far = mirrored();
+    let mount = Mount::new(&far.sandbox, "");
+    let file = File::open(mount.path(pool_path("hello", "1.0"))).unwrap();
+    for command in [
+        "publish drop stable",
+        "snapshot drop far",
+        "mirror drop far",
+        "db cleanup",
+    ] {
+        far.sandbox.ok(command);
+    }
+    let error = std::io::read_to_string(file).unwrap_err();
+    assert_eq!(Errno::from_io_error(&error), Some(Errno::STALE));
+    assert_eq!(far.upstream.take_requests(), [""; 0]);
+}

@@ -3,6 +3,7 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::{UnixDatagram, UnixStream};
+use std::os::unix::process::ExitStatusExt;
 use std::time::Duration;
 
 use super::archive::*;
@@ -142,4 +143,26 @@ fn a_download_under_way_outlasts_a_cleanup_and_a_stop() {
     slow.read_to_end(&mut rest).unwrap();
     assert!(rest.ends_with(&bytes));
     assert!(server.wait().success());
+}
+
+#[test]
+fn a_second_signal_does_not_wait_for_downloads() {
+    let sandbox = archive();
+    replace_all(&sandbox, &large_package("large").0, "");
+    let mut server = sandbox.spawn("serve -listen=unix://web.sock");
+    server.wait_for_line("Serving on");
+    let mut stalled = UnixStream::connect(sandbox.path("web.sock")).unwrap();
+    write!(
+        stalled,
+        "GET /{} HTTP/1.0\r\n\r\n",
+        pool_path("large", "1.0")
+    )
+    .unwrap();
+    stalled.read_exact(&mut [0]).unwrap();
+
+    server.signal(Signal::INT);
+    wait_until("the socket is closed", || {
+        !sandbox.path("web.sock").exists()
+    });
+    assert_eq!(server.stop().signal(), Some(Signal::TERM.as_raw()));
 }

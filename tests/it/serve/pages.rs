@@ -9,6 +9,7 @@ fn between<'t>(text: &'t str, start: &str, end: &str) -> &'t str {
 fn the_front_page_has_all_that_apt_needs() {
     let sandbox = archive();
     sandbox.ok("publish repo -distribution=loose -skip-signing local team/a");
+    std::fs::remove_dir_all(sandbox.root().join("keys/secret")).unwrap();
     let (_server, url) = serve(&sandbox);
     let page = http_get(&url).text();
     assert_contains(&page, format!("deb [trusted=yes] {url}/team/a/ loose main"));

@@ -1,5 +1,6 @@
 use std::fs;
 use std::net::TcpListener;
+use std::os::unix::fs::PermissionsExt;
 
 use serde_json::{Value, json};
 
@@ -19,7 +20,16 @@ fn drop_and_install(up: &mut Background, version: &str) -> Apt {
             .text()
             .contains(&indexed)
     });
-    let apt = Apt::new().line(up.wait_for_line("deb [signed-by="));
+    let mut entry = up.wait_for_line("deb [signed-by=");
+    let apt = Apt::new();
+    if let Some(command) = up.log().lines().find_map(|line| line.strip_prefix("sudo ")) {
+        let keyrings = apt.path("keyrings");
+        let in_scratch_root =
+            |text: &str| text.replace("/etc/apt/keyrings", keyrings.to_str().unwrap());
+        tool("sh").arg("-c").arg(in_scratch_root(command)).ok();
+        entry = in_scratch_root(&entry);
+    }
+    let apt = apt.line(entry);
     apt.update();
     apt.install("hello");
     assert_eq!(apt.installed_version("hello").as_deref(), Some(version));
@@ -63,10 +73,8 @@ fn a_directory_holds_the_whole_archive_and_its_config() {
     let mut up = sandbox.spawn(&command);
     drop_and_install(&mut up, "1.0");
     let nginx = Nginx::serve(guard.path());
-    let apt = Apt::new().signed(
-        format!("{} stable main", nginx.url()),
-        after(&mut up, "The public key is "),
-    );
+    fs::copy(after(&mut up, "The public key is "), key(&sandbox)).unwrap();
+    let apt = Apt::new().signed(format!("{} stable main", nginx.url()), key(&sandbox));
     apt.update();
     apt.install("hello");
     assert!(up.stop().success());
@@ -90,6 +98,16 @@ fn a_directory_holds_the_whole_archive_and_its_config() {
         (&line["path"], &line["status"]),
         (&json!(format!("/{PACKAGES}")), &json!(200))
     );
+}
+
+#[test]
+fn a_key_in_a_closed_home_is_to_be_copied() {
+    let sandbox = Sandbox::unconfigured();
+    let _guard = MountGuard::new(sandbox.root().join("mount"));
+    fs::set_permissions(sandbox.home(), fs::Permissions::from_mode(0o700)).unwrap();
+    let mut up = sandbox.spawn(UP);
+    drop_and_install(&mut up, "1.0");
+    assert_contains(up.log(), "deb [signed-by=/etc/apt/keyrings/");
 }
 
 #[test]
