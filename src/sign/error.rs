@@ -26,11 +26,8 @@ pub enum SignError {
     WrongPassphrase(String),
     #[error("a passphrase for gpg cannot hold a line break")]
     MultilinePassphrase,
-    #[error("cannot run {program}: {source}")]
-    GpgMissing {
-        program: String,
-        source: std::io::Error,
-    },
+    #[error("cannot run gpg: {0}")]
+    GpgMissing(std::io::Error),
     #[error("gpg failed: {0}")]
     Gpg(String),
     #[error("OpenPGP operation failed: {0}")]
@@ -99,7 +96,7 @@ impl Failure for SignError {
     fn kind(&self) -> ErrorKind {
         match self {
             Self::Unsigned | Self::Untrusted(_) => ErrorKind::Denied,
-            Self::GpgMissing { .. } | Self::Gpg(_) => ErrorKind::Remote,
+            Self::GpgMissing(_) | Self::Gpg(_) => ErrorKind::Remote,
             _ => ErrorKind::Invalid,
         }
     }

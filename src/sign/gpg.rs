@@ -1,6 +1,5 @@
 //! Signing through the `gpg` program, for keys in its agent or on a card.
 
-use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
@@ -14,7 +13,6 @@ use super::{
 
 #[derive(Debug, Clone)]
 pub struct Gpg {
-    pub program: OsString,
     pub home: PathBuf,
     /// Used instead of gpg's own keyring, if there are any.
     pub keyrings: Vec<PathBuf>,
@@ -51,7 +49,7 @@ impl Gpg {
             "--",
         ]);
         export.arg(selector.trim_end_matches('!'));
-        let exported = KeyFile::parse(&checked(self.run(export, &[])?)?)?;
+        let exported = KeyFile::parse(&checked(run(export, &[])?)?)?;
         let certificate = exported.into_certificates().into_iter().next();
         Ok(certificate.map(|certificate| GpgKey {
             selector,
@@ -65,7 +63,7 @@ impl Gpg {
         list.args(["--batch", "--with-colons", "--list-secret-keys", "--"])
             .args(name);
         // A name that matches nothing is a failure to gpg, and an empty list to us.
-        let listing = self.run(list, &[])?.stdout;
+        let listing = run(list, &[])?.stdout;
         let mut can_sign = false;
         let mut found = Vec::new();
         for line in String::from_utf8_lossy(&listing).lines() {
@@ -114,6 +112,9 @@ impl Gpg {
         }
         if self.batch || self.passphrase.is_some() {
             command.args(["--batch", "--no-tty"]);
+        } else if let Ok(terminal) = rustix::termios::ttyname(std::io::stdin(), Vec::new()) {
+            // gpg's own input is a pipe, so it cannot tell where its agent should ask.
+            command.arg("--ttyname").arg(&*terminal.to_string_lossy());
         }
         let mut input = Zeroizing::new(Vec::new());
         if let Some(passphrase) = &self.passphrase {
@@ -126,11 +127,11 @@ impl Gpg {
             input.extend(passphrase.expose().bytes().chain([b'\n']));
         }
         input.extend(data);
-        checked(self.run(command, &input)?)
+        checked(run(command, &input)?)
     }
 
     fn command(&self) -> Command {
-        let mut command = Command::new(&self.program);
+        let mut command = Command::new("gpg");
         command.env("GNUPGHOME", &self.home);
         command.args(["--no-auto-check-trustdb", "--no-armor"]);
         if !self.keyrings.is_empty() {
@@ -141,24 +142,20 @@ impl Gpg {
         }
         command
     }
+}
 
-    fn run(&self, mut command: Command, input: &[u8]) -> Result<Output> {
-        let failed = |source| SignError::GpgMissing {
-            program: self.program.to_string_lossy().into_owned(),
-            source,
-        };
-        command
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped());
-        let mut child = command.spawn().map_err(failed)?;
-        let stdin = child.stdin.take();
-        std::thread::scope(|scope| {
-            // If gpg stops reading, its exit status says why.
-            scope.spawn(move || stdin.map(|mut stdin| stdin.write_all(input)));
-            child.wait_with_output().map_err(failed)
-        })
-    }
+fn run(mut command: Command, input: &[u8]) -> Result<Output> {
+    command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped());
+    let mut child = command.spawn().map_err(SignError::GpgMissing)?;
+    let stdin = child.stdin.take();
+    std::thread::scope(|scope| {
+        // If gpg stops reading, its exit status says why.
+        scope.spawn(move || stdin.map(|mut stdin| stdin.write_all(input)));
+        child.wait_with_output().map_err(SignError::GpgMissing)
+    })
 }
 
 fn checked(output: Output) -> Result<Vec<u8>> {

@@ -14,7 +14,7 @@ pub struct Args {
     /// The key's user id, such as "Example archive <archive@example.org>"
     #[arg(long)]
     name: Option<String>,
-    /// RSA is for clients older than Debian 9 or Ubuntu 16.04
+    /// RSA is for clients whose gpgv is older than 2.1
     #[arg(long, value_enum, default_value = "ed25519")]
     algorithm: Choice,
     /// Protect the key with the first line of this file

@@ -16,7 +16,7 @@ use serde_json::{Error, Value};
 use super::reply::{Answer, ApiError};
 use crate::text;
 
-/// The silence after which a client is given up, so that none can hold a shutdown up for ever.
+/// The silence after which a client is given up.
 const SILENCE: Duration = Duration::from_secs(60);
 
 /// Counts a body's bytes against a setting.
@@ -40,16 +40,20 @@ impl Limit {
         usize::try_from(self.mib.saturating_mul(1 << 20)).unwrap_or(usize::MAX)
     }
 
-    pub fn take(&mut self, bytes: u64) -> Answer<()> {
+    fn take(&mut self, bytes: u64) -> Answer<()> {
         self.taken = self.taken.saturating_add(bytes);
-        if self.taken <= self.bytes() as u64 {
-            return Ok(());
+        if self.taken > self.bytes() as u64 {
+            return Err(self.refusal());
         }
+        Ok(())
+    }
+
+    pub fn refusal(self) -> ApiError {
         let Self { setting, mib, .. } = self;
-        Err(ApiError::new(
+        ApiError::new(
             413,
             format_args!("the body is larger than {mib} MiB, the limit set by {setting}"),
-        ))
+        )
     }
 
     /// Refuses a body that is announced as too large, before any of it is read.
@@ -63,18 +67,15 @@ impl Limit {
     }
 }
 
-pub async fn patiently<T, E: std::fmt::Display>(
-    read: impl Future<Output = Result<T, E>>,
-) -> Answer<T> {
-    match tokio::time::timeout(SILENCE, read).await {
-        Ok(read) => read
-            .map_err(|error| ApiError::bad_request(format_args!("cannot read the body: {error}"))),
-        Err(_) => Err(ApiError::new(408, "the body stopped arriving")),
-    }
+pub async fn patiently<T>(read: impl Future<Output = T>) -> Answer<T> {
+    let read = tokio::time::timeout(SILENCE, read).await;
+    read.map_err(|_| ApiError::new(408, "the body stopped arriving"))
 }
 
 pub async fn next_chunk(body: &mut Body, limit: &mut Limit) -> Answer<Option<Bytes>> {
-    let frame = patiently(async { body.frame().await.transpose() }).await?;
+    let frame = patiently(body.frame()).await?.transpose();
+    let frame = frame
+        .map_err(|error| ApiError::bad_request(format_args!("cannot read the body: {error}")))?;
     let chunk = frame.map(|frame| frame.into_data().unwrap_or_default());
     limit.take(chunk.as_ref().map_or(0, |chunk| chunk.len() as u64))?;
     Ok(chunk)

@@ -51,11 +51,6 @@ pub fn signer(shelf: &Shelf, options: &SigningOptions) -> Result<Option<Signer>>
         &options.keys
     };
     let gpg = Gpg {
-        program: match config.gpg_provider {
-            GpgProvider::Gpg1 => "gpg1",
-            _ => "gpg",
-        }
-        .into(),
         home: config.environment.gnupg_home.clone(),
         keyrings: options
             .keyrings
@@ -67,9 +62,12 @@ pub fn signer(shelf: &Shelf, options: &SigningOptions) -> Result<Option<Signer>>
     };
     let (held, defaults) = keys_in_files(shelf, options)?;
     let unlock = |key, name| unlock(shelf, key, name, gpg.passphrase.as_ref(), options);
-    let find_in_gpg = |name| match config.gpg_provider {
-        GpgProvider::Internal => Ok(None),
-        _ => gpg.find_key(name),
+    let find_in_gpg = |name| {
+        if is_internal(shelf) {
+            Ok(None)
+        } else {
+            gpg.find_key(name)
+        }
     };
 
     let (mut in_process, mut in_gpg) = (Vec::new(), Vec::new());
@@ -88,7 +86,7 @@ pub fn signer(shelf: &Shelf, options: &SigningOptions) -> Result<Option<Signer>>
         }
         if in_process.is_empty() {
             match find_in_gpg(None) {
-                Err(SignError::GpgMissing { .. }) => {}
+                Err(SignError::GpgMissing(_)) => {}
                 found => in_gpg.extend(found?),
             }
         }
@@ -102,7 +100,7 @@ pub fn signer(shelf: &Shelf, options: &SigningOptions) -> Result<Option<Signer>>
 
 /// The secret keys that can sign in process, and how many at the front do so by default.
 fn keys_in_files(shelf: &Shelf, options: &SigningOptions) -> Result<(Vec<SecretKey>, usize)> {
-    let internal = shelf.config.gpg_provider == GpgProvider::Internal;
+    let internal = is_internal(shelf);
     if let Some(name) = &options.secret_keyring {
         let path = keyring_path(shelf, name);
         if internal || holds_something(&path) {
@@ -126,6 +124,14 @@ fn keys_in_files(shelf: &Shelf, options: &SigningOptions) -> Result<(Vec<SecretK
     }
     let defaults = own_count.max(1).min(keys.len());
     Ok((keys, defaults))
+}
+
+/// GnuPG 1 keeps its keys in files that we read ourselves, so it need not be installed.
+fn is_internal(shelf: &Shelf) -> bool {
+    matches!(
+        shelf.config.gpg_provider,
+        GpgProvider::Internal | GpgProvider::Gpg1
+    )
 }
 
 fn holds_something(path: &std::path::Path) -> bool {

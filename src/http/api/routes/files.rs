@@ -1,6 +1,7 @@
 //! Uploading files, and looking after the upload directories.
 
 use axum::body::Body;
+use axum::extract::multipart::MultipartError;
 use axum::extract::{DefaultBodyLimit, FromRequest, Multipart, Request};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
@@ -8,7 +9,7 @@ use tokio::io::AsyncWriteExt;
 
 use super::*;
 use crate::error::IoResultExt;
-use crate::http::api::body::{next_chunk, patiently};
+use crate::http::api::body::{Limit, next_chunk, patiently};
 use crate::http::api::dispatch::upload_limit;
 use crate::http::api::route::Payload;
 use crate::http::api::uploads::{self, Arrived, UploadDirectory};
@@ -72,17 +73,16 @@ fn list_files(call: &Call) -> Answer {
 
 fn upload_form<'a>(call: &'a Call, body: &'a mut Body) -> BoxFuture<'a, Answer> {
     async move {
-        let (directory, mut limit) = (directory(call)?, upload_limit(&call.api));
+        let (directory, limit) = (directory(call)?, upload_limit(&call.api));
         limit.check_announced(&call.headers)?;
         let mut request = Request::new(std::mem::take(body));
         *request.headers_mut() = call.headers.clone();
-        // The parser buffers a part's headers whole, so it needs the limit too.
         DefaultBodyLimit::max(limit.bytes()).apply(&mut request);
         let mut form = Multipart::from_request(request, &())
             .await
             .map_err(ApiError::bad_request)?;
         let mut files = Vec::new();
-        while let Some(mut field) = patiently(form.next_field()).await? {
+        while let Some(mut field) = from_form(form.next_field(), limit).await? {
             // Some clients send the whole path that the file had on their side.
             let Some(name) = field
                 .file_name()
@@ -97,8 +97,7 @@ fn upload_form<'a>(call: &'a Call, body: &'a mut Body) -> BoxFuture<'a, Answer> 
                 ));
             }
             let mut receiver = Receiver::new(&directory, name)?;
-            while let Some(chunk) = patiently(field.chunk()).await? {
-                limit.take(chunk.len() as u64)?;
+            while let Some(chunk) = from_form(field.chunk(), limit).await? {
                 receiver.write(&chunk).await?;
             }
             files.push(receiver.finish().await?);
@@ -106,6 +105,18 @@ fn upload_form<'a>(call: &'a Call, body: &'a mut Body) -> BoxFuture<'a, Answer> 
         store(call, directory, files).await
     }
     .boxed()
+}
+
+async fn from_form<T>(
+    read: impl Future<Output = Result<T, MultipartError>>,
+    limit: Limit,
+) -> Answer<T> {
+    patiently(read)
+        .await?
+        .map_err(|error| match error.status().as_u16() {
+            413 => limit.refusal(),
+            _ => ApiError::bad_request(format_args!("cannot read the form: {}", error.body_text())),
+        })
 }
 
 fn upload_one<'a>(call: &'a Call, body: &'a mut Body) -> BoxFuture<'a, Answer> {

@@ -1,7 +1,8 @@
 //! Looking packages up, in the whole store or in one collection.
 
 use super::*;
-use crate::ops::package::{self, Collection, Search};
+use crate::ops::mirror;
+use crate::ops::package::{self, Collection, PackageError, Search};
 use crate::query::Query;
 
 const SEARCH: &[(&str, &str)] = &[
@@ -30,10 +31,9 @@ pub fn routes() -> Vec<Route> {
         ),
         search_in(
             "GET /api/mirrors/{name}/packages",
-            |call| search(call, Collection::Mirror(call.parameter("name"))),
+            search_mirror,
             "Search a mirror",
-        )
-        .errors(&[(409, 404)]),
+        ),
         search_in(
             "GET /api/snapshots/{name}/packages",
             |call| search(call, Collection::Snapshot(call.parameter("name"))),
@@ -58,6 +58,16 @@ fn search(call: &Call, within: Collection) -> Answer {
         Some("details") => Reply::json(&package::search_details(call.shelf(), within, &search)?),
         _ => Reply::json(&package::search(call.shelf(), within, &search)?),
     }
+}
+
+fn search_mirror(call: &Call) -> Answer {
+    let name = call.parameter("name");
+    if mirror::get(call.shelf(), name)?.updated.is_none() {
+        return Err(ApiError::not_found(PackageError::MirrorNotUpdated(
+            name.to_owned(),
+        )));
+    }
+    search(call, Collection::Mirror(name))
 }
 
 fn show(call: &Call) -> Answer {

@@ -182,6 +182,15 @@ fn sources(call: &Call, kind: SourceKind, pairs: &[(String, String)]) -> Answer<
 
 fn create(call: &Call) -> Answer<Job> {
     let body: PublicationCreation = call.body()?;
+    let mut options = settings(call)?;
+    // Sent empty, these still come from the sources.
+    for field in [
+        &mut options.origin,
+        &mut options.not_automatic,
+        &mut options.but_automatic_upgrades,
+    ] {
+        field.take_if(|text| text.is_empty());
+    }
     let new = NewPublication {
         kind: match body.source_kind {
             Kind::Local => SourceKind::Repo,
@@ -190,7 +199,7 @@ fn create(call: &Call) -> Answer<Job> {
         sources: pairs(body.sources),
         prefix: unescaped(call, "prefix"),
         distribution: body.distribution,
-        options: settings(call)?,
+        options,
     };
     let run = run(call)?;
     let mut resources = sources(call, new.kind, &new.sources)?;

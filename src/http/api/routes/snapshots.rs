@@ -244,17 +244,7 @@ fn of_mirror(call: &Call) -> Answer<Job> {
     Ok(Job::new(
         format!("Create snapshot of mirror {mirror}"),
         resources,
-        move |shelf| {
-            // The mirror is there, so what is not found is its list of packages.
-            let created = new.create(shelf, Contents::Mirror(&mirror));
-            created.map_err(|error| {
-                if error.status == 404 {
-                    ApiError::bad_request(error.message)
-                } else {
-                    error
-                }
-            })
-        },
+        move |shelf| new.create(shelf, Contents::Mirror(&mirror)),
     ))
 }
 
