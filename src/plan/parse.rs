@@ -43,7 +43,7 @@ pub fn entries(root: &Node, mut ignored: impl FnMut(Flaw)) -> Result<Vec<Entry>,
             }
         };
         for field in section.members()? {
-            check_record_name("entry", field.key)
+            check_record_name("table", field.key)
                 .map_err(|error| Flaw::new(field.line(), error))?;
             entries.push(Entry {
                 name: field.key.to_owned(),
@@ -199,7 +199,7 @@ fn weekday(text: &str) -> Option<Weekday> {
 fn reference(kind: Kind, field: Field) -> Result<Reference, Flaw> {
     Ok(Reference {
         kind,
-        name: field.text()?,
+        name: field.checked(|name| check_record_name("reference", name))?,
         line: field.line(),
         back: 0,
         archive_on_update: None,

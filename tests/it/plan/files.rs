@@ -209,6 +209,7 @@ fn a_bad_plan_is_refused_with_its_line_before_any_change() {
             5,
             "windows back",
         ),
+        ("", "[snapshot.a]\nrepo = \"a\\nb\"", 2, "control character"),
         ("", "[snapshot.a]\nmerge = []", 2, "at least one"),
         (
             "",
