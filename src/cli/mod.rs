@@ -40,16 +40,6 @@ pub use self::output::Output;
 use crate::config::Flavor;
 use crate::error::{Error, ErrorKind, Failure, Result};
 
-#[derive(Debug, thiserror::Error)]
-#[error("this command is not built yet")]
-pub struct NotBuilt;
-
-impl Failure for NotBuilt {
-    fn kind(&self) -> ErrorKind {
-        ErrorKind::Usage
-    }
-}
-
 /// A command line that clap accepts but the command cannot: exit code 2.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
