@@ -1,7 +1,7 @@
 //! Binary packages: .deb, .udeb and .ddeb.
 
 use std::cell::Cell;
-use std::io::{self, BufRead, Read, Seek};
+use std::io::{self, BufRead, Read, Seek, SeekFrom};
 
 use super::ar::{Archive, Member};
 use super::{Compression, Decoder, FormatError, Stanza, limits};
@@ -128,12 +128,15 @@ fn walk_tar<R: Read + Seek>(
         let mut tar = tar::Archive::new(Rationed {
             input: decoder(&member.name, packed, limit)?,
             allowance: &allowance,
+            position: 0,
         });
-        for entry in tar.entries()? {
+        let mut path = Vec::new();
+        for entry in tar.entries_with_seek()? {
             let mut entry = entry?;
             allowance.set(entry.size().saturating_add(limits::TAR_HEADER_BYTES));
             let kind = entry.header().entry_type();
-            let path = relative(&entry.path_bytes()).to_vec();
+            path.clear();
+            path.extend_from_slice(relative(&entry.path_bytes()));
             let is_directory = kind.is_dir() || path.is_empty() || path.ends_with(b"/");
             if !is_directory && !kind.is_pax_global_extensions() {
                 visit(&path, &mut entry)?;
@@ -174,6 +177,7 @@ fn relative(mut path: &[u8]) -> &[u8] {
 struct Rationed<'a, R> {
     input: R,
     allowance: &'a Cell<u64>,
+    position: u64,
 }
 
 impl<R: Read> Read for Rationed<'_, R> {
@@ -190,6 +194,21 @@ impl<R: Read> Read for Rationed<'_, R> {
                 })
             })?;
         self.allowance.set(left);
+        self.position += count as u64;
         Ok(count)
+    }
+}
+
+/// Forwards only. Given no way to seek, the tar reader clears a 32 KB buffer for every entry.
+impl<R: Read> Seek for Rationed<'_, R> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let SeekFrom::Current(distance @ 0..) = to else {
+            return Err(io::ErrorKind::Unsupported.into());
+        };
+        let distance = distance.unsigned_abs();
+        if distance > 0 && io::copy(&mut self.take(distance), &mut io::sink())? < distance {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        Ok(self.position)
     }
 }

@@ -224,9 +224,7 @@ impl ContentsBuilder<'_> {
 
 fn describe<'k>(txn: &Reader, keys: &'k [PackageKey], add: bool) -> Result<Vec<Change<'k>>> {
     txn.pick_packages(keys, |key, package, _| {
-        // A section is the uploader's text, and must not become a second owner or a path.
-        let breaks_line = |c: char| c == ',' || c.is_whitespace() || c.is_control();
-        let owner = package.contents_owner().replace(breaks_line, "_");
+        let owner = package.contents_owner();
         let kind = package.kind;
         KINDS.contains(&kind).then_some(Change {
             key,

@@ -3,7 +3,8 @@
 //! Contents is such a listing, of owners. So is the list of a publication's package files, of
 //! [`super::Entry`]s, which lets the view find a path without loading the reflist.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
+use std::iter::Peekable;
 use std::ops::ControlFlow;
 
 use serde_bytes::ByteBuf;
@@ -85,13 +86,13 @@ impl Syntax {
             let text = staging.chunk(chunk.piece.0)?;
             for line in self.lines(&text) {
                 while let Some(edit) = edits.peek().filter(|edit| edit.path < line.path) {
-                    cutter.write(edit.path, [], &mut edits)?;
+                    cutter.write(edit.path, None, &mut edits)?;
                 }
-                cutter.write(line.path, line.values(), &mut edits)?;
+                cutter.write(line.path, Some(line), &mut edits)?;
             }
         }
         while let Some(edit) = edits.peek() {
-            cutter.write(edit.path, [], &mut edits)?;
+            cutter.write(edit.path, None, &mut edits)?;
         }
         cutter.cut()?;
         let chunks = cutter.chunks;
@@ -194,41 +195,42 @@ impl<'c> Cutter<'c> {
     }
 
     /// Writes the line of `path`, taking its edits from the front of `edits`.
-    fn write<'v, 'e: 'v>(
+    fn write<'e>(
         &mut self,
         path: &[u8],
-        before: impl IntoIterator<Item = &'v [u8]>,
-        edits: &mut std::iter::Peekable<impl Iterator<Item = Edit<'e>>>,
+        before: Option<Line>,
+        edits: &mut Peekable<impl Iterator<Item = Edit<'e>>>,
     ) -> Result<()> {
-        let mut values: Vec<&[u8]> = before.into_iter().collect();
-        let (mut added, mut removed) = (Vec::new(), Vec::new());
-        while let Some(edit) = edits.next_if(|edit| edit.path == path) {
-            if edit.add { &mut added } else { &mut removed }.push(edit.value);
+        let mut own = std::iter::from_fn(|| edits.next_if(|edit| edit.path == path));
+        match (before, own.next(), own.next()) {
+            // Nearly every line is one of these two, which need no list of values.
+            (Some(line), None, _) => self.write_line(path, line.values),
+            (None, Some(edit), None) if edit.add => self.write_line(path, edit.value),
+            (_, first, second) => {
+                let all = first.into_iter().chain(second).chain(own);
+                let (added, removed): (Vec<_>, Vec<_>) = all.partition(|edit| edit.add);
+                let mut values: BTreeSet<&[u8]> =
+                    before.into_iter().flat_map(Line::values).collect();
+                for edit in removed {
+                    values.remove(edit.value);
+                }
+                values.extend(added.iter().map(|edit| edit.value));
+                self.write_line(path, &Vec::from_iter(values).join(&b','))
+            }
         }
-        removed.sort_unstable();
-        values.retain(|value| removed.binary_search(value).is_err());
-        if values.is_empty() {
-            values = added;
-        } else {
-            values.append(&mut added);
-        }
-        values.sort_unstable();
-        values.dedup();
+    }
+
+    fn write_line(&mut self, path: &[u8], values: &[u8]) -> Result<()> {
         if values.is_empty() {
             return Ok(());
         }
-
         if self.text.is_empty() {
             path.clone_into(&mut self.first);
         }
         path.clone_into(&mut self.last);
         self.text.extend_from_slice(path);
-        let mut before_value = self.syntax.separator;
-        for value in values {
-            self.text.push(before_value);
-            self.text.extend_from_slice(value);
-            before_value = b',';
-        }
+        self.text.push(self.syntax.separator);
+        self.text.extend_from_slice(values);
         self.text.push(b'\n');
         if self.syntax.ends_chunk(path) {
             self.cut()?;

@@ -5,10 +5,12 @@ use jiff::Timestamp;
 use super::listing::{Edit, FILES};
 use super::recipe::Recipe;
 use super::{ALL, Entry, Owner, SOURCE, Staging, Until};
-use crate::error::{Result, ResultExt};
+use crate::error::Result;
 use crate::format::{FileNaming, Package, PackageKey, PackageKind};
 use crate::pool::{Pool, best_sum};
-use crate::store::{Listing, ListingId, PublishOptions, RefList, Table};
+use crate::store::{Listing, ListingId, PublishOptions, Reader, RefList, Table};
+
+const PACKAGES_AT_ONCE: usize = 4096;
 
 /// Whether a package of one architecture belongs in the index of another.
 pub fn matches_architecture(package: &str, index: &str) -> bool {
@@ -132,34 +134,44 @@ impl Placement<'_> {
 
         let txn = staging.store().read()?;
         let diff = txn.diff(&base_refs, refs)?;
-        let mut changes = Vec::new();
-        for (keys, add) in [(&diff.removed, false), (&diff.added, true)] {
-            let keys = keys.iter().filter(|key| self.publishes(key.arch()));
-            let picked = txn.pick_packages(keys, |key, package, stored| {
-                let present = pool
-                    .filter(|_| add)
-                    .map_or(Ok(()), |pool| require_files(pool, &package));
-                Some(
-                    present
-                        .context(key.label())
-                        .map(|()| self.entries(key, &package, stored)),
-                )
-            })?;
-            for entries in picked {
-                changes.extend(entries?.into_iter().map(|(path, value)| (path, value, add)));
+        let removed = self.lines(&txn, &diff.removed, None)?;
+        let added = self.lines(&txn, &diff.added, pool)?;
+        drop((txn, diff));
+
+        let mut edits = Vec::new();
+        for (texts, add) in [(&removed, false), (&added, true)] {
+            for line in texts.iter().flat_map(|text| FILES.lines(text.as_bytes())) {
+                let path = line.path;
+                edits.extend(line.values().map(|value| Edit { path, value, add }));
             }
         }
-        drop((txn, diff));
-        changes.sort_unstable();
-
-        let edits = changes.iter().map(|(path, value, add)| Edit {
-            path: path.as_bytes(),
-            value: value.as_bytes(),
-            add: *add,
-        });
-        let listing = FILES.patch(staging, &base, edits)?;
+        edits.sort_unstable();
+        let listing = FILES.patch(staging, &base, edits.into_iter())?;
         staging.put_record(Table::Listings, id.0, &listing)?;
         Ok(id)
+    }
+
+    /// The lines of the published among `keys`, in a few long texts, which take far less memory
+    /// than a string for each.
+    fn lines(&self, txn: &Reader, keys: &[PackageKey], pool: Option<&Pool>) -> Result<Vec<String>> {
+        let texts = keys.chunks(PACKAGES_AT_ONCE).map(|keys| {
+            let keys = keys.iter().filter(|key| self.publishes(key.arch()));
+            let picked = txn.pick_packages(keys, |key, package, stored| {
+                let present = pool.map_or(Ok(()), |pool| require_files(pool, &package));
+                let entries = self.entries(key, &package, stored).into_iter();
+                let lines = entries.map(|(path, entry)| format!("{path}\t{entry}\n"));
+                Some(
+                    present
+                        .map(|()| lines.collect())
+                        .map_err(|error| error.context(key.label())),
+                )
+            })?;
+            Ok(picked
+                .into_iter()
+                .collect::<Result<Vec<String>>>()?
+                .concat())
+        });
+        texts.collect()
     }
 }
 

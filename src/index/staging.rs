@@ -15,7 +15,9 @@ use serde::de::DeserializeOwned;
 
 use crate::error::Result;
 use crate::format::Sha256;
-use crate::store::{ChunkId, Layout, LayoutId, Listing, ListingId, Piece, Store, StoreError, Table, Writer};
+use crate::store::{
+    ChunkId, Layout, LayoutId, Listing, ListingId, Piece, Store, StoreError, Table, Writer,
+};
 
 const BATCH_BYTES: usize = 8 << 20;
 

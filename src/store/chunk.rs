@@ -16,7 +16,7 @@ pub struct Piece(pub ChunkId, pub u32);
 pub struct Layout {
     pub pieces: Vec<Piece>,
     pub sums: Checksums,
-    /// The chunks that a file kept as one stream was spliced from, kept for the next splice.
+    /// Other chunks that it took to put a compressed file together, kept for the next time.
     pub parts: Vec<ChunkId>,
 }
 

@@ -7,32 +7,35 @@ use flate2::write::DeflateEncoder;
 /// Deflate, no name, no time, made on Unix.
 pub const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3];
 
+/// Within 2% of the usual level 6 in size, and much faster.
+const LEVEL: u32 = 5;
+
 /// An empty block that is marked as the last.
 const LAST_BLOCK: [u8; 2] = [3, 0];
 
-pub fn deflate(text: &[u8]) -> io::Result<Vec<u8>> {
+/// The piece that holds `text`, and its record: the CRC of `text`.
+pub fn deflate(text: &[u8]) -> io::Result<(Vec<u8>, Vec<u8>)> {
     let output = Vec::with_capacity(text.len() / 3);
-    let mut encoder = DeflateEncoder::new(output, flate2::Compression::new(6));
+    let mut encoder = DeflateEncoder::new(output, flate2::Compression::new(LEVEL));
     encoder.write_all(text)?;
     // A sync flush: the stream is left open, and padded to a byte.
     encoder.flush()?;
-    Ok(std::mem::take(encoder.get_mut()))
+    let crc = crc32fast::hash(text).to_le_bytes();
+    Ok((std::mem::take(encoder.get_mut()), crc.to_vec()))
 }
 
-#[derive(Default)]
-pub struct Trailer {
-    crc: crc32fast::Hasher,
-    len: u32,
-}
-
-impl Trailer {
-    pub fn update(&mut self, text: &[u8]) {
-        self.crc.update(text);
-        self.len = self.len.wrapping_add(text.len() as u32);
+/// The end of the member, from each piece's record and plain length.
+pub fn trailer<'r>(pieces: impl Iterator<Item = (&'r Vec<u8>, u32)>) -> Vec<u8> {
+    let (mut crc, mut total) = (crc32fast::Hasher::new(), 0_u32);
+    for (record, len) in pieces {
+        let part = u32::from_le_bytes(record.first_chunk().copied().unwrap_or_default());
+        crc.combine(&crc32fast::Hasher::new_with_initial_len(part, len.into()));
+        total = total.wrapping_add(len);
     }
-
-    pub fn finish(self) -> Vec<u8> {
-        let (crc, len) = (self.crc.finalize().to_le_bytes(), self.len.to_le_bytes());
-        [&LAST_BLOCK[..], &crc, &len].concat()
-    }
+    [
+        &LAST_BLOCK[..],
+        &crc.finalize().to_le_bytes(),
+        &total.to_le_bytes(),
+    ]
+    .concat()
 }

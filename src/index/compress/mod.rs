@@ -27,29 +27,40 @@ impl Failure for CompressError {
     }
 }
 
-fn derived_id(role: &str, plain: ChunkId) -> ChunkId {
-    ChunkId(Recipe::new(role).text(plain.0.0).finish())
+/// Where a plain chunk's compressed form is kept, and the record of it that the file's trailer
+/// needs, if the format has one.
+fn ids(compression: Compression, plain: ChunkId) -> (ChunkId, Option<ChunkId>) {
+    let id = |role| {
+        ChunkId(
+            Recipe::new(role)
+                .text(compression.extension())
+                .text(plain.0.0)
+                .finish(),
+        )
+    };
+    let has_record = matches!(compression, Compression::Gzip | Compression::Xz);
+    (id("compressed"), has_record.then(|| id("record")))
 }
 
 /// Compresses a plain chunk, unless that has been done before.
 pub(super) fn compress(staging: &Staging, compression: Compression, plain: Piece) -> Result<Piece> {
-    let id = derived_id(compression.extension(), plain.0);
-    let xz_record = derived_id(xz::RECORD, plain.0);
-    let is_whole = compression != Compression::Xz || staging.chunk_len(xz_record).is_some();
-    if let Some(len) = staging.chunk_len(id).filter(|_| is_whole) {
+    let (id, record_id) = ids(compression, plain.0);
+    let has_record = record_id.is_none_or(|id| staging.chunk_len(id).is_some());
+    if let Some(len) = staging.chunk_len(id).filter(|_| has_record) {
         return Ok(Piece(id, len));
     }
+    let without_record = |bytes| (bytes, Vec::new());
     let compressed = staging.with_chunk(plain.0, |text| match compression {
-        Compression::Plain => Ok(text.to_vec()),
+        Compression::Plain => Ok(without_record(text.to_vec())),
         Compression::Gzip => gzip::deflate(text),
-        Compression::Zstd => zstd::bulk::compress(text, ZSTD_LEVEL),
-        Compression::Bzip2 => bzip2::blocks(text),
-        Compression::Xz => xz::block(text).map(|(block, record)| {
-            staging.put(Table::Chunks, &xz_record.0.0, record);
-            block
-        }),
+        Compression::Xz => xz::block(text),
+        Compression::Zstd => zstd::bulk::compress(text, ZSTD_LEVEL).map(without_record),
+        Compression::Bzip2 => bzip2::blocks(text).map(without_record),
     })?;
-    let compressed = compressed.map_err(CompressError)?;
+    let (compressed, record) = compressed.map_err(CompressError)?;
+    if let Some(id) = record_id {
+        staging.put(Table::Chunks, &id.0.0, record);
+    }
     let piece = Piece(id, compressed.len() as u32);
     staging.put(Table::Chunks, &id.0.0, compressed);
     Ok(piece)
@@ -66,6 +77,14 @@ pub(super) fn assemble(
         let [header, trailer] = [header, trailer].map(|bytes| staging.put_chunk(bytes));
         [&[header], compressed.as_slice(), &[trailer]].concat()
     };
+    let parts: Vec<_> = plain
+        .iter()
+        .filter_map(|piece| ids(compression, piece.0).1)
+        .collect();
+    let records: Vec<_> = parts
+        .iter()
+        .map(|id| staging.chunk(*id))
+        .collect::<Result<_>>()?;
     Ok(match compression {
         Compression::Zstd if compressed.is_empty() => {
             let frame = zstd::bulk::compress(b"", ZSTD_LEVEL).map_err(CompressError)?;
@@ -73,20 +92,10 @@ pub(super) fn assemble(
         }
         Compression::Plain | Compression::Zstd => (compressed, Vec::new()),
         Compression::Gzip => {
-            let mut trailer = gzip::Trailer::default();
-            for piece in plain {
-                staging.with_chunk(piece.0, |text| trailer.update(text))?;
-            }
-            (framed(gzip::HEADER.to_vec(), trailer.finish()), Vec::new())
+            let trailer = gzip::trailer(records.iter().zip(plain.iter().map(|piece| piece.1)));
+            (framed(gzip::HEADER.to_vec(), trailer), parts)
         }
-        Compression::Xz => {
-            let parts: Vec<_> = plain
-                .iter()
-                .map(|piece| derived_id(xz::RECORD, piece.0))
-                .collect();
-            let records: Result<Vec<_>> = parts.iter().map(|id| staging.chunk(*id)).collect();
-            (framed(xz::header(), xz::trailer(&records?)), parts)
-        }
+        Compression::Xz => (framed(xz::header(), xz::trailer(&records)), parts),
         Compression::Bzip2 => {
             let mut stream = bzip2::Stream::new();
             let mut pieces = Vec::new();

@@ -6,9 +6,6 @@ use std::io::{self, Write};
 use xz2::stream::{Check, Filters, LzmaOptions, Stream};
 use xz2::write::XzEncoder;
 
-/// Names the chunk that holds a block's index record.
-pub const RECORD: &str = "xz record";
-
 const MAGIC: &[u8] = b"\xfd7zXZ\0";
 /// Blocks are checked by CRC-32.
 const FLAGS: [u8; 2] = [0, 1];

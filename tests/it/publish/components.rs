@@ -157,7 +157,7 @@ fn names_are_guessed_from_ancestry() {
     );
     assert_contains(
         archive
-            .fails("publish snapshot -distribution=d -component=, one two")
+            .fails("publish snapshot -distribution=d -component=, one both")
             .stderr,
         "which component",
     );

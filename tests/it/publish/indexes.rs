@@ -83,10 +83,10 @@ fn a_republish_stores_only_the_chunks_that_changed() {
     let before = archive.index_chunks();
     archive.add(&Deb::new("p1200x", "1"));
     archive.ok("publish update stable");
-    // One chunk each of Packages and Contents, plain and packed, with a gzip trailer each; one of
+    // One chunk each of Packages and Contents, plain and packed, with a CRC and a trailer each; one of
     // the pool listing and of the superseded files; Release and its signatures.
     let added = archive.index_chunks() - before;
-    assert!(added <= 13 && first > 45, "{added} chunks added to {first}");
+    assert!(added <= 15 && first > 60, "{added} chunks added to {first}");
 }
 
 impl Archive {
@@ -119,11 +119,11 @@ fn contents_merges_owners_and_outlives_one_of_two_versions() {
     let path = "dists/stable/main/Contents-amd64.gz";
     assert_eq!(
         contents(&archive, path),
-        "FILE LOCATION\netc/shared file misc/b,x_y_z/a\nold misc/b\n"
+        "FILE LOCATION\netc/shared file misc/b,x-y-z/a\nold misc/b\n"
     );
     assert_eq!(
         contents(&archive, "dists/stable/main/Contents-udeb-amd64.gz"),
-        "FILE LOCATION\netc/shared file misc/d-i\n"
+        "FILE LOCATION\netc/shared file debian-installer/d-i\n"
     );
     assert_contains(
         archive.text("dists/stable/main/debian-installer/binary-amd64/Packages"),
