@@ -13,7 +13,10 @@ impl Store {
     pub fn back_up(&self, path: &Path) -> Result<()> {
         let path = std::path::absolute(path).on_file("resolve", path)?;
         let directory = path.parent().unwrap_or(&path);
-        if directory.canonicalize().is_ok_and(|resolved| resolved == self.env.path()) {
+        if directory
+            .canonicalize()
+            .is_ok_and(|resolved| resolved == self.env.path())
+        {
             return Err(StoreError::BackupInside { path }.into());
         }
         let mut copy = tempfile::NamedTempFile::new_in(directory).on_file("write in", directory)?;

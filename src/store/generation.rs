@@ -126,7 +126,8 @@ impl Generation {
 
     pub fn listings(&self) -> impl Iterator<Item = ListingId> {
         let components = self.components.values();
-        let own = components.flat_map(|component| component.contents.values().chain([&component.pool]));
+        let own =
+            components.flat_map(|component| component.contents.values().chain([&component.pool]));
         own.chain(self.contents.values()).copied()
     }
 

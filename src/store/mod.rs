@@ -26,6 +26,7 @@ use std::path::Path;
 
 use heed::types::Bytes;
 use heed::{CommitOrAbort, Database, Env, EnvOpenOptions, WithoutTls};
+use rustix::fs::{FallocateFlags, fallocate};
 
 pub use chunk::{Layout, Listing, ListingChunk, Piece};
 pub use error::StoreError;
@@ -59,6 +60,9 @@ const MAP_SIZE: usize = 1 << 38;
 const MAP_SIZE: usize = 1 << 30;
 
 const MAX_READERS: u32 = 4096;
+const LOCK_FILE: &str = "lock.mdb";
+/// A cache line for each reader, and room for the header.
+const LOCK_FILE_LEN: u64 = MAX_READERS as u64 * 64 + 4096;
 const DATA_FILE: &str = "data.mdb";
 
 type RawTable = Database<'static, Bytes, Bytes>;
@@ -129,11 +133,16 @@ fn create_files(directory: &Path) -> Result<()> {
     let mut builder = DirBuilder::new();
     builder.recursive(true).mode(0o770);
     builder.create(directory).on_file("create", directory)?;
-    for name in ["lock.mdb", DATA_FILE] {
+    for name in [LOCK_FILE, DATA_FILE] {
         let path = directory.join(name);
         let mut options = OpenOptions::new();
         options.write(true).create(true).truncate(false).mode(0o660);
-        options.open(&path).on_file("create", &path)?;
+        let file = options.open(&path).on_file("create", &path)?;
+        if name == LOCK_FILE {
+            // It is mapped, so on a full disk a reader that touched a hole in it would get SIGBUS.
+            // Not every filesystem can allocate ahead.
+            let _ = fallocate(file, FallocateFlags::KEEP_SIZE, 0, LOCK_FILE_LEN);
+        }
     }
     std::fs::File::open(directory)
         .and_then(|opened| opened.sync_all())

@@ -119,13 +119,17 @@ impl Writer<'_> {
     pub fn mend_names<R: Named>(&mut self) -> Result<Vec<String>> {
         let keys = self.table_keys(R::TABLE)?.into_iter();
         let records = keys.filter_map(|key| self.record::<R>(R::TABLE, key).ok().flatten());
-        let unnamed = records.filter(|record| !matches!(self.find::<R>(record.name()), Ok(Some(_))));
+        let unnamed =
+            records.filter(|record| !matches!(self.find::<R>(record.name()), Ok(Some(_))));
         let unnamed: Vec<R> = unnamed.collect();
         for record in &unnamed {
             let id = R::uuid(record.id());
             self.put_record(Table::Names, &name_key::<R>(record.name()), &id)?;
         }
-        Ok(unnamed.iter().map(|record| record.name().to_owned()).collect())
+        Ok(unnamed
+            .iter()
+            .map(|record| record.name().to_owned())
+            .collect())
     }
 
     pub fn delete<R: Named>(&mut self, record: &R) -> Result<()> {

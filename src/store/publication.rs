@@ -7,8 +7,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Counter, Generation, ListingId, PublicationId, Reader, RefList, RepoId, SnapshotId, StoreError, Table,
-    Writer,
+    Counter, Generation, ListingId, PublicationId, Reader, RefList, RepoId, SnapshotId, StoreError,
+    Table, Writer,
 };
 use crate::error::Result;
 

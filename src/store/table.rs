@@ -304,5 +304,11 @@ impl<'s> Writer<'s> {
 
 fn write_error(store: &Store, source: heed::Error) -> Error {
     let path = store.env.path().to_owned();
+    // LMDB reports a write that a full disk cut short as a plain I/O error.
+    let is_full = rustix::fs::statvfs(&path).is_ok_and(|disk| disk.f_bavail == 0);
+    let source = match source {
+        heed::Error::Io(_) if is_full => heed::Error::Io(rustix::io::Errno::NOSPC.into()),
+        source => source,
+    };
     StoreError::Write { path, source }.into()
 }

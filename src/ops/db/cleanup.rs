@@ -42,7 +42,9 @@ pub fn cleanup(shelf: &Shelf, dry_run: bool) -> Result<Cleanup> {
     let mut told = false;
     let _alone = shelf.locks.exclude_holds(|| {
         if !std::mem::replace(&mut told, true) {
-            shelf.reporter.notice("Waiting for an import or a publish to finish...");
+            shelf
+                .reporter
+                .notice("Waiting for an import or a publish to finish...");
         }
     })?;
 
@@ -60,10 +62,18 @@ pub fn cleanup(shelf: &Shelf, dry_run: bool) -> Result<Cleanup> {
     };
     spared.extend(shelf.pool.pinned()?);
     spared.extend(package_files(&shelf.store.read()?, &report.packages)?);
-    report.files = candidates.into_iter().filter(|path| !spared.contains(path)).collect();
+    report.files = candidates
+        .into_iter()
+        .filter(|path| !spared.contains(path))
+        .collect();
     report.files.sort_unstable();
     let sizes = report.files.par_iter().map(|path| {
-        let size = shelf.pool.root().join(path).symlink_metadata().map_or(0, |found| found.len());
+        let size = shelf
+            .pool
+            .root()
+            .join(path)
+            .symlink_metadata()
+            .map_or(0, |found| found.len());
         if !dry_run {
             shelf.pool.remove(path)?;
         }
@@ -80,16 +90,25 @@ pub fn cleanup(shelf: &Shelf, dry_run: bool) -> Result<Cleanup> {
 }
 
 /// The pool paths of every package but the sorted `unused` ones.
-fn package_files(txn: &Reader, unused: &[PackageKey]) -> Result<impl Iterator<Item = String> + use<>> {
+fn package_files(
+    txn: &Reader,
+    unused: &[PackageKey],
+) -> Result<impl Iterator<Item = String> + use<>> {
     let keys = txn.package_keys("")?;
     let used = keys.iter().filter(|key| unused.binary_search(key).is_err());
     let paths = txn.pick_packages(used, |_, package, _| {
-        Some(Vec::from_iter(package.files.iter().map(Pool::relative_path)))
+        Some(Vec::from_iter(
+            package.files.iter().map(Pool::relative_path),
+        ))
     })?;
     Ok(paths.into_iter().flatten())
 }
 
-fn mark<'t>(shelf: &Shelf, txn: &'t Reader, plan: &mut Plan) -> Result<(Reach<'t>, HashSet<&'t str>)> {
+fn mark<'t>(
+    shelf: &Shelf,
+    txn: &'t Reader,
+    plan: &mut Plan,
+) -> Result<(Reach<'t>, HashSet<&'t str>)> {
     let publications = txn.publications()?;
     let mut reach = Reach::of_current(txn, &publications, shelf.now())?;
     let mut optional = Vec::new();
@@ -108,16 +127,30 @@ fn mark<'t>(shelf: &Shelf, txn: &'t Reader, plan: &mut Plan) -> Result<(Reach<'t
             reach.add_generation(&generation);
         } else {
             plan.generations.push((publication.id, generation.number));
-            plan.report.generations.push((publication.location.clone(), generation.number));
+            plan.report
+                .generations
+                .push((publication.location.clone(), generation.number));
         }
     }
     Ok((reach, packages))
 }
 
-fn needs_only(txn: &Reader, generation: &Generation, buckets: &HashSet<BucketId>, packages: &HashSet<&str>) -> Result<bool> {
-    let all = generation.components.values().flat_map(|component| component.refs.buckets());
+fn needs_only(
+    txn: &Reader,
+    generation: &Generation,
+    buckets: &HashSet<BucketId>,
+    packages: &HashSet<&str>,
+) -> Result<bool> {
+    let all = generation
+        .components
+        .values()
+        .flat_map(|component| component.refs.buckets());
     for id in all.filter(|id| !buckets.contains(id)) {
-        if !txn.bucket_text(id)?.lines().all(|key| packages.contains(key)) {
+        if !txn
+            .bucket_text(id)?
+            .lines()
+            .all(|key| packages.contains(key))
+        {
             return Ok(false);
         }
     }
@@ -130,7 +163,9 @@ fn plan(shelf: &Shelf, txn: &Reader) -> Result<Plan> {
     plan.index_data = reach.unused_index_data(txn)?;
     plan.report.index_entries = plan.index_data.len();
     plan.report.packages = txn.package_keys("")?;
-    plan.report.packages.retain(|key| !packages.remove(key.as_str()));
+    plan.report
+        .packages
+        .retain(|key| !packages.remove(key.as_str()));
     // The files of a package whose record is lost would look unused.
     if let Some(key) = packages.into_iter().min() {
         return Err(Table::Packages.missing(key.as_bytes()));

@@ -30,7 +30,11 @@ pub(super) type Garbage = (Table, Vec<u8>);
 
 impl<'t> Reach<'t> {
     /// All but history, which the caller adds with [`Self::add_generation`].
-    pub fn of_current(txn: &'t Reader, publications: &[Publication], now: Timestamp) -> Result<Self> {
+    pub fn of_current(
+        txn: &'t Reader,
+        publications: &[Publication],
+        now: Timestamp,
+    ) -> Result<Self> {
         let mut reach = Self::default();
         for repo in txn.all::<Repo>()? {
             reach.add_list(&repo.refs, &ExtraFiles::new());
@@ -52,11 +56,13 @@ impl<'t> Reach<'t> {
 
     fn add_list(&mut self, refs: &RefList, extra_files: &ExtraFiles) {
         self.buckets.extend(refs.buckets());
-        self.extra_files.extend(extra_files.values().map(Pool::relative_path));
+        self.extra_files
+            .extend(extra_files.values().map(Pool::relative_path));
     }
 
     pub fn add_generation(&mut self, generation: &Generation) {
-        self.layouts.extend(generation.all_files().map(|(_, file)| file.layout));
+        self.layouts
+            .extend(generation.all_files().map(|(_, file)| file.layout));
         self.listings.extend(generation.listings());
         for component in generation.components.values() {
             self.buckets.extend(component.refs.buckets());
@@ -96,24 +102,44 @@ impl<'t> Reach<'t> {
         }
         for id in &self.layouts {
             let layout = txn.layout(*id)?;
-            chunks.extend(layout.pieces.iter().map(|piece| piece.0).chain(layout.parts));
+            chunks.extend(
+                layout
+                    .pieces
+                    .iter()
+                    .map(|piece| piece.0)
+                    .chain(layout.parts),
+            );
         }
 
         let mut garbage = Vec::new();
         for key in txn.table_keys(Table::Segments)? {
             let segment = txn.record::<Segment>(Table::Segments, key).ok().flatten();
-            if !segment.is_some_and(|found| found.pieces.values().all(|piece| chunks.contains(&piece.0))) {
+            if !segment
+                .is_some_and(|found| found.pieces.values().all(|piece| chunks.contains(&piece.0)))
+            {
                 garbage.push((Table::Segments, key.to_vec()));
             }
         }
         let reached: [(Table, HashSet<&[u8]>); 4] = [
-            (Table::Layouts, self.layouts.iter().map(|id| &id.0.0[..]).collect()),
-            (Table::Listings, self.listings.iter().map(|id| &id.0.0[..]).collect()),
-            (Table::Buckets, self.buckets.iter().map(|id| &id.0.0[..]).collect()),
+            (
+                Table::Layouts,
+                self.layouts.iter().map(|id| &id.0.0[..]).collect(),
+            ),
+            (
+                Table::Listings,
+                self.listings.iter().map(|id| &id.0.0[..]).collect(),
+            ),
+            (
+                Table::Buckets,
+                self.buckets.iter().map(|id| &id.0.0[..]).collect(),
+            ),
             (Table::Chunks, chunks.iter().map(|id| &id.0.0[..]).collect()),
         ];
         for (table, reached) in reached {
-            let unused = txn.table_keys(table)?.into_iter().filter(|key| !reached.contains(key));
+            let unused = txn
+                .table_keys(table)?
+                .into_iter()
+                .filter(|key| !reached.contains(key));
             garbage.extend(unused.map(|key| (table, key.to_vec())));
         }
         Ok(garbage)

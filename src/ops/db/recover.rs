@@ -10,8 +10,8 @@ use crate::format::PackageKey;
 use crate::index::Staging;
 use crate::ops::{Shelf, publish};
 use crate::store::{
-    Counter, Generation, Layout, Listing, Mirror, Named, Publication, Reader, RefList, Repo, Snapshot, Table,
-    Writer,
+    Counter, Generation, Layout, Listing, Mirror, Named, Publication, Reader, RefList, Repo,
+    Snapshot, Table, Writer,
 };
 use crate::view::changes::announce;
 
@@ -57,6 +57,9 @@ pub fn recover(shelf: &Shelf, discard: bool) -> Result<Recovery> {
             repairs.extend(shelf.store.write(drop_lost_references)?);
         }
         repairs.extend(rebuild_indexes(shelf, discard)?);
+        shelf
+            .store
+            .write(|txn| drop_damaged_buckets(txn, discard))?;
         announce(shelf.root());
     }
     let remaining = verify(shelf)?.problems;
@@ -66,34 +69,72 @@ pub fn recover(shelf: &Shelf, discard: bool) -> Result<Recovery> {
 fn drop_damaged(txn: &mut Writer, discard: bool) -> Result<Vec<String>> {
     let mut repairs = Vec::new();
     // What is left of a bucket is the best clue to what it held.
-    for table in Table::ALL.into_iter().filter(|table| *table != Table::Buckets) {
+    for table in Table::ALL
+        .into_iter()
+        .filter(|table| *table != Table::Buckets)
+    {
         if !(discard || DERIVED.contains(&table)) {
             continue;
         }
-        let keys = txn.table_keys(table)?.into_iter().filter(|key| txn.bytes(table, key).is_err());
-        for key in Vec::from_iter(keys.map(<[u8]>::to_vec)) {
+        for key in damaged_keys(txn, table)? {
             txn.remove(table, &key)?;
-            repairs.push(format!("removed the damaged {} {}", table.holds(), table.describe(&key)));
+            repairs.push(format!(
+                "removed the damaged {} {}",
+                table.holds(),
+                table.describe(&key)
+            ));
         }
     }
-    let names = [txn.mend_names::<Repo>()?, txn.mend_names::<Mirror>()?, txn.mend_names::<Snapshot>()?];
-    repairs.extend(names.concat().iter().map(|name| format!("restored the name {name}")));
+    let names = [
+        txn.mend_names::<Repo>()?,
+        txn.mend_names::<Mirror>()?,
+        txn.mend_names::<Snapshot>()?,
+    ];
+    repairs.extend(
+        names
+            .concat()
+            .iter()
+            .map(|name| format!("restored the name {name}")),
+    );
     Ok(repairs)
+}
+
+/// Those that are still named stay, as clues, unless all that is lost is being given up.
+fn drop_damaged_buckets(txn: &mut Writer, discard: bool) -> Result<()> {
+    let roots = Roots::read(txn)?;
+    let named = roots.lists().flat_map(|(_, refs)| refs.buckets());
+    let named: HashSet<_> = named.map(|id| id.0.0.to_vec()).collect();
+    for key in damaged_keys(txn, Table::Buckets)? {
+        if discard || !named.contains(&key) {
+            txn.remove(Table::Buckets, &key)?;
+        }
+    }
+    Ok(())
+}
+
+fn damaged_keys(txn: &Reader, table: Table) -> Result<Vec<Vec<u8>>> {
+    let keys = txn.table_keys(table)?.into_iter();
+    Ok(keys
+        .filter(|key| txn.bytes(table, key).is_err())
+        .map(<[u8]>::to_vec)
+        .collect())
 }
 
 fn drop_lost_references(txn: &mut Writer) -> Result<Vec<String>> {
     let mut roots = Roots::read(txn)?;
     let mut repairs = salvage(txn, &mut roots.repos, |repo| &mut repo.refs)?;
-    repairs.extend(salvage(txn, &mut roots.snapshots, |snapshot| &mut snapshot.refs)?);
+    repairs.extend(salvage(txn, &mut roots.snapshots, |snapshot| {
+        &mut snapshot.refs
+    })?);
     repairs.extend(salvage(txn, &mut roots.mirrors, |mirror| &mut mirror.refs)?);
-    let keys = txn.table_keys(Table::Buckets)?.into_iter().filter(|key| txn.bytes(Table::Buckets, key).is_err());
-    for key in Vec::from_iter(keys.map(<[u8]>::to_vec)) {
-        txn.remove(Table::Buckets, &key)?;
-    }
     Ok(repairs)
 }
 
-fn salvage<R: Named>(txn: &mut Writer, records: &mut [R], refs_of: fn(&mut R) -> &mut RefList) -> Result<Vec<String>> {
+fn salvage<R: Named>(
+    txn: &mut Writer,
+    records: &mut [R],
+    refs_of: fn(&mut R) -> &mut RefList,
+) -> Result<Vec<String>> {
     let mut repairs = Vec::new();
     for record in records.iter_mut() {
         if is_whole(txn, record.refs()) {
@@ -105,15 +146,22 @@ fn salvage<R: Named>(txn: &mut Writer, records: &mut [R], refs_of: fn(&mut R) ->
         }
         let before = std::mem::replace(refs_of(record), txn.make_refs(&kept)?);
         txn.save(record)?;
-        let (lost, kind) = (before.len().saturating_sub(record.refs().len()), R::TABLE.holds());
-        repairs.push(format!("gave up {lost} packages of {kind} {}", record.name()));
+        let (lost, kind) = (
+            before.len().saturating_sub(record.refs().len()),
+            R::TABLE.holds(),
+        );
+        repairs.push(format!(
+            "gave up {lost} packages of {kind} {}",
+            record.name()
+        ));
     }
     Ok(repairs)
 }
 
 fn is_whole(txn: &Reader, refs: &RefList) -> bool {
     let has_record = |key: &&str| txn.has(Table::Packages, key.as_bytes()).unwrap_or(false);
-    txn.key_texts(refs).is_ok_and(|keys| keys.iter().all(has_record))
+    txn.key_texts(refs)
+        .is_ok_and(|keys| keys.iter().all(has_record))
 }
 
 fn index_check<'t>(txn: &'t Reader) -> IndexCheck<'t> {
@@ -126,8 +174,15 @@ fn index_check<'t>(txn: &'t Reader) -> IndexCheck<'t> {
 
 fn is_sound(shelf: &Shelf, generation: &Generation) -> Result<bool> {
     let txn = shelf.store.read()?;
-    let readable = index_check(&txn).generation(shelf, generation).iter().all(Result::is_ok);
-    Ok(readable && generation.components.values().all(|component| is_whole(&txn, &component.refs)))
+    let readable = index_check(&txn)
+        .generation(shelf, generation)
+        .iter()
+        .all(Result::is_ok);
+    Ok(readable
+        && generation
+            .components
+            .values()
+            .all(|component| is_whole(&txn, &component.refs)))
 }
 
 /// The same packages and options give the same chunks, so building a generation again restores the
@@ -141,22 +196,38 @@ fn rebuild_indexes(shelf: &Shelf, discard: bool) -> Result<Vec<String>> {
         }
         let name = generation_name(publication, generation);
         if let Err(error) = rebuild(shelf, publication, generation) {
-            shelf.reporter.warning(&format!("cannot rebuild {name}: {error}"));
+            shelf
+                .reporter
+                .warning(&format!("cannot rebuild {name}: {error}"));
         }
         if is_sound(shelf, generation)? {
             repairs.push(format!("rebuilt the indexes of {name}"));
         } else if generation.superseded.is_none() {
-            edit(shelf, publication, |stored| stored.current.components.values_mut().for_each(|one| one.recipe = None))?;
+            edit(shelf, publication, |stored| {
+                stored
+                    .current
+                    .components
+                    .values_mut()
+                    .for_each(|one| one.recipe = None)
+            })?;
         } else if discard {
-            shelf.store.write(|txn| txn.forget_generation(publication.id, generation.number))?;
+            shelf
+                .store
+                .write(|txn| txn.forget_generation(publication.id, generation.number))?;
             repairs.push(format!("gave up {name}"));
         }
     }
     for (publication, _) in &roots.publications {
         let txn = shelf.store.read()?;
-        if index_check(&txn).lingering(shelf, publication, &mut BTreeSet::new()).is_err() {
+        if index_check(&txn)
+            .lingering(shelf, publication, &mut BTreeSet::new())
+            .is_err()
+        {
             edit(shelf, publication, |stored| stored.lingering = None)?;
-            repairs.push(format!("ended the grace period of the superseded files of {}", publication.location));
+            repairs.push(format!(
+                "ended the grace period of the superseded files of {}",
+                publication.location
+            ));
         }
     }
     shelf.store.write(forget_incomplete)?;
@@ -169,11 +240,16 @@ fn rebuild(shelf: &Shelf, publication: &Publication, generation: &Generation) ->
     let staging = Staging::from_scratch(&shelf.store);
     let builder = shelf.index_builder(&staging, location, &generation.options);
     builder.build(&inputs, None)?;
-    builder.unlisted_file(crate::index::release::for_generation(location, generation).into_bytes())?;
+    builder
+        .unlisted_file(crate::index::release::for_generation(location, generation).into_bytes())?;
     staging.commit(|_| Ok(()))
 }
 
-fn edit(shelf: &Shelf, publication: &Publication, change: impl FnOnce(&mut Publication)) -> Result<()> {
+fn edit(
+    shelf: &Shelf,
+    publication: &Publication,
+    change: impl FnOnce(&mut Publication),
+) -> Result<()> {
     shelf.store.write(|txn| {
         let mut stored = txn.publication(&publication.location)?;
         change(&mut stored);
@@ -187,17 +263,30 @@ fn forget_incomplete(txn: &mut Writer) -> Result<()> {
     for table in [Table::Layouts, Table::Listings, Table::Segments] {
         for key in txn.table_keys(table)? {
             let pieces: Vec<_> = match table {
-                Table::Layouts => txn.record::<Layout>(table, key)?.into_iter().flat_map(|one| one.pieces).collect(),
+                Table::Layouts => txn
+                    .record::<Layout>(table, key)?
+                    .into_iter()
+                    .flat_map(|one| one.pieces)
+                    .collect(),
                 Table::Listings => {
-                    let chunks = txn.record::<Listing>(table, key)?.into_iter().flat_map(|one| one.chunks);
+                    let chunks = txn
+                        .record::<Listing>(table, key)?
+                        .into_iter()
+                        .flat_map(|one| one.chunks);
                     chunks.map(|chunk| chunk.piece).collect()
                 }
                 _ => {
                     let segment = txn.record::<crate::index::Segment>(table, key)?;
-                    segment.into_iter().flat_map(|one| one.pieces.into_values()).collect()
+                    segment
+                        .into_iter()
+                        .flat_map(|one| one.pieces.into_values())
+                        .collect()
                 }
             };
-            if pieces.iter().any(|piece| !txn.has(Table::Chunks, &piece.0.0.0).unwrap_or(false)) {
+            if pieces
+                .iter()
+                .any(|piece| !txn.has(Table::Chunks, &piece.0.0.0).unwrap_or(false))
+            {
                 incomplete.push((table, key.to_vec()));
             }
         }

@@ -16,14 +16,19 @@ use crate::store::{Bucket, BucketId, Reader, Table, bucket_of};
 pub(super) fn legible_keys(txn: &Reader, id: BucketId) -> Result<Vec<PackageKey>> {
     let mut keys = txn.bucket_remains(id)?;
     keys.retain(|key| txn.has(Table::Packages, key.as_bytes()).unwrap_or(false));
-    Ok(keys.iter().map(|key| PackageKey::from_stored(key)).collect())
+    Ok(keys
+        .iter()
+        .map(|key| PackageKey::from_stored(key))
+        .collect())
 }
 
 pub(super) fn buckets(shelf: &Shelf) -> Result<Vec<String>> {
     shelf.store.write(|txn| {
         let roots = Roots::read(txn)?;
         let all = roots.lists().flat_map(|(_, refs)| refs.slots());
-        let all: BTreeMap<BucketId, (u8, Bucket)> = all.map(|(slot, bucket)| (bucket.0, (slot, bucket))).collect();
+        let all: BTreeMap<BucketId, (u8, Bucket)> = all
+            .map(|(slot, bucket)| (bucket.0, (slot, bucket)))
+            .collect();
         let stored = txn.package_keys("")?;
         let mut repairs = Vec::new();
         for (slot, bucket) in all.into_values() {
@@ -42,9 +47,16 @@ pub(super) fn buckets(shelf: &Shelf) -> Result<Vec<String>> {
 
 /// Tries what is legible, every package that could be in the bucket, and the first with the one or
 /// two neighbouring keys that a damaged byte can have cost.
-fn guess(Bucket(id, count): Bucket, legible: Vec<PackageKey>, in_slot: Vec<&PackageKey>) -> Option<Vec<PackageKey>> {
+fn guess(
+    Bucket(id, count): Bucket,
+    legible: Vec<PackageKey>,
+    in_slot: Vec<&PackageKey>,
+) -> Option<Vec<PackageKey>> {
     let known: BTreeSet<&PackageKey> = legible.iter().collect();
-    let others: Vec<&PackageKey> = in_slot.into_iter().filter(|key| !known.contains(key)).collect();
+    let others: Vec<&PackageKey> = in_slot
+        .into_iter()
+        .filter(|key| !known.contains(key))
+        .collect();
     let lacking = (count as usize).checked_sub(known.len())?;
     let with = |extra: &[&PackageKey]| {
         let keys = || known.iter().chain(extra);
@@ -62,7 +74,9 @@ pub(super) fn packages(shelf: &Shelf) -> Result<Vec<String>> {
     let txn = shelf.store.read()?;
     let roots = Roots::read(&txn)?;
     let buckets: HashSet<BucketId> = roots.lists().flat_map(|(_, refs)| refs.buckets()).collect();
-    let texts = buckets.into_iter().filter_map(|id| txn.bucket_text(id).ok());
+    let texts = buckets
+        .into_iter()
+        .filter_map(|id| txn.bucket_text(id).ok());
     let (mut lost, mut named) = (HashSet::new(), HashSet::new());
     for key in texts.flat_map(str::lines).collect::<HashSet<_>>() {
         match txn.find_package(key) {
@@ -75,11 +89,19 @@ pub(super) fn packages(shelf: &Shelf) -> Result<Vec<String>> {
         return Ok(Vec::new());
     }
     let mut repairs = Vec::new();
-    for path in shelf.pool.list()?.iter().filter(|path| !named.contains(*path)) {
+    for path in shelf
+        .pool
+        .list()?
+        .iter()
+        .filter(|path| !named.contains(*path))
+    {
         let found = read_package(&shelf.pool, path).map(|package| (package.key(), package));
         if let Some((key, package)) = found.filter(|(key, _)| lost.contains(key.as_str())) {
             shelf.store.write(|txn| txn.put_package(&key, &package))?;
-            repairs.push(format!("restored the record of {} from its file", key.label()));
+            repairs.push(format!(
+                "restored the record of {} from its file",
+                key.label()
+            ));
         }
     }
     Ok(repairs)
@@ -93,5 +115,7 @@ fn read_package(pool: &Pool, path: &str) -> Option<Package> {
     io::copy(&mut open()?, &mut hasher).ok()?;
     let file = PackageFile::new(name, hasher.finish());
     let is_in_place = Pool::relative_path(&file) == path;
-    Package::new(kind, &deb::read_control(open()?).ok()?, vec![file]).ok().filter(|_| is_in_place)
+    Package::new(kind, &deb::read_control(open()?).ok()?, vec![file])
+        .ok()
+        .filter(|_| is_in_place)
 }

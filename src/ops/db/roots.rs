@@ -16,16 +16,29 @@ pub(super) struct Roots {
 }
 
 fn readable<R: DeserializeOwned>(txn: &Reader, table: Table, prefix: &[u8]) -> Result<Vec<R>> {
-    let keys = txn.table_keys(table)?.into_iter().filter(|key| key.starts_with(prefix));
-    Ok(keys.filter_map(|key| txn.record(table, key).ok().flatten()).collect())
+    let keys = txn
+        .table_keys(table)?
+        .into_iter()
+        .filter(|key| key.starts_with(prefix));
+    Ok(keys
+        .filter_map(|key| txn.record(table, key).ok().flatten())
+        .collect())
 }
 
 fn named<R: Named>(records: &[R]) -> impl Iterator<Item = (String, &RefList)> {
-    records.iter().map(|record| (format!("{} {}", R::TABLE.holds(), record.name()), record.refs()))
+    records.iter().map(|record| {
+        (
+            format!("{} {}", R::TABLE.holds(), record.name()),
+            record.refs(),
+        )
+    })
 }
 
 pub(super) fn generation_name(publication: &Publication, generation: &Generation) -> String {
-    format!("generation {} of {}", generation.number, publication.location)
+    format!(
+        "generation {} of {}",
+        generation.number, publication.location
+    )
 }
 
 impl Roots {
@@ -56,7 +69,10 @@ impl Roots {
             let components = generation.components.values();
             components.map(|component| (generation_name(publication, generation), &component.refs))
         });
-        named(&self.repos).chain(named(&self.mirrors)).chain(named(&self.snapshots)).chain(published)
+        named(&self.repos)
+            .chain(named(&self.mirrors))
+            .chain(named(&self.snapshots))
+            .chain(published)
     }
 
     pub fn extra_files(&self) -> impl Iterator<Item = &ExtraFiles> {

@@ -11,16 +11,23 @@ const PUBLISHES_BETWEEN: u64 = 32;
 /// are left to `db cleanup`.
 pub fn tidy(shelf: &Shelf) -> Result<()> {
     let txn = shelf.store.read()?;
-    let is_due = txn.counter(Counter::Published)? >= txn.counter(Counter::Tidied)? + PUBLISHES_BETWEEN;
+    let is_due =
+        txn.counter(Counter::Published)? >= txn.counter(Counter::Tidied)? + PUBLISHES_BETWEEN;
     drop(txn);
-    let Some(_alone) = is_due.then(|| shelf.locks.try_exclude_holds()).transpose()?.flatten() else {
+    let Some(_alone) = is_due
+        .then(|| shelf.locks.try_exclude_holds())
+        .transpose()?
+        .flatten()
+    else {
         return Ok(());
     };
     shelf.store.write(|txn| {
         let publications = txn.publications()?;
         let mut reach = Reach::of_current(txn, &publications, shelf.now())?;
         for publication in &publications {
-            txn.history(publication.id)?.iter().for_each(|old| reach.add_generation(old));
+            txn.history(publication.id)?
+                .iter()
+                .for_each(|old| reach.add_generation(old));
         }
         for (table, key) in reach.unused_index_data(txn)? {
             txn.remove(table, &key)?;

@@ -16,7 +16,8 @@ use crate::pool::Pool;
 use crate::report::Unit;
 use crate::sign::Keyring;
 use crate::store::{
-    BucketId, Cause, Generation, LayoutId, ListingId, Named, Publication, PublishedFile, Reader, Table,
+    BucketId, Cause, Generation, LayoutId, ListingId, Named, Publication, PublishedFile, Reader,
+    Table,
 };
 
 /// Something that is wrong, with what it is wrong in.
@@ -41,7 +42,9 @@ pub struct Verification {
 
 impl Verification {
     fn note<T>(&mut self, outcome: Result<T>) -> Option<T> {
-        outcome.map_err(|error| self.problems.insert(Problem(error.to_string()))).ok()
+        outcome
+            .map_err(|error| self.problems.insert(Problem(error.to_string())))
+            .ok()
     }
 }
 
@@ -104,7 +107,11 @@ fn check_names<R: Named>(txn: &Reader, records: &[R], found: &mut Verification) 
 }
 
 /// Returns the keys that are named, and whose records exist.
-fn check_lists<'t>(txn: &'t Reader, roots: &Roots, found: &mut Verification) -> Result<BTreeSet<&'t str>> {
+fn check_lists<'t>(
+    txn: &'t Reader,
+    roots: &Roots,
+    found: &mut Verification,
+) -> Result<BTreeSet<&'t str>> {
     let mut sound: HashSet<BucketId> = HashSet::new();
     let mut keys = HashSet::new();
     for (owner, refs) in roots.lists() {
@@ -173,7 +180,12 @@ impl<'t> IndexCheck<'t> {
         Ok(())
     }
 
-    pub fn lingering(&mut self, shelf: &Shelf, publication: &Publication, keys: &mut BTreeSet<&'t str>) -> Result<()> {
+    pub fn lingering(
+        &mut self,
+        shelf: &Shelf,
+        publication: &Publication,
+        keys: &mut BTreeSet<&'t str>,
+    ) -> Result<()> {
         let Some(id) = publication.lingering else {
             return Ok(());
         };
@@ -183,7 +195,9 @@ impl<'t> IndexCheck<'t> {
                 let entry = entry?;
                 match entry.owner {
                     _ if !entry.is_reachable(shelf.now()) => {}
-                    Owner::Package(key) if txn.has(Table::Packages, key.as_bytes())? => drop(keys.insert(key)),
+                    Owner::Package(key) if txn.has(Table::Packages, key.as_bytes())? => {
+                        keys.insert(key);
+                    }
                     Owner::Package(key) => return Err(Table::Packages.missing(key.as_bytes())),
                     Owner::Index(layout) => self.layout(layout)?,
                 }
@@ -200,14 +214,25 @@ impl<'t> IndexCheck<'t> {
 
     /// Whether Release lists the files as they are, and is what was signed.
     fn release(&self, shelf: &Shelf, generation: &Generation) -> Result<()> {
-        let read = |name: &str| generation.files.get(name).map(|file| self.read(file)).transpose();
+        let read = |name: &str| {
+            generation
+                .files
+                .get(name)
+                .map(|file| self.read(file))
+                .transpose()
+        };
         let Some(text) = read("Release")? else {
             let imported = generation.cause == Cause::Import;
-            return imported.then_some(()).ok_or_else(|| DbError::Inconsistent("it has no Release").into());
+            return imported
+                .then_some(())
+                .ok_or_else(|| DbError::Inconsistent("it has no Release").into());
         };
         let release = Release::parse(&text).context("Release")?;
         for (path, file) in generation.all_files().filter(|(_, file)| file.listed) {
-            let listed = release.files.get(path).ok_or(DbError::Inconsistent("Release does not list it"));
+            let listed = release
+                .files
+                .get(path)
+                .ok_or(DbError::Inconsistent("Release does not list it"));
             listed.context(path)?.verify(&file.sums).context(path)?;
         }
         // The keys that aptly signed with are not known.
@@ -217,7 +242,9 @@ impl<'t> IndexCheck<'t> {
         }
         let (keyring, then) = (Keyring::new(keys), generation.created);
         if let Some(signature) = read("Release.gpg")? {
-            keyring.verify_detached(&text, &signature, then).context("Release.gpg")?;
+            keyring
+                .verify_detached(&text, &signature, then)
+                .context("Release.gpg")?;
         }
         if let Some(signed) = read("InRelease")? {
             let verified = keyring.verify_inline(&signed, then).context("InRelease")?;
@@ -229,9 +256,15 @@ impl<'t> IndexCheck<'t> {
     }
 }
 
-fn check_files(shelf: &Shelf, files: Vec<(Option<PackageKey>, PackageFile)>, found: &mut Verification) -> Result<()> {
+fn check_files(
+    shelf: &Shelf,
+    files: Vec<(Option<PackageKey>, PackageFile)>,
+    found: &mut Verification,
+) -> Result<()> {
     let total = files.iter().map(|(_, file)| file.sums.size).sum();
-    let progress = shelf.reporter.progress("Checking the pool", total, Unit::Bytes);
+    let progress = shelf
+        .reporter
+        .progress("Checking the pool", total, Unit::Bytes);
     found.files = files.len();
     let failed = files.into_par_iter().filter_map(|(key, file)| {
         progress.advance(file.sums.size);

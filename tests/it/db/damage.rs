@@ -136,7 +136,7 @@ fn a_damaged_index_is_not_served_and_is_rebuilt_to_the_signed_bytes() {
 #[test]
 fn a_publish_builds_afresh_rather_than_sign_damage() {
     let archive = archive();
-    flip(&archive, b"usr/share/app2/version misc/app2\n", 3);
+    flip(&archive, b"usr/share/app2/version utils/app2\n", 3);
     archive.add(&Deb::new("new", "1"));
     assert_contains(archive.run("publish update stable").stderr, "built afresh");
     let packed = archive.write(

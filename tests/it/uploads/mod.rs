@@ -4,7 +4,7 @@ mod add;
 mod include;
 mod oracles;
 mod published;
-mod upload;
+pub mod upload;
 mod uploaders;
 mod watch_packages;
 mod watch_uploads;
