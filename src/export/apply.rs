@@ -5,7 +5,7 @@ use super::plan::{Plan, Write};
 use super::record::{Change, Entry, Record, State};
 use super::target::{Item, Target, is_release};
 use super::{ExportError, parallel};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::report::{Progress, Reporter, Unit};
 use crate::view::Role;
 
@@ -13,7 +13,7 @@ use crate::view::Role;
 const BATCH_FILES: usize = 4096;
 const BATCH_BYTES: u64 = 2 << 30;
 
-/// Returns the files that could not be written because aptly had lost them.
+/// Returns the files that could not be had, and that the export can go without.
 pub fn apply<'i>(
     plan: &Plan<'i>,
     record: &mut Record,
@@ -117,7 +117,7 @@ impl<'i> Run<'_, 'i> {
     fn prepare(&mut self, writes: &[Write<'i>]) -> Result<Vec<&'i Item>> {
         let outcomes = parallel::map(self.target.workers(), writes, |write| {
             match self.target.prepare(write.item, self.verify) {
-                Err(error) if write.was_lost_before && error.kind() == ErrorKind::Damaged => {
+                Err(error) if write.can_go_without(&error) => {
                     self.reporter
                         .warning(&format!("{} is still missing: {error}", write.item.path));
                     Ok(false)

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::record::{Entry, Record, State};
 use super::target::{Found, Item, Target, is_release};
 use super::{ExportError, Options};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::report::{Reporter, Unit};
 use crate::view::Role;
 
@@ -39,6 +39,15 @@ pub struct Write<'i> {
     pub item: &'i Item,
     /// aptly should have written it, and clients have been doing without.
     pub was_lost_before: bool,
+}
+
+impl Write<'_> {
+    /// Whether the export goes on after this error in getting the file. If a superseded package
+    /// could stop it, publishing without a lost package would not be a way out.
+    pub fn can_go_without(&self, error: &Error) -> bool {
+        let is_optional = self.was_lost_before || self.item.file.is_lingering;
+        is_optional && error.kind() != ErrorKind::System
+    }
 }
 
 #[derive(Default)]

@@ -3,7 +3,7 @@
 use std::time::{Duration, SystemTime};
 
 use crate::format::Sha256;
-use crate::index::{Entry, Owner};
+use crate::index::{Entry, Owner, Until};
 use crate::store::{LayoutId, PublishedFile};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -20,6 +20,8 @@ pub struct File {
     /// The same for the same bytes: their SHA-256, unless a mirror knows them by another sum only.
     pub id: Sha256,
     pub role: Role,
+    /// No current index names it: it is there for clients that read an earlier one.
+    pub is_lingering: bool,
     pub(super) content: Content,
 }
 
@@ -92,6 +94,7 @@ impl File {
             mtime: file.mtime,
             id: file.sums.sha256.unwrap_or(file.layout.0),
             role,
+            is_lingering: false,
             content: Content::Layout(file.layout),
         }
     }
@@ -106,6 +109,7 @@ impl File {
             mtime: entry.mtime,
             id: id_of_sum(entry.sum),
             role,
+            is_lingering: entry.until != Until::Superseded,
             content,
         }
     }

@@ -278,3 +278,18 @@ fn the_files_of_an_on_demand_mirror_are_fetched_but_not_by_a_dry_run() {
         &read_tree(upstream.path("out/pool")),
     );
 }
+
+#[test]
+fn a_lost_package_stops_the_export_until_it_is_superseded() {
+    let sandbox = published();
+    fs::remove_file(in_pool(&sandbox, APP)).unwrap();
+    assert_contains(sandbox.fails("export out").stderr, "app_1.0_amd64");
+    assert!(!sandbox.path("out").join(IN_RELEASE).exists());
+    sandbox.ok("repo remove main app");
+    sandbox.ok("publish update stable");
+    assert_contains(
+        sandbox.run("export out").stderr,
+        format!("{APP} is still missing"),
+    );
+    client(&sandbox, format!("file:{}", sandbox.path("out").display())).install("tool++");
+}
