@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsStr;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
@@ -19,7 +19,7 @@ use crate::error::{ErrorKind, IoResultExt, Result};
 use crate::format::PackageKey;
 use crate::ops::upload::{self, Fingerprint, Input, Report};
 use crate::ops::{Shelf, publish};
-use crate::store::{Lock, Repo};
+use crate::store::Lock;
 
 /// The shortest time between two looks, and the longest.
 const BUSY_LOOK: Duration = Duration::from_millis(40);
@@ -87,7 +87,7 @@ impl Folder {
                 match self.look() {
                     Ok(()) => backoff = Backoff::default(),
                     Err(error) => {
-                        error!(folder = %self.config.dir.display(), reason = %error, "failed, will try again");
+                        error!(folder = %self.config.dir.display(), reason = error.to_string(), "failed, will try again");
                         backoff.fail();
                     }
                 }
@@ -104,53 +104,30 @@ impl Folder {
         let entries = self.activity.scan(policy.symlinks())?;
         let patience = config.incomplete_after.unsigned_abs();
         let triage = Triage::new(&shelf, &policy, &config.dir, &entries, patience);
-        let imported = self.import(&policy, &triage, &entries);
+        let imported = self.take_in(&policy, &triage, &entries);
         self.publish();
         let cleared = self.clear_published(&triage, &entries);
         imported.and(cleared)
     }
 
-    fn import(&mut self, policy: &Policy, triage: &Triage, entries: &Entries) -> Result<()> {
-        let waiting = self.unpublished.values().flat_map(|repo| &repo.inputs);
-        let done = waiting
-            .chain(&self.published)
-            .filter(|input| is_unchanged(input, entries));
-        let jobs = triage.jobs(&done.map(name_of).collect())?;
-        let is_bursting = entries.values().any(|entry| entry.still_for() < SETTLE);
-        if is_bursting && jobs.iter().all(|job| job.still_for < GATHER) {
-            return Ok(());
-        }
-        let paths = |action| -> Vec<PathBuf> {
-            let chosen = jobs.iter().filter(|job| job.action == action);
-            chosen.map(|job| self.config.dir.join(&job.name)).collect()
-        };
-        let (packages, uploads) = (paths(Action::Add), paths(Action::Include));
-
+    /// Imports what is ready, and sets aside what is refused.
+    fn take_in(&mut self, policy: &Policy, triage: &Triage, entries: &Entries) -> Result<()> {
+        let jobs = self.due_jobs(triage, entries)?;
         let mut failures = Vec::new();
         let mut outcome = Ok(());
-        let mut note = |folder: &mut Self, report: Result<Report>| match report {
-            Ok(report) => failures.extend(folder.accept(report)),
-            Err(error) => outcome = Err(error),
-        };
-        if let (Ok(Repo { name, .. }), false) = (policy.loose_packages(), packages.is_empty()) {
-            let report = upload::add(&self.shelf, name, &packages, &policy.add_options());
-            note(self, report);
+        for report in [self.add(policy, &jobs), self.include(policy, &jobs)] {
+            match report {
+                Ok(report) => failures.extend(self.accept(report)),
+                Err(error) => outcome = Err(error),
+            }
         }
-        if !uploads.is_empty() {
-            let options = policy.include_options();
-            let report =
-                options.and_then(|options| upload::include(&self.shelf, &uploads, &options));
-            note(self, report);
-        }
-
         let mut reasons = BTreeMap::new();
         for failed in failures {
-            match failed.error.kind() {
-                // A full disk or a damaged store is no fault of the file.
-                ErrorKind::System | ErrorKind::Damaged | ErrorKind::Remote => {
-                    outcome = Err(failed.error.context(failed.file.display()));
-                }
-                _ => drop(reasons.insert(failed.file.clone(), failed.reason())),
+            // A full disk or a damaged store is no fault of the file.
+            if matches!(failed.error.kind(), ErrorKind::System | ErrorKind::Damaged) {
+                outcome = Err(failed.error.context(failed.file.display()));
+            } else {
+                reasons.insert(failed.file.clone(), failed.reason());
             }
         }
         let rejections = jobs.iter().filter_map(|job| match job.action {
@@ -159,6 +136,42 @@ impl Folder {
         });
         self.reject(rejections.collect(), policy, triage, entries)
             .and(outcome)
+    }
+
+    fn due_jobs(&self, triage: &Triage, entries: &Entries) -> Result<Vec<Job>> {
+        let waiting = self.unpublished.values().flat_map(|repo| &repo.inputs);
+        let done = waiting
+            .chain(&self.published)
+            .filter(|input| is_unchanged(input, entries));
+        let mut jobs = triage.jobs(&done.map(name_of).collect())?;
+        let is_bursting = entries.values().any(|entry| entry.still_for() < SETTLE);
+        if is_bursting && jobs.iter().all(|job| job.still_for < GATHER) {
+            jobs.clear();
+        }
+        Ok(jobs)
+    }
+
+    fn add(&self, policy: &Policy, jobs: &[Job]) -> Result<Report> {
+        let packages = self.paths(jobs, Action::Add);
+        match policy.loose_packages() {
+            Ok(repo) if !packages.is_empty() => {
+                upload::add(&self.shelf, &repo.name, &packages, &policy.add_options())
+            }
+            _ => Ok(Report::default()),
+        }
+    }
+
+    fn include(&self, policy: &Policy, jobs: &[Job]) -> Result<Report> {
+        let uploads = self.paths(jobs, Action::Include);
+        if uploads.is_empty() {
+            return Ok(Report::default());
+        }
+        upload::include(&self.shelf, &uploads, &policy.include_options()?)
+    }
+
+    fn paths(&self, jobs: &[Job], action: Action) -> Vec<PathBuf> {
+        let chosen = jobs.iter().filter(|job| job.action == action);
+        chosen.map(|job| self.config.dir.join(&job.name)).collect()
     }
 
     /// Logs what was accepted and removed, and hands back what failed.
@@ -236,7 +249,12 @@ impl Folder {
                     false
                 }
                 Err(error) => {
-                    error!(repo, reason = %error, hint = error.hint(), "publishing failed, will try again");
+                    error!(
+                        repo,
+                        reason = error.to_string(),
+                        hint = error.hint(),
+                        "publishing failed, will try again"
+                    );
                     behind.backoff.fail();
                     true
                 }
@@ -263,7 +281,7 @@ impl Folder {
 }
 
 fn name_of(input: &Input) -> &OsStr {
-    Path::file_name(&input.path).unwrap_or_default()
+    input.path.file_name().unwrap_or_default()
 }
 
 fn is_unchanged(input: &Input, entries: &Entries) -> bool {

@@ -1,8 +1,10 @@
 use std::fs;
 use std::thread;
 
+use debshelf::ops::upload::{Input, Symlinks};
+
 use super::{files, packages, pool_files, shelf};
-use crate::support::{Deb, Run, SourcePackage, assert_contains, assert_lacks, sha256_hex};
+use crate::support::{Deb, Run, Sandbox, SourcePackage, assert_contains, assert_lacks, sha256_hex};
 
 #[test]
 fn files_and_directories_of_every_kind_are_added() {
@@ -360,4 +362,14 @@ fn a_terminal_gets_a_progress_bar_and_a_pipe_none() {
         "Reading packages",
     );
     assert_eq!(sandbox.run("repo add stable in").stderr, "");
+}
+
+#[test]
+fn a_file_that_was_replaced_after_it_was_read_is_not_removed() {
+    let sandbox = Sandbox::new();
+    let path = sandbox.write("app.deb", "as it was read");
+    let (read, _file) = Input::open(&path, Symlinks::Follow).unwrap();
+    fs::rename(sandbox.write("next", "the next build"), &path).unwrap();
+    read.remove().unwrap();
+    assert_eq!(sandbox.read(&path), "the next build");
 }

@@ -104,6 +104,19 @@ fn packages_wait_while_more_of_their_build_is_arriving() {
 }
 
 #[test]
+fn a_folder_for_uploads_only_waits_for_the_changes_however_late() {
+    let sandbox = shelf();
+    let _watcher = watch(&sandbox, "-repo=stable -uploads-only");
+    let upload = Upload::new("app", "1-1").without("app_1-1_amd64.buildinfo");
+    upload.write_files(sandbox.path("in"));
+    let_the_watcher_look(&sandbox);
+    assert_eq!(packages(&sandbox, "stable"), [""; 0]);
+    let changes = sandbox.write(format!("in/{}", upload.name), upload.changes());
+    wait_until_gone(&sandbox, changes);
+    assert_eq!(packages(&sandbox, "stable"), APP);
+}
+
+#[test]
 fn a_changes_that_comes_after_its_package_was_taken_finds_it_in_the_pool() {
     let sandbox = published_shelf();
     let _watcher = watch(&sandbox, "-repo=stable");
