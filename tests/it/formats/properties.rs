@@ -1,5 +1,4 @@
-//! Seeded random input for every parser. `PROPTEST_CASES` makes a run longer, and
-//! `PROPTEST_RNG_SEED` makes it another.
+//! Seeded random input for every parser.
 
 use std::io::{BufReader, Cursor};
 
@@ -10,18 +9,8 @@ use debshelf::format::{
 use proptest::collection::{btree_map, vec};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
-use proptest::test_runner::RngSeed;
 
-use crate::support::{Deb, Packing, SourcePackage};
-
-fn config() -> ProptestConfig {
-    let mut config = ProptestConfig::default();
-    config.failure_persistence = None;
-    if config.rng_seed == RngSeed::Random {
-        config.rng_seed = RngSeed::Fixed(1);
-    }
-    config
-}
+use crate::support::{Deb, Packing, SourcePackage, seeded_cases};
 
 /// Text strung together from pieces that mean something to a parser.
 fn soup(pieces: &'static [&'static str], most: usize) -> impl Strategy<Value = String> {
@@ -108,7 +97,7 @@ fn check_published(package: &Package) {
 }
 
 proptest! {
-    #![proptest_config(config())]
+    #![proptest_config(seeded_cases())]
 
     #[test]
     fn version_order_is_total(a in soup(VERSION, 6), b in soup(VERSION, 6), c in soup(VERSION, 6)) {

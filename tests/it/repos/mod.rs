@@ -14,7 +14,6 @@ mod retention;
 mod snapshots;
 
 use debshelf::format::{Checksums, Package, PackageFile, PackageKind, Stanza};
-use proptest::test_runner::{Config, RngSeed};
 use rand::Rng;
 
 use crate::support::*;
@@ -83,13 +82,4 @@ fn refuses(sandbox: &Sandbox, command: &str, message: &str) {
     let outcome = sandbox.fails(command);
     assert_contains(&outcome.stderr, message);
     assert_eq!(outcome.code, 1, "{command}");
-}
-
-/// The same cases on every run. `PROPTEST_CASES` asks for more, `DEBSHELF_TEST_SEED` for others.
-fn seeded_cases() -> Config {
-    Config {
-        rng_seed: RngSeed::Fixed(seeded_rng(3).r#gen()),
-        failure_persistence: None,
-        ..Config::default()
-    }
 }

@@ -25,7 +25,7 @@ pub use http::{Reply, free_port, http_client, http_get};
 pub use mount::{MountGuard, is_mounted};
 pub use nginx::Nginx;
 pub use process::{Args, Outcome, Run, python, tool};
-pub use random::seeded_rng;
+pub use random::{seeded_cases, seeded_rng};
 pub use sandbox::{BINARY, Sandbox, open_temp_dir};
 pub use source::{SourcePackage, checksum_fields, sha256_hex};
 pub use tree::{Tree, assert_same_tree, read_tree, write_file};
