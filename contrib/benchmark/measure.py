@@ -1,0 +1,101 @@
+"""Running commands, and what they cost."""
+
+import contextlib
+import os
+import re
+import socket
+import statistics
+import subprocess
+import tempfile
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+Command = Sequence[str | Path]
+SAMPLE_SECONDS = 0.01
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    #: The peak of anonymous resident memory: the heap and the stacks, without mapped files.
+    megabytes: float
+
+    def then(self, other: "Cost") -> "Cost":
+        return Cost(self.seconds + other.seconds, max(self.megabytes, other.megabytes))
+
+
+def median(costs: Sequence[Cost]) -> Cost:
+    seconds = statistics.median(cost.seconds for cost in costs)
+    return Cost(seconds, max(cost.megabytes for cost in costs))
+
+
+def anonymous_kilobytes(pid: int) -> int:
+    with contextlib.suppress(OSError):
+        match = re.search(r"RssAnon:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())
+        return int(match[1]) if match else 0
+    return 0
+
+
+def environment(home: Path) -> dict[str, str]:
+    """Nothing of the caller's but PATH: no proxy, no keys, no config."""
+    return {"PATH": os.environ["PATH"], "HOME": str(home), "GNUPGHOME": str(home / "gnupg")}
+
+
+def run(command: Command, home: Path) -> Cost:
+    peak, ended = 0, threading.Event()
+
+    def sample(pid: int) -> None:
+        nonlocal peak
+        while not ended.wait(SAMPLE_SECONDS):
+            peak = max(peak, anonymous_kilobytes(pid))
+
+    with tempfile.TemporaryFile() as log:
+        started = time.perf_counter()
+        process = subprocess.Popen(command, env=environment(home), stdout=log, stderr=log)
+        sampler = threading.Thread(target=sample, args=[process.pid])
+        sampler.start()
+        process.wait()
+        seconds = time.perf_counter() - started
+        ended.set()
+        sampler.join()
+        if process.returncode != 0:
+            log.seek(0)
+            raise SystemExit(f"{command} failed:\n{log.read()[-2000:].decode(errors='replace')}")
+    return Cost(seconds, peak / 1000)
+
+
+@contextlib.contextmanager
+def running(command: Command, home: Path) -> Iterator["subprocess.Popen[bytes]"]:
+    process = subprocess.Popen(command, env=environment(home), stdout=subprocess.DEVNULL)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.wait()
+
+
+@contextlib.contextmanager
+def nginx(root: Path, work: Path) -> Iterator[str]:
+    """Serves a directory on loopback, and gives its URL."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    config = work / f"nginx-{port}.conf"
+    temporary = "".join(
+        f"{kind}_temp_path {work}/nginx-temp;"
+        for kind in ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+    )
+    config.write_text(
+        f"{'user root;' if os.geteuid() == 0 else ''} daemon off; pid {config}.pid; events {{}}"
+        f"http {{ {temporary} access_log off; sendfile on; tcp_nopush on;"
+        f"server {{ listen 127.0.0.1:{port}; root {root}; }} }}"
+    )
+    with running(["/usr/sbin/nginx", "-e", "stderr", "-c", config], work) as process:
+        while process.poll() is None:
+            with socket.socket() as client:
+                if client.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            time.sleep(0.01)
+        yield f"http://127.0.0.1:{port}"
