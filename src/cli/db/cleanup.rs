@@ -21,13 +21,24 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     let cleanup = db::cleanup(context.shelf()?, args.dry_run)?;
     if args.verbose {
         let generations = cleanup.generations.iter();
-        context.lines(generations.map(|(location, number)| format!("generation {number} of {location}")))?;
-        context.lines(cleanup.packages.iter().map(|key| format!("package {}", key.as_str())))?;
+        context.lines(
+            generations.map(|(location, number)| format!("generation {number} of {location}")),
+        )?;
+        context.lines(
+            cleanup
+                .packages
+                .iter()
+                .map(|key| format!("package {}", key.as_str())),
+        )?;
         context.lines(cleanup.files.iter().map(|path| format!("file {path}")))?;
     }
     context.line(format_args!(
         "{} {} packages, {} files ({}), {} generations and {} pieces of index data.",
-        if args.dry_run { "Would remove" } else { "Removed" },
+        if args.dry_run {
+            "Would remove"
+        } else {
+            "Removed"
+        },
         cleanup.packages.len(),
         cleanup.files.len(),
         BinaryBytes(cleanup.file_bytes),

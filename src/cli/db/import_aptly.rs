@@ -26,18 +26,24 @@ const SAMPLE: usize = 20;
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let aptly = AptlyRoot::find(context.config(), args.aptly_root.as_deref())?;
     let shelf = Shelf::open_for_import(context.config().clone(), context.reporter())?;
-    let options = Options { skip_unresolved: args.skip_unresolved };
+    let options = Options {
+        skip_unresolved: args.skip_unresolved,
+    };
     let summary = aptly_import::import(&shelf, &aptly, options)?;
 
     let reporter = context.reporter();
     for path in summary.missing_files.iter().take(SAMPLE) {
-        reporter.warning(&format!("{path} is missing from aptly's pool, or has the wrong size"));
+        reporter.warning(&format!(
+            "{path} is missing from aptly's pool, or has the wrong size"
+        ));
     }
     if summary.missing_files.len() > SAMPLE {
         reporter.warning("more files are missing; `db verify` lists them all");
     }
     for record in &summary.diverged {
-        reporter.warning(&format!("{record} has changed both in aptly and here, and stays as it is here"));
+        reporter.warning(&format!(
+            "{record} has changed both in aptly and here, and stays as it is here"
+        ));
     }
     let counts = [
         ("Packages", summary.packages),

@@ -14,7 +14,12 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     let recovery = db::recover(context.shelf()?, args.discard)?;
     context.lines(&recovery.repairs)?;
     if !recovery.remaining.is_empty() {
-        context.lines(recovery.remaining.iter().map(|problem| format!("not repaired: {problem}")))?;
+        context.lines(
+            recovery
+                .remaining
+                .iter()
+                .map(|problem| format!("not repaired: {problem}")),
+        )?;
         return Err(DbError::Remain(recovery.remaining.len()).into());
     }
     context.line("The store and the pool are sound.")

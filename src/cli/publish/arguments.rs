@@ -135,12 +135,19 @@ pub struct RerunArgs {
 impl RerunArgs {
     pub fn run(&self) -> Result<Run> {
         let superseded = match (self.skip_cleanup, self.no_grace) {
-            (true, true) => return Err(UsageError("-skip-cleanup and -no-grace exclude each other".into()).into()),
+            (true, true) => {
+                return Err(
+                    UsageError("-skip-cleanup and -no-grace exclude each other".into()).into(),
+                );
+            }
             (true, false) => Superseded::Keep,
             (false, true) => Superseded::Withdraw,
             (false, false) => Superseded::Linger,
         };
-        Ok(Run { superseded, ..self.run.run() })
+        Ok(Run {
+            superseded,
+            ..self.run.run()
+        })
     }
 }
 
@@ -153,7 +160,9 @@ pub fn components(flag: &str) -> Vec<String> {
 pub fn pair(components: Vec<String>, sources: Vec<String>) -> Result<Vec<(String, String)>> {
     if components.len() != sources.len() {
         let (components, sources) = (components.len(), sources.len());
-        let message = format!("each component needs one source, but there are {components} in -component and {sources} sources");
+        let message = format!(
+            "each component needs one source, but there are {components} in -component and {sources} sources"
+        );
         return Err(UsageError(message).into());
     }
     Ok(components.into_iter().zip(sources).collect())

@@ -11,10 +11,20 @@ pub struct Args {
     #[arg(value_name = "NAME", required = true)]
     names: Vec<String>,
     /// The distribution, if not that of the sources' repos and mirrors
-    #[arg(long, value_name = "NAME", default_value = "", hide_default_value = true)]
+    #[arg(
+        long,
+        value_name = "NAME",
+        default_value = "",
+        hide_default_value = true
+    )]
     distribution: String,
     /// The components, with commas between; an empty one is taken from its source
-    #[arg(long, value_name = "LIST", default_value = "", hide_default_value = true)]
+    #[arg(
+        long,
+        value_name = "LIST",
+        default_value = "",
+        hide_default_value = true
+    )]
     component: String,
     #[command(flatten)]
     options: OptionArgs,
@@ -28,7 +38,11 @@ pub fn run(context: &Context, kind: SourceKind, mut args: Args) -> Result<()> {
     let prefix = args.names.pop_if(|_| has_prefix).unwrap_or_default();
     let mut options = args.options.changes(context);
     // Scripts pass empty values for these, and still expect what the snapshots' mirrors said.
-    for field in [&mut options.origin, &mut options.not_automatic, &mut options.but_automatic_upgrades] {
+    for field in [
+        &mut options.origin,
+        &mut options.not_automatic,
+        &mut options.but_automatic_upgrades,
+    ] {
         field.take_if(|value| value.is_empty());
     }
     let new = NewPublication {
@@ -44,21 +58,38 @@ pub fn run(context: &Context, kind: SourceKind, mut args: Args) -> Result<()> {
 }
 
 fn advice(context: &Context, published: &Description) -> Vec<String> {
-    let (location, current) = (&published.publication.location, &published.publication.current);
+    let (location, current) = (
+        &published.publication.location,
+        &published.publication.current,
+    );
     let (program, config) = (context.program(), context.config());
     let mut lines = Vec::new();
     if location.storage.is_empty() {
         lines.push(if config.export_public {
-            format!("Point a web server at {}, or run `{program} serve`.", config.root_dir.join("public").display())
+            format!(
+                "Point a web server at {}, or run `{program} serve`.",
+                config.root_dir.join("public").display()
+            )
         } else {
-            format!("Serve it with `{program} serve`, `{program} mount DIR` or `{program} export DIR`.")
+            format!(
+                "Serve it with `{program} serve`, `{program} mount DIR` or `{program} export DIR`."
+            )
         });
     }
     lines.push("The entry for apt's sources:".to_owned());
     let components = Vec::from_iter(current.components.keys().map(String::as_str)).join(" ");
-    let entry = format!("http://SERVER/{} {} {components}", location.directory(), location.distribution);
+    let entry = format!(
+        "http://SERVER/{} {} {components}",
+        location.directory(),
+        location.distribution
+    );
     lines.push(format!("  deb {entry}"));
-    if current.options.architectures.iter().any(|name| name == SOURCE) {
+    if current
+        .options
+        .architectures
+        .iter()
+        .any(|name| name == SOURCE)
+    {
         lines.push(format!("  deb-src {entry}"));
     }
     lines

@@ -17,14 +17,20 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    let generations = publish::history(context.shelf()?, &args.location.location()?, args.with_packages)?;
+    let generations = publish::history(
+        context.shelf()?,
+        &args.location.location()?,
+        args.with_packages,
+    )?;
     if args.json {
         return context.json(&generations);
     }
     let mut out = context.out();
     for generation in generations {
         let sources = generation.sources.iter();
-        let sources: Vec<_> = sources.map(|source| format!("{}: {}", source.component, source.name)).collect();
+        let sources: Vec<_> = sources
+            .map(|source| format!("{}: {}", source.component, source.name))
+            .collect();
         out.line(format_args!(
             "{} {:>3}  {}  {}: +{} -{}, {} in all ({})",
             if generation.current { '*' } else { ' ' },
@@ -36,8 +42,13 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
             generation.packages,
             sources.join(", "),
         ))?;
-        for (sign, labels) in [('+', generation.added_packages), ('-', generation.removed_packages)] {
-            labels.iter().try_for_each(|label| out.line(format_args!("         {sign} {label}")))?;
+        for (sign, labels) in [
+            ('+', generation.added_packages),
+            ('-', generation.removed_packages),
+        ] {
+            labels
+                .iter()
+                .try_for_each(|label| out.line(format_args!("         {sign} {label}")))?;
         }
     }
     out.finish()

@@ -16,7 +16,9 @@ pub struct Args {
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let publications = publish::list(context.shelf()?)?;
     if args.json {
-        return context.json(&Vec::from_iter(publications.iter().map(Description::to_json)));
+        return context.json(&Vec::from_iter(
+            publications.iter().map(Description::to_json),
+        ));
     }
     let line = |described: &Description| {
         let location = &described.publication.location;

@@ -17,7 +17,10 @@ pub struct Args {
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let (location, run) = (args.location.location()?, args.run.run()?);
-    let (sources, changes) = (SourceChange::Remove(components(&args.component)), OptionChanges::default());
+    let (sources, changes) = (
+        SourceChange::Remove(components(&args.component)),
+        OptionChanges::default(),
+    );
     let updated = publish::update(context.shelf()?, &location, &sources, &changes, &run)?;
     context.line(format_args!("Updated {updated}"))
 }

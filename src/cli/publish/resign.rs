@@ -22,7 +22,10 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    let (location, run) = (args.location.location()?, Run::signing(args.signing.options()));
+    let (location, run) = (
+        args.location.location()?,
+        Run::signing(args.signing.options()),
+    );
     let renewed = publish::resign(context.shelf()?, &location, args.valid_for, &run)?;
     match renewed.publication.current.valid_until {
         Some(until) => context.line(format_args!("Renewed {location}, valid until {until}.")),

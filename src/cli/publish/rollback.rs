@@ -22,10 +22,18 @@ pub struct Args {
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let (location, run) = (args.location.location()?, args.run.run()?);
-    let restored = publish::rollback(context.shelf()?, &location, args.to.unwrap_or_default(), &run)?;
+    let restored = publish::rollback(
+        context.shelf()?,
+        &location,
+        args.to.unwrap_or_default(),
+        &run,
+    )?;
     let current = &restored.publication.current;
     if let Cause::Rollback { to } = current.cause {
-        context.line(format_args!("Rolled {location} back to generation {to}, as generation {}.", current.number))?;
+        context.line(format_args!(
+            "Rolled {location} back to generation {to}, as generation {}.",
+            current.number
+        ))?;
     }
     Ok(())
 }

@@ -34,5 +34,9 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
 pub fn print_sources(context: &Context, kind: SourceKind, sources: &[SourceJson]) -> Result<()> {
     context.line("Sources:")?;
     let kind = kind.word();
-    context.lines(sources.iter().map(|source| format!("  {}: {} [{kind}]", source.component, source.name)))
+    context.lines(
+        sources
+            .iter()
+            .map(|source| format!("  {}: {} [{kind}]", source.component, source.name)),
+    )
 }

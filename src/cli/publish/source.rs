@@ -41,7 +41,12 @@ struct Target {
     #[arg(long, value_name = "[ENDPOINT:]PREFIX", default_value = ".")]
     prefix: String,
     /// The components, with commas between
-    #[arg(long, value_name = "LIST", default_value = "", hide_default_value = true)]
+    #[arg(
+        long,
+        value_name = "LIST",
+        default_value = "",
+        hide_default_value = true
+    )]
     component: String,
 }
 
@@ -71,7 +76,11 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         Command::List { target, json } => {
             let location = publish::location(&target.prefix, &target.distribution)?;
             let (kind, sources) = publish::staged(context.shelf()?, &location)?;
-            return if json { context.json(&sources) } else { print_sources(context, kind, &sources) };
+            return if json {
+                context.json(&sources)
+            } else {
+                print_sources(context, kind, &sources)
+            };
         }
     };
     let location = publish::location(&target.prefix, &target.distribution)?;
@@ -81,5 +90,8 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         return context.line(format_args!("Nothing is staged for {location} now."));
     }
     let (program, prefix) = (context.program(), location.storage_prefix());
-    context.line(format_args!("Staged. `{program} publish update {} {prefix}` applies it.", location.distribution))
+    context.line(format_args!(
+        "Staged. `{program} publish update {} {prefix}` applies it.",
+        location.distribution
+    ))
 }

@@ -14,7 +14,12 @@ pub struct Args {
     #[arg(value_name = "SNAPSHOT", required = true)]
     names: Vec<String>,
     /// The components to switch, with commas between, if there are several
-    #[arg(long, value_name = "LIST", default_value = "", hide_default_value = true)]
+    #[arg(
+        long,
+        value_name = "LIST",
+        default_value = "",
+        hide_default_value = true
+    )]
     component: String,
     #[command(flatten)]
     options: OptionArgs,
@@ -25,7 +30,11 @@ pub struct Args {
 pub fn run(context: &Context, mut args: Args) -> Result<()> {
     let components = components(&args.component);
     let has_prefix = args.names.len() == components.len() + 1;
-    let prefix = if has_prefix { args.names.remove(0) } else { String::new() };
+    let prefix = if has_prefix {
+        args.names.remove(0)
+    } else {
+        String::new()
+    };
     let location = publish::location(&prefix, &args.distribution)?;
     let sources = SourceChange::Switch(pair(components, args.names)?);
     let (changes, run) = (args.options.changes(context), args.run.run()?);

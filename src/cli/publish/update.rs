@@ -18,7 +18,10 @@ pub struct Args {
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let (location, run) = (args.location.location()?, args.run.run()?);
-    let (sources, changes) = (SourceChange::Refresh(Vec::new()), args.options.changes(context));
+    let (sources, changes) = (
+        SourceChange::Refresh(Vec::new()),
+        args.options.changes(context),
+    );
     let updated = publish::update(context.shelf()?, &location, &sources, &changes, &run)?;
     context.line(format_args!("Updated {updated}"))
 }

@@ -30,22 +30,40 @@ impl<'a> Files<'a> {
 
     /// Makes `file` point at its bytes, and says whether there are any. `recorded` is the place
     /// that aptly noted, if it did.
-    pub fn take(&self, file: &mut PackageFile, recorded: &str, summary: &mut Summary) -> Result<bool> {
+    pub fn take(
+        &self,
+        file: &mut PackageFile,
+        recorded: &str,
+        summary: &mut Summary,
+    ) -> Result<bool> {
         let usual = Pool::relative_path(file);
         if self.shelf.pool.contains(file) {
             return Ok(true);
         }
         let by_md5 = file.sums.md5.map(|md5| {
-            let (md5, name) = (md5.to_string(), file.name.rsplit('/').next().unwrap_or_default());
+            let (md5, name) = (
+                md5.to_string(),
+                file.name.rsplit('/').next().unwrap_or_default(),
+            );
             format!("{}/{}/{name}", &md5[..2], &md5[2..4])
         });
         let is_there = |place: &&str| {
             names::check_relative_path(place).is_ok()
-                && fs::metadata(self.theirs.join(place)).is_ok_and(|found| found.len() == file.sums.size)
+                && fs::metadata(self.theirs.join(place))
+                    .is_ok_and(|found| found.len() == file.sums.size)
         };
-        let mut places = [Some(recorded), Some(&*usual), by_md5.as_deref()].into_iter().flatten();
+        let mut places = [Some(recorded), Some(&*usual), by_md5.as_deref()]
+            .into_iter()
+            .flatten();
         let Some(place) = places.find(is_there) else {
-            summary.missing_files.insert(if recorded.is_empty() { by_md5.as_deref().unwrap_or(&usual) } else { recorded }.to_owned());
+            summary.missing_files.insert(
+                if recorded.is_empty() {
+                    by_md5.as_deref().unwrap_or(&usual)
+                } else {
+                    recorded
+                }
+                .to_owned(),
+            );
             return Ok(false);
         };
         if self.in_place {
@@ -57,7 +75,12 @@ impl<'a> Files<'a> {
     }
 
     /// A file of which aptly knows only the place. `None` if it is missing.
-    pub fn take_unsummed(&self, name: &str, place: &str, summary: &mut Summary) -> Result<Option<PackageFile>> {
+    pub fn take_unsummed(
+        &self,
+        name: &str,
+        place: &str,
+        summary: &mut Summary,
+    ) -> Result<Option<PackageFile>> {
         names::check_relative_path(name)?;
         names::check_relative_path(place)?;
         let path = self.theirs.join(place);

@@ -14,7 +14,10 @@ use super::{AptlyRoot, ImportError, Summary};
 use crate::error::Result;
 use crate::format::Sha256;
 use crate::ops::publish::Adoption;
-use crate::store::{Cause, Location, Named, Reader, RepoId, Repo, Snapshot, SnapshotId, SourceId, StoreError, Table, Writer};
+use crate::store::{
+    Cause, Location, Named, Reader, Repo, RepoId, Snapshot, SnapshotId, SourceId, StoreError,
+    Table, Writer,
+};
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -38,9 +41,17 @@ pub struct Imprint {
 
 impl Imprint {
     pub fn of(adoption: &Adoption) -> Result<Self> {
-        let release = adoption.dists.as_ref().and_then(|dists| fs::read(dists.join("Release")).ok());
+        let release = adoption
+            .dists
+            .as_ref()
+            .and_then(|dists| fs::read(dists.join("Release")).ok());
         Ok(Self {
-            record: digest(&(adoption.id, &adoption.sources, &adoption.staged, &adoption.options))?,
+            record: digest(&(
+                adoption.id,
+                &adoption.sources,
+                &adoption.staged,
+                &adoption.options,
+            ))?,
             release: release.map(|release| Sha256::of(&release)),
         })
     }
@@ -49,9 +60,16 @@ impl Imprint {
 impl Ledger {
     /// Each aptly database has a ledger of its own.
     pub fn load(txn: &Reader, aptly: &AptlyRoot) -> Result<Self> {
-        let key = format!("aptly/{}", Sha256::of(aptly.database.as_os_str().as_bytes())).into_bytes();
+        let key = format!(
+            "aptly/{}",
+            Sha256::of(aptly.database.as_os_str().as_bytes())
+        )
+        .into_bytes();
         let stored: Option<Self> = txn.record(Table::Meta, &key)?;
-        Ok(Self { key, ..stored.unwrap_or_default() })
+        Ok(Self {
+            key,
+            ..stored.unwrap_or_default()
+        })
     }
 
     pub fn save(&self, txn: &mut Writer) -> Result<()> {
@@ -73,26 +91,47 @@ impl Ledger {
         let mut due = self.merge_publications(txn, publications, summary)?;
         let mut in_use = Vec::new();
         for publication in txn.publications()? {
-            if !due.iter().any(|adoption| adoption.location == publication.location) {
+            if !due
+                .iter()
+                .any(|adoption| adoption.location == publication.location)
+            {
                 in_use.extend(publication.sources().into_values());
-                in_use.extend(publication.staged.into_iter().flatten().map(|(_, source)| source));
+                in_use.extend(
+                    publication
+                        .staged
+                        .into_iter()
+                        .flatten()
+                        .map(|(_, source)| source),
+                );
             }
         }
         let repo_in_use = |id| in_use.contains(&SourceId::Repo(RepoId(id)));
         let snapshot_in_use = |id| in_use.contains(&SourceId::Snapshot(SnapshotId(id)));
         merge_named(txn, &mut self.repos, &records.repos, repo_in_use, summary)?;
         merge_named(txn, &mut self.mirrors, &records.mirrors, |_| false, summary)?;
-        merge_named(txn, &mut self.snapshots, &records.snapshots, snapshot_in_use, summary)?;
+        merge_named(
+            txn,
+            &mut self.snapshots,
+            &records.snapshots,
+            snapshot_in_use,
+            summary,
+        )?;
 
         due.retain(|adoption| {
             let staged = adoption.staged.iter().flat_map(BTreeMap::values);
-            let mut sources = adoption.sources.values().map(|(source, _)| source).chain(staged);
+            let mut sources = adoption
+                .sources
+                .values()
+                .map(|(source, _)| source)
+                .chain(staged);
             let all_here = sources.all(|source| match *source {
                 SourceId::Repo(id) => matches!(txn.by_id::<Repo>(id), Ok(Some(_))),
                 SourceId::Snapshot(id) => matches!(txn.by_id::<Snapshot>(id), Ok(Some(_))),
             });
             if !all_here {
-                summary.diverged.push(format!("publication {}", adoption.location));
+                summary
+                    .diverged
+                    .push(format!("publication {}", adoption.location));
             }
             all_here
         });
@@ -100,18 +139,32 @@ impl Ledger {
         Ok(due)
     }
 
-    fn merge_publications(&mut self, txn: &mut Writer, theirs: Vec<Adoption>, summary: &mut Summary) -> Result<Vec<Adoption>> {
-        let is_theirs = |location: &Location| theirs.iter().any(|adoption| adoption.location == *location);
-        for (location, _) in self.publications.extract_if(.., |location, _| !is_theirs(location)) {
+    fn merge_publications(
+        &mut self,
+        txn: &mut Writer,
+        theirs: Vec<Adoption>,
+        summary: &mut Summary,
+    ) -> Result<Vec<Adoption>> {
+        let is_theirs =
+            |location: &Location| theirs.iter().any(|adoption| adoption.location == *location);
+        for (location, _) in self
+            .publications
+            .extract_if(.., |location, _| !is_theirs(location))
+        {
             match txn.find_publication(&location)? {
-                Some(ours) if ours.current.cause == Cause::Import => txn.delete_publication(&ours)?,
+                Some(ours) if ours.current.cause == Cause::Import => {
+                    txn.delete_publication(&ours)?
+                }
                 Some(_) => summary.diverged.push(format!("publication {location}")),
                 None => {}
             }
         }
         let mut due = Vec::new();
         for adoption in theirs {
-            let (now, before) = (Imprint::of(&adoption)?, self.publications.get(&adoption.location));
+            let (now, before) = (
+                Imprint::of(&adoption)?,
+                self.publications.get(&adoption.location),
+            );
             let untouched = match txn.find_publication(&adoption.location)? {
                 Some(ours) if before.is_none() && ours.id != adoption.id => {
                     return Err(ImportError::PublishedTwice(adoption.location.to_string()).into());
@@ -122,7 +175,9 @@ impl Ledger {
             if untouched && before != Some(&now) {
                 due.push(adoption);
             } else if before.is_none_or(|before| before.record != now.record) {
-                summary.diverged.push(format!("publication {}", adoption.location));
+                summary
+                    .diverged
+                    .push(format!("publication {}", adoption.location));
             }
         }
         Ok(due)
@@ -136,11 +191,17 @@ fn merge_named<R: Named>(
     in_use: impl Fn(Uuid) -> bool,
     summary: &mut Summary,
 ) -> Result<()> {
-    let theirs: BTreeMap<Uuid, &R> = theirs.iter().map(|record| (R::uuid(record.id()), record)).collect();
+    let theirs: BTreeMap<Uuid, &R> = theirs
+        .iter()
+        .map(|record| (R::uuid(record.id()), record))
+        .collect();
     let ids: BTreeSet<Uuid> = theirs.keys().chain(imported.keys()).copied().collect();
     let mut to_save = Vec::new();
     for id in ids {
-        let (their_record, our_record) = (theirs.get(&id).copied(), txn.record::<R>(R::TABLE, id.as_bytes())?);
+        let (their_record, our_record) = (
+            theirs.get(&id).copied(),
+            txn.record::<R>(R::TABLE, id.as_bytes())?,
+        );
         let their_digest = their_record.map(digest).transpose()?;
         let our_digest = our_record.as_ref().map(digest).transpose()?;
         let before = imported.get(&id).copied();
@@ -150,7 +211,9 @@ fn merge_named<R: Named>(
         if our_digest != their_digest {
             if our_digest != before || (their_record.is_none() && in_use(id)) {
                 let name = our_record.as_ref().or(their_record).map_or("", Named::name);
-                summary.diverged.push(format!("{} {name:?}", R::TABLE.holds()));
+                summary
+                    .diverged
+                    .push(format!("{} {name:?}", R::TABLE.holds()));
                 continue;
             }
             // All deletions come first, since aptly may have given a name to another record.
@@ -166,5 +229,7 @@ fn merge_named<R: Named>(
 }
 
 fn digest(record: &impl Serialize) -> Result<Sha256> {
-    Ok(Sha256::of(&rmp_serde::to_vec_named(record).map_err(StoreError::from)?))
+    Ok(Sha256::of(
+        &rmp_serde::to_vec_named(record).map_err(StoreError::from)?,
+    ))
 }

@@ -71,9 +71,14 @@ pub fn import(shelf: &Shelf, aptly: &AptlyRoot, options: Options) -> Result<Summ
     summary.mirrors = records.mirrors.len();
     summary.snapshots = records.snapshots.len();
     summary.publications = publications.len();
-    let storages: BTreeSet<_> = publications.iter().map(|adoption| adoption.location.storage.clone()).collect();
+    let storages: BTreeSet<_> = publications
+        .iter()
+        .map(|adoption| adoption.location.storage.clone())
+        .collect();
 
-    let due = shelf.store.write(|txn| ledger.merge(txn, &records, publications, &mut summary))?;
+    let due = shelf
+        .store
+        .write(|txn| ledger.merge(txn, &records, publications, &mut summary))?;
     for adoption in due {
         let (location, imprint) = (adoption.location.clone(), Imprint::of(&adoption)?);
         publish::adopt(shelf, adoption).context(format_args!("publication {location}"))?;

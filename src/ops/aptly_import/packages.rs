@@ -48,9 +48,18 @@ struct Assembled {
     contents: Option<FileList>,
 }
 
-pub fn import(shelf: &Shelf, database: &Database, files: &Files, summary: &mut Summary) -> Result<Catalog> {
-    let total = database.scan(b"P").try_fold(0, |count, entry| entry.map(|_| count + 1))?;
-    let progress = shelf.reporter.progress("Importing packages", total, Unit::Items);
+pub fn import(
+    shelf: &Shelf,
+    database: &Database,
+    files: &Files,
+    summary: &mut Summary,
+) -> Result<Catalog> {
+    let total = database
+        .scan(b"P")
+        .try_fold(0, |count, entry| entry.map(|_| count + 1))?;
+    let progress = shelf
+        .reporter
+        .progress("Importing packages", total, Unit::Items);
     let mut catalog = Catalog::default();
     let mut all = parts(database);
     loop {
@@ -66,20 +75,32 @@ pub fn import(shelf: &Shelf, database: &Database, files: &Files, summary: &mut S
                 Ok(package) => readable.push(package),
                 Err(error) => {
                     let key = String::from_utf8_lossy(&parts.key).into_owned();
-                    shelf.reporter.warning(&format!("package {key:?} is left out: {error}"));
+                    shelf
+                        .reporter
+                        .warning(&format!("package {key:?} is left out: {error}"));
                     catalog.refused.insert(key, error.to_string());
                 }
             }
         }
         store(shelf, files, &mut readable, summary)?;
-        catalog.stored.extend(readable.into_iter().map(|assembled| assembled.key));
+        catalog
+            .stored
+            .extend(readable.into_iter().map(|assembled| assembled.key));
         progress.advance(batch.len() as u64);
     }
 }
 
-fn store(shelf: &Shelf, files: &Files, batch: &mut [Assembled], summary: &mut Summary) -> Result<()> {
+fn store(
+    shelf: &Shelf,
+    files: &Files,
+    batch: &mut [Assembled],
+    summary: &mut Summary,
+) -> Result<()> {
     let mut complete = Vec::with_capacity(batch.len());
-    for Assembled { package, places, .. } in batch.iter_mut() {
+    for Assembled {
+        package, places, ..
+    } in batch.iter_mut()
+    {
         let mut all_there = true;
         for file in &mut package.files {
             let place = places.get(&file.name).map_or("", String::as_str);
@@ -124,7 +145,9 @@ fn parts(database: &Database) -> impl Iterator<Item = Result<Parts>> {
 }
 
 fn part_of(key: &[u8], scan: &mut Peekable<Scan>) -> Result<Option<Vec<u8>>> {
-    while let Some(entry) = scan.next_if(|entry| !entry.as_ref().is_ok_and(|(found, _)| &found[2..] > key)) {
+    while let Some(entry) =
+        scan.next_if(|entry| !entry.as_ref().is_ok_and(|(found, _)| &found[2..] > key))
+    {
         let (found, value) = entry?;
         if &found[2..] == key {
             return Ok(Some(value));
@@ -135,20 +158,41 @@ fn part_of(key: &[u8], scan: &mut Peekable<Scan>) -> Result<Option<Vec<u8>>> {
 
 fn assemble(parts: &Parts) -> Result<Assembled> {
     let key = parts.key.as_slice();
-    let (main, relations, extra, files): (schema::Package, schema::Relations, Map<ByteBuf>, List<schema::File>) =
-        match (parts.main.strip_prefix(&SPLIT_RECORD), &parts.relations, &parts.extra, &parts.files) {
-            (Some(main), Some(relations), Some(extra), Some(files)) => {
-                (decode(key, main)?, decode(key, relations)?, decode(key, extra)?, decode(key, files)?)
-            }
-            (Some(_), ..) => return Err(ImportError::bad_record(key, "a part of it is missing").into()),
-            (None, ..) => {
-                let inline: schema::InlineParts = decode(key, &parts.main)?;
-                (decode(key, &parts.main)?, decode(key, &parts.main)?, inline.extra, inline.files)
-            }
-        };
+    let (main, relations, extra, files): (
+        schema::Package,
+        schema::Relations,
+        Map<ByteBuf>,
+        List<schema::File>,
+    ) = match (
+        parts.main.strip_prefix(&SPLIT_RECORD),
+        &parts.relations,
+        &parts.extra,
+        &parts.files,
+    ) {
+        (Some(main), Some(relations), Some(extra), Some(files)) => (
+            decode(key, main)?,
+            decode(key, relations)?,
+            decode(key, extra)?,
+            decode(key, files)?,
+        ),
+        (Some(_), ..) => return Err(ImportError::bad_record(key, "a part of it is missing").into()),
+        (None, ..) => {
+            let inline: schema::InlineParts = decode(key, &parts.main)?;
+            (
+                decode(key, &parts.main)?,
+                decode(key, &parts.main)?,
+                inline.extra,
+                inline.files,
+            )
+        }
+    };
     let kind = match main {
-        schema::Package { is_installer: true, .. } => PackageKind::Installer,
-        schema::Package { is_source: true, .. } => PackageKind::Source,
+        schema::Package {
+            is_installer: true, ..
+        } => PackageKind::Installer,
+        schema::Package {
+            is_source: true, ..
+        } => PackageKind::Source,
         schema::Package { is_udeb: true, .. } => PackageKind::Udeb,
         _ => PackageKind::Binary,
     };
@@ -166,16 +210,32 @@ fn assemble(parts: &Parts) -> Result<Assembled> {
     let package = Package::new(kind, &control(main, relations, extra), package_files)?;
     let stored_key = String::from_utf8_lossy(key).parse::<PackageKey>()?;
     if stored_key.short() != package.key().short() {
-        return Err(ImportError::bad_record(key, format!("it describes {}", package.label())).into());
+        return Err(
+            ImportError::bad_record(key, format!("it describes {}", package.label())).into(),
+        );
     }
     // The contents are only a cache: without them the package is read when it is published.
-    let contents = parts.contents.as_ref().and_then(|list| decode::<Vec<ByteBuf>>(key, list).ok());
-    Ok(Assembled { key: stored_key, package, places, contents: contents.map(FileList::new) })
+    let contents = parts
+        .contents
+        .as_ref()
+        .and_then(|list| decode::<Vec<ByteBuf>>(key, list).ok());
+    Ok(Assembled {
+        key: stored_key,
+        package,
+        places,
+        contents: contents.map(FileList::new),
+    })
 }
 
 fn checksums(theirs: &schema::Checksums) -> Result<Checksums> {
-    let mut sums = Checksums { size: theirs.size, ..Checksums::default() };
-    let known = HashKind::ALL.into_iter().zip([&theirs.md5, &theirs.sha1, &theirs.sha256, &theirs.sha512]);
+    let mut sums = Checksums {
+        size: theirs.size,
+        ..Checksums::default()
+    };
+    let known =
+        HashKind::ALL
+            .into_iter()
+            .zip([&theirs.md5, &theirs.sha1, &theirs.sha256, &theirs.sha512]);
     for (kind, hex) in known.filter(|(_, hex)| !hex.0.is_empty()) {
         sums.set_hex(kind, hex.0.trim())?;
     }
@@ -187,7 +247,11 @@ fn control(main: schema::Package, relations: schema::Relations, extra: Map<ByteB
     for (name, value) in extra.into_iter().flatten() {
         control.set(&name.0, value);
     }
-    let architecture = if main.is_source { main.source_architecture } else { main.architecture };
+    let architecture = if main.is_source {
+        main.source_architecture
+    } else {
+        main.architecture
+    };
     let list = |list| strings(list).join(", ");
     let fields = [
         ("Package", main.name.0),

@@ -11,7 +11,9 @@ use super::schema::{self, Map, Text, decode, strings, time};
 use super::{ImportError, Options, Summary};
 use crate::error::Result;
 use crate::ops::Shelf;
-use crate::store::{ExtraFiles, Mirror, MirrorId, Parents, RefList, Repo, RepoId, Snapshot, SnapshotId};
+use crate::store::{
+    ExtraFiles, Mirror, MirrorId, Parents, RefList, Repo, RepoId, Snapshot, SnapshotId,
+};
 
 /// Reads records, and stores the buckets of their reflists. Nothing names those yet.
 pub struct Converter<'a> {
@@ -46,7 +48,10 @@ impl Converter<'_> {
         convert: impl Fn(&mut Self, &[u8], Theirs) -> Result<Ours>,
     ) -> Result<Vec<Ours>> {
         let entries: Vec<_> = self.database.scan(prefix).collect::<Result<_>>()?;
-        entries.iter().map(|(key, value)| convert(self, key, decode(key, value)?)).collect()
+        entries
+            .iter()
+            .map(|(key, value)| convert(self, key, decode(key, value)?))
+            .collect()
     }
 
     /// The reflist under `E` and `id`. A repo or mirror that never had packages has none.
@@ -57,10 +62,16 @@ impl Converter<'_> {
         };
         let catalog = self.catalog;
         let mut keys = Vec::new();
-        for Text(key) in decode::<schema::RefList>(&key, &encoded)?.refs.into_iter().flatten() {
+        for Text(key) in decode::<schema::RefList>(&key, &encoded)?
+            .refs
+            .into_iter()
+            .flatten()
+        {
             match (catalog.stored.get(key.as_str()), catalog.refused.get(&key)) {
                 (Some(key), _) => keys.push(key),
-                (None, why) => self.unresolved(holder, format!("package {key:?}"), why.map(String::as_str))?,
+                (None, why) => {
+                    self.unresolved(holder, format!("package {key:?}"), why.map(String::as_str))?
+                }
             }
         }
         self.shelf.store.write(|txn| txn.make_refs(keys)).map(Some)
@@ -68,12 +79,21 @@ impl Converter<'_> {
 
     /// An error, or a warning if the user asked to go on. `unreadable` is why a target that
     /// exists is of no use.
-    pub fn unresolved(&mut self, holder: &str, target: String, unreadable: Option<&str>) -> Result<()> {
+    pub fn unresolved(
+        &mut self,
+        holder: &str,
+        target: String,
+        unreadable: Option<&str>,
+    ) -> Result<()> {
         let reason = unreadable.map_or_else(
             || "is not in aptly's database".to_owned(),
             |why| format!("cannot be imported: {why}"),
         );
-        let error = ImportError::Unresolved { holder: holder.to_owned(), target, reason };
+        let error = ImportError::Unresolved {
+            holder: holder.to_owned(),
+            target,
+            reason,
+        };
         if !self.options.skip_unresolved {
             return Err(error.into());
         }
@@ -83,10 +103,16 @@ impl Converter<'_> {
     }
 
     fn repo(&mut self, key: &[u8], theirs: schema::Repo) -> Result<Repo> {
-        let uploaders = theirs.uploaders.as_ref().map(serde_json::to_string).transpose();
+        let uploaders = theirs
+            .uploaders
+            .as_ref()
+            .map(serde_json::to_string)
+            .transpose();
         let mut repo = Repo::new(&theirs.name.0);
         repo.id = RepoId(theirs.uuid.uuid(key)?);
-        repo.refs = self.refs(&format!("repo {:?}", repo.name), &theirs.uuid.0)?.unwrap_or_default();
+        repo.refs = self
+            .refs(&format!("repo {:?}", repo.name), &theirs.uuid.0)?
+            .unwrap_or_default();
         repo.comment = theirs.comment.0;
         repo.default_distribution = theirs.default_distribution.0;
         repo.default_component = theirs.default_component.0;
@@ -99,10 +125,16 @@ impl Converter<'_> {
         if !archive_root.ends_with('/') {
             archive_root.push('/');
         }
-        let release = theirs.meta.into_iter().flatten().map(|(name, value)| (name.0, value.0));
+        let release = theirs
+            .meta
+            .into_iter()
+            .flatten()
+            .map(|(name, value)| (name.0, value.0));
         Ok(Mirror {
             id: MirrorId(theirs.uuid.uuid(key)?),
-            refs: self.refs(&format!("mirror {:?}", theirs.name.0), &theirs.uuid.0)?.unwrap_or_default(),
+            refs: self
+                .refs(&format!("mirror {:?}", theirs.name.0), &theirs.uuid.0)?
+                .unwrap_or_default(),
             components: strings(theirs.components),
             architectures: strings(theirs.architectures),
             filter: theirs.filter.0,

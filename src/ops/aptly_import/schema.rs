@@ -75,20 +75,31 @@ pub fn strings(list: List<Text>) -> Vec<String> {
 pub fn time(key: &[u8], encoded: Option<&ByteBuf>) -> Result<Option<Timestamp>> {
     const YEAR_ONE: i64 = -62_135_596_800;
     let bytes = encoded.map_or(&[][..], |bytes| bytes.as_slice());
-    let number = |from: usize, to: usize| bytes[from..to].iter().fold(0, |n, byte| n << 8 | u64::from(*byte));
+    let number = |from: usize, to: usize| {
+        bytes[from..to]
+            .iter()
+            .fold(0, |n, byte| n << 8 | u64::from(*byte))
+    };
     let (seconds, nanoseconds) = match bytes.len() {
         0 => return Ok(None),
         4 => (number(0, 4) as i64, 0),
         8 => ((number(0, 8) & ((1 << 34) - 1)) as i64, number(0, 8) >> 34),
         12 => (number(4, 12) as i64, number(0, 4)),
-        15 | 16 => ((number(1, 9) as i64).saturating_add(YEAR_ONE), number(9, 13)),
-        length => return Err(ImportError::bad_record(key, format!("a time has {length} bytes")).into()),
+        15 | 16 => (
+            (number(1, 9) as i64).saturating_add(YEAR_ONE),
+            number(9, 13),
+        ),
+        length => {
+            return Err(ImportError::bad_record(key, format!("a time has {length} bytes")).into());
+        }
     };
     if seconds == YEAR_ONE {
         return Ok(None);
     }
     let time = Timestamp::new(seconds, i32::try_from(nanoseconds).unwrap_or(i32::MAX));
-    Ok(Some(time.map_err(|error| ImportError::bad_record(key, error))?))
+    Ok(Some(
+        time.map_err(|error| ImportError::bad_record(key, error))?,
+    ))
 }
 
 /// Any other field would be a form of reflist that we do not know, not an empty one.

@@ -16,10 +16,15 @@ pub struct AptlyRoot {
 impl AptlyRoot {
     /// The config's `db_path` and pool path speak of the config's own root, and of no other.
     pub fn find(config: &Config, root: Option<&Path>) -> Result<Self> {
-        let (root, database, pool) = match root.filter(|root| !is_same_directory(root, &config.root_dir)) {
-            Some(root) => (root, root.join("db"), root.join("pool")),
-            None => (&*config.root_dir, config.aptly_database_dir(), config.pool_dir.clone()),
-        };
+        let (root, database, pool) =
+            match root.filter(|root| !is_same_directory(root, &config.root_dir)) {
+                Some(root) => (root, root.join("db"), root.join("pool")),
+                None => (
+                    &*config.root_dir,
+                    config.aptly_database_dir(),
+                    config.pool_dir.clone(),
+                ),
+            };
         let current = database.join("CURRENT");
         if !current.try_exists().on_file("read", &current)? {
             return Err(ImportError::NoDatabase(database).into());

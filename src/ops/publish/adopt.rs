@@ -13,8 +13,8 @@ use crate::format::{Release, names};
 use crate::index::{Builder, ComponentInput, Indexes, Staging};
 use crate::ops::Shelf;
 use crate::store::{
-    Cause, Generation, Location, Publication, PublicationId, PublishOptions, PublishedFile, RefList,
-    SourceId, SourceKind,
+    Cause, Generation, Location, Publication, PublicationId, PublishOptions, PublishedFile,
+    RefList, SourceId, SourceKind,
 };
 use crate::view::changes::announce;
 
@@ -43,7 +43,9 @@ pub fn adopt(shelf: &Shelf, mut adoption: Adoption) -> Result<()> {
 
     let mut indexes = Indexes::default();
     for (name, input) in inputs(shelf, &adoption)? {
-        indexes.components.insert(name.clone(), builder.bare_component(&name, &input)?);
+        indexes
+            .components
+            .insert(name.clone(), builder.bare_component(&name, &input)?);
     }
     let draft = Draft {
         cause: Cause::Import,
@@ -78,7 +80,9 @@ fn inputs(shelf: &Shelf, adoption: &Adoption) -> Result<Inputs> {
         names::check_component(component)?;
         let input = ComponentInput {
             source: *source,
-            source_name: Source::of_component(&txn, component, *source)?.name().to_owned(),
+            source_name: Source::of_component(&txn, component, *source)?
+                .name()
+                .to_owned(),
             refs: refs.clone(),
             extra_files: BTreeMap::new(),
         };
@@ -90,22 +94,38 @@ fn inputs(shelf: &Shelf, adoption: &Adoption) -> Result<Inputs> {
 /// Copies Release, what it lists, and the signatures of either.
 fn copy_files(builder: &Builder, directory: &Path, generation: &mut Generation) -> Result<()> {
     let path = directory.join("Release");
-    let release = Release::parse(&fs::read(&path).on_file("read", &path)?).context(path.display())?;
-    generation.date = release.date().context(path.display())?.unwrap_or(generation.date);
+    let release =
+        Release::parse(&fs::read(&path).on_file("read", &path)?).context(path.display())?;
+    generation.date = release
+        .date()
+        .context(path.display())?
+        .unwrap_or(generation.date);
     generation.valid_until = release.valid_until().context(path.display())?;
-    let modified = path.metadata().and_then(|found| found.modified()).on_file("read", &path)?;
-    generation.mtime = jiff::Timestamp::try_from(modified).map_or(generation.mtime, |time| time.as_second());
+    let modified = path
+        .metadata()
+        .and_then(|found| found.modified())
+        .on_file("read", &path)?;
+    generation.mtime =
+        jiff::Timestamp::try_from(modified).map_or(generation.mtime, |time| time.as_second());
 
-    let signatures = release.files.keys().filter(|name| name.ends_with("/SHA256SUMS"));
+    let signatures = release
+        .files
+        .keys()
+        .filter(|name| name.ends_with("/SHA256SUMS"));
     let signatures = signatures.map(|name| format!("{name}.gpg"));
-    let unlisted = ["Release", "InRelease", "Release.gpg"].map(str::to_owned).into_iter().chain(signatures);
+    let unlisted = ["Release", "InRelease", "Release.gpg"]
+        .map(str::to_owned)
+        .into_iter()
+        .chain(signatures);
     let listed = release.files.keys().map(|name| (name.clone(), true));
     for (name, listed) in listed.chain(unlisted.map(|name| (name, false))) {
         names::check_relative_path(&name)?;
         let source = directory.join(&name);
         if source.is_file() {
             let file = builder.copied_file(&source)?;
-            generation.files.insert(name, PublishedFile { listed, ..file });
+            generation
+                .files
+                .insert(name, PublishedFile { listed, ..file });
         }
     }
     Ok(())

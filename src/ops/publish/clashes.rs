@@ -13,7 +13,12 @@ use crate::ops::Shelf;
 use crate::store::{ListingId, Location, Publication, Reader, Repo, SourceId};
 
 /// Refuses the first clash, or with `force` warns of each. Returns whether there was one.
-pub(super) fn check(shelf: &Shelf, location: &Location, changes: &PoolChanges, force: bool) -> Result<bool> {
+pub(super) fn check(
+    shelf: &Shelf,
+    location: &Location,
+    changes: &PoolChanges,
+    force: bool,
+) -> Result<bool> {
     let mut found = false;
     let mut report = |clash: Option<PublishError>| match clash {
         Some(clash) if force => {
@@ -38,9 +43,13 @@ pub(super) fn check(shelf: &Shelf, location: &Location, changes: &PoolChanges, f
         let with_current = publication.location != *location;
         for id in listings(&publication, with_current) {
             let joined = txn.listing(id).and_then(|listing| {
-                FILES.join(&txn, &listing, &came, |line| line.path, |line, published| {
-                    report(between(published, Entry::all(*line), now)?)
-                })
+                FILES.join(
+                    &txn,
+                    &listing,
+                    &came,
+                    |line| line.path,
+                    |line, published| report(between(published, Entry::all(*line), now)?),
+                )
             });
             match joined {
                 Err(error) if error.kind() == ErrorKind::Damaged && !with_current => {}
@@ -79,11 +88,19 @@ pub fn check_additions(
         for neighbour in txn.publications_beside(&publication.location)? {
             for id in listings(&neighbour, true) {
                 let listing = txn.listing(id)?;
-                FILES.join(txn, &listing, &wanted, |(path, ..)| path.as_bytes(), |(_, entry, index), published| {
-                    let entries = Entry::parse(entry.as_bytes()).map(Ok).into_iter();
-                    clashes.extend(between(published, entries, now)?.map(|clash| (*index, clash.into())));
-                    Ok(())
-                })?;
+                FILES.join(
+                    txn,
+                    &listing,
+                    &wanted,
+                    |(path, ..)| path.as_bytes(),
+                    |(_, entry, index), published| {
+                        let entries = Entry::parse(entry.as_bytes()).map(Ok).into_iter();
+                        clashes.extend(
+                            between(published, entries, now)?.map(|clash| (*index, clash.into())),
+                        );
+                        Ok(())
+                    },
+                )?;
             }
         }
     }
@@ -93,13 +110,21 @@ pub fn check_additions(
 }
 
 fn listings(publication: &Publication, with_current: bool) -> impl Iterator<Item = ListingId> {
-    let components = publication.current.components.values().filter(move |_| with_current);
-    components.map(|component| component.pool).chain(publication.lingering)
+    let components = publication
+        .current
+        .components
+        .values()
+        .filter(move |_| with_current);
+    components
+        .map(|component| component.pool)
+        .chain(publication.lingering)
 }
 
 fn within(line: Line) -> Result<Option<PublishError>> {
     let entries: Vec<Entry> = Entry::all(line).collect::<Result<_>>()?;
-    let differing = entries.windows(2).find(|pair| !pair[0].same_bytes(&pair[1]));
+    let differing = entries
+        .windows(2)
+        .find(|pair| !pair[0].same_bytes(&pair[1]));
     Ok(differing.map(|pair| PublishError::SharedPath {
         path: String::from_utf8_lossy(line.path).into_owned(),
         first: pair[0].describe(),
@@ -113,7 +138,11 @@ fn between<'e>(
     now: Timestamp,
 ) -> Result<Option<PublishError>> {
     // Installer images are outside the pool, and are meant to be replaced.
-    let Some(new) = new.next().transpose()?.filter(|_| published.path.starts_with(b"pool/")) else {
+    let Some(new) = new
+        .next()
+        .transpose()?
+        .filter(|_| published.path.starts_with(b"pool/"))
+    else {
         return Ok(None);
     };
     let mut reachable: Vec<Entry> = Entry::all(published).collect::<Result<_>>()?;

@@ -38,7 +38,10 @@ pub fn create(shelf: &Shelf, new: &NewPublication, run: &Run) -> Result<Descript
     let (mut inputs, mut snapshots) = (Inputs::new(), Vec::new());
     for (component, name) in components {
         let source = Source::named(&txn, new.kind, name)?;
-        inputs.insert(component.clone(), source.input(shelf, &location, &component)?);
+        inputs.insert(
+            component.clone(),
+            source.input(shelf, &location, &component)?,
+        );
         if let Source::Snapshot(snapshot) = source {
             snapshots.push(snapshot);
         }
@@ -57,20 +60,38 @@ pub fn create(shelf: &Shelf, new: &NewPublication, run: &Run) -> Result<Descript
 
     let indexes = turn.build(&options, &inputs, None)?;
     let cause = Cause::Publish;
-    let generation = turn.seal(Draft { cause, options, indexes }, None)?;
-    turn.commit(Publication::new(location.clone(), new.kind, generation), None)
+    let generation = turn.seal(
+        Draft {
+            cause,
+            options,
+            indexes,
+        },
+        None,
+    )?;
+    turn.commit(
+        Publication::new(location.clone(), new.kind, generation),
+        None,
+    )
 }
 
 /// The distribution, and each source's name by component. What is not given is taken from the
 /// sources' ancestry, where that agrees.
-fn guess_names<'n>(txn: &Reader, new: &'n NewPublication) -> Result<(String, BTreeMap<String, &'n str>)> {
+fn guess_names<'n>(
+    txn: &Reader,
+    new: &'n NewPublication,
+) -> Result<(String, BTreeMap<String, &'n str>)> {
     let (mut distributions, mut components) = (BTreeSet::new(), BTreeMap::new());
     for (given, name) in &new.sources {
         let source = Source::named(txn, new.kind, name)?;
         let mut component = given.clone();
         if given.is_empty() || new.distribution.is_empty() {
             let ancestry = source.ancestry(txn)?;
-            distributions.extend(ancestry.distributions.iter().map(|name| name.replace('/', "-")));
+            distributions.extend(
+                ancestry
+                    .distributions
+                    .iter()
+                    .map(|name| name.replace('/', "-")),
+            );
             if given.is_empty() {
                 let fallback = (new.sources.len() == 1).then(|| "main".to_owned());
                 let guessed = only(ancestry.components).or(fallback);
@@ -78,7 +99,10 @@ fn guess_names<'n>(txn: &Reader, new: &'n NewPublication) -> Result<(String, BTr
             }
         }
         names::check_component(&component)?;
-        if components.insert(component.clone(), name.as_str()).is_some() {
+        if components
+            .insert(component.clone(), name.as_str())
+            .is_some()
+        {
             return Err(PublishError::RepeatedComponent(component).into());
         }
     }
@@ -87,7 +111,10 @@ fn guess_names<'n>(txn: &Reader, new: &'n NewPublication) -> Result<(String, BTr
     }
     let given = Some(new.distribution.clone()).filter(|given| !given.is_empty());
     let distribution = given.or_else(|| only(distributions));
-    Ok((distribution.ok_or(PublishError::NoDistribution)?, components))
+    Ok((
+        distribution.ok_or(PublishError::NoDistribution)?,
+        components,
+    ))
 }
 
 fn only<T: Ord>(mut set: BTreeSet<T>) -> Option<T> {
@@ -98,7 +125,10 @@ fn only<T: Ord>(mut set: BTreeSet<T>) -> Option<T> {
 fn inherit_fields(fields: &mut ReleaseFields, snapshots: &[Snapshot]) {
     let agreed = |field: fn(&Snapshot) -> &String| {
         let value = only(snapshots.iter().map(field).collect());
-        value.filter(|value| !value.contains(char::is_control)).cloned().unwrap_or_default()
+        value
+            .filter(|value| !value.contains(char::is_control))
+            .cloned()
+            .unwrap_or_default()
     };
     fields.origin = agreed(|snapshot| &snapshot.origin);
     fields.not_automatic = agreed(|snapshot| &snapshot.not_automatic);

@@ -64,7 +64,10 @@ pub fn list(shelf: &Shelf) -> Result<Vec<Description>> {
     let txn = shelf.store.read()?;
     let mut publications = txn.publications()?;
     publications.sort_by_cached_key(|publication| publication.location.to_string());
-    publications.into_iter().map(|publication| describe(&txn, publication)).collect()
+    publications
+        .into_iter()
+        .map(|publication| describe(&txn, publication))
+        .collect()
 }
 
 pub fn show(shelf: &Shelf, location: &Location) -> Result<Description> {
@@ -77,13 +80,20 @@ pub fn describe(txn: &Reader, publication: Publication) -> Result<Description> {
     for (component, published) in &publication.current.components {
         let (name, label) = match Source::by_id(txn, published.source)? {
             Some(source) => (source.name().to_owned(), source.label()),
-            None => (published.source_name.clone(), format!("[{}]", published.source_name)),
+            None => (
+                published.source_name.clone(),
+                format!("[{}]", published.source_name),
+            ),
         };
         let component = component.clone();
         sources.push(SourceJson { component, name });
         labels.push(label);
     }
-    Ok(Description { publication, sources, labels })
+    Ok(Description {
+        publication,
+        sources,
+        labels,
+    })
 }
 
 impl Description {
@@ -127,14 +137,23 @@ impl fmt::Display for Description {
             ("codename", &fields.codename),
         ];
         let extras = extras.iter().filter(|(_, value)| !value.is_empty());
-        let extras: Vec<_> = extras.map(|(name, value)| format!("{name}: {value}")).collect();
+        let extras: Vec<_> = extras
+            .map(|(name, value)| format!("{name}: {value}"))
+            .collect();
         let sources = self.sources.iter().zip(&self.labels);
-        let sources: Vec<_> = sources.map(|(source, label)| format!("{{{}: {label}}}", source.component)).collect();
+        let sources: Vec<_> = sources
+            .map(|(source, label)| format!("{{{}: {label}}}", source.component))
+            .collect();
 
         write!(f, "{}", self.publication.location)?;
         if !extras.is_empty() {
             write!(f, " ({})", extras.join(", "))?;
         }
-        write!(f, " [{}] publishes {}", options.architectures.join(", "), sources.join(", "))
+        write!(
+            f,
+            " [{}] publishes {}",
+            options.architectures.join(", "),
+            sources.join(", ")
+        )
     }
 }

@@ -35,7 +35,9 @@ pub fn drop(shelf: &Shelf, location: &Location, options: DropOptions) -> Result<
         return Ok(());
     }
     let exported = export::after_publish(shelf, &location.storage).map(|_| ());
-    unless_forced(exported.context(format_args!("{location} is dropped, but its export is not up to date")))
+    unless_forced(exported.context(format_args!(
+        "{location} is dropped, but its export is not up to date"
+    )))
 }
 
 fn remove_record(shelf: &Shelf, location: &Location, skip_cleanup: bool) -> Result<()> {
@@ -53,14 +55,20 @@ fn remove_record(shelf: &Shelf, location: &Location, skip_cleanup: bool) -> Resu
         (publication, heir)
     };
     staging.commit(|txn| {
-        heir.iter().try_for_each(|heir| txn.save_publication(heir))?;
+        heir.iter()
+            .try_for_each(|heir| txn.save_publication(heir))?;
         txn.delete_publication(&publication)
     })?;
     announce(shelf.root());
     Ok(())
 }
 
-fn bequeath(txn: &Reader, staging: &Staging, dropped: &Publication, heir: &mut Publication) -> Result<()> {
+fn bequeath(
+    txn: &Reader,
+    staging: &Staging,
+    dropped: &Publication,
+    heir: &mut Publication,
+) -> Result<()> {
     let mut changes = Vec::new();
     for component in dropped.current.components.values() {
         FILES.for_each(txn, &txn.listing(component.pool)?, |line| {
@@ -70,7 +78,9 @@ fn bequeath(txn: &Reader, staging: &Staging, dropped: &Publication, heir: &mut P
             Ok(())
         })?;
     }
-    let base = heir.lingering.map_or(Ok(Listing::default()), |id| txn.listing(id))?;
+    let base = heir
+        .lingering
+        .map_or(Ok(Listing::default()), |id| txn.listing(id))?;
     heir.lingering = grace::patch(staging, &base, changes)?;
     Ok(())
 }

@@ -6,7 +6,10 @@ pub enum PublishError {
     #[error("{0} is already published")]
     Exists(Location),
     #[error("invalid prefix {prefix:?}: {reason}")]
-    BadPrefix { prefix: String, reason: &'static str },
+    BadPrefix {
+        prefix: String,
+        reason: &'static str,
+    },
     #[error("invalid {what} {value:?}: {reason}")]
     BadValue {
         what: &'static str,

@@ -20,12 +20,19 @@ pub(super) struct PoolChanges {
 }
 
 impl PoolChanges {
-    pub fn between(staging: &Staging, before: Option<&Generation>, after: &Generation) -> Result<Self> {
+    pub fn between(
+        staging: &Staging,
+        before: Option<&Generation>,
+        after: &Generation,
+    ) -> Result<Self> {
         let mut changes = Self {
             before: Vec::new(),
             after: Vec::new(),
         };
-        let names = before.into_iter().chain([after]).flat_map(|one| one.components.keys());
+        let names = before
+            .into_iter()
+            .chain([after])
+            .flat_map(|one| one.components.keys());
         for name in names.collect::<BTreeSet<_>>() {
             let [from, to] = [before, Some(after)].map(|one| Some(one?.components.get(name)?.pool));
             if from == to {
@@ -33,8 +40,12 @@ impl PoolChanges {
             }
             let load = |id: Option<_>| id.map_or(Ok(Listing::default()), |id| staging.listing(id));
             let (from, to) = (or_nothing(load(from))?, load(to)?);
-            changes.before.push(or_nothing(listing::text_not_in(staging, &from, &to))?);
-            changes.after.push(listing::text_not_in(staging, &to, &from)?);
+            changes
+                .before
+                .push(or_nothing(listing::text_not_in(staging, &from, &to))?);
+            changes
+                .after
+                .push(listing::text_not_in(staging, &to, &from)?);
         }
         Ok(changes)
     }
@@ -87,12 +98,21 @@ pub(super) fn relist(
         return Ok(None);
     };
     let (now, grace) = (shelf.now(), shelf.config.grace_period);
-    let timed = grace.is_positive().then(|| Until::Time(now.as_second().saturating_add(grace.as_secs())));
-    let for_packages = if superseded == Superseded::Keep { Some(Until::NextPublish) } else { timed };
+    let timed = grace
+        .is_positive()
+        .then(|| Until::Time(now.as_second().saturating_add(grace.as_secs())));
+    let for_packages = if superseded == Superseded::Keep {
+        Some(Until::NextPublish)
+    } else {
+        timed
+    };
 
     let (gone, came) = pool.lines();
     let mut changes = Vec::new();
-    for line in gone.into_iter().filter(|line| line_at(&came, line.path).is_none()) {
+    for line in gone
+        .into_iter()
+        .filter(|line| line_at(&came, line.path).is_none())
+    {
         for entry in Entry::all(line) {
             let entry = entry?;
             changes.extend(for_packages.map(|until| linger(line.path, entry, until)));
@@ -101,9 +121,14 @@ pub(super) fn relist(
     let [before, after] = [previous, &publication.current].map(|generation| {
         let directory = format!("dists/{}/", publication.location.distribution);
         let files = release::by_hash_files(generation);
-        files.map(|(path, file)| (directory.clone() + &path, file)).collect::<BTreeMap<_, _>>()
+        files
+            .map(|(path, file)| (directory.clone() + &path, file))
+            .collect::<BTreeMap<_, _>>()
     });
-    for (path, file) in before.into_iter().filter(|(path, _)| !after.contains_key(path)) {
+    for (path, file) in before
+        .into_iter()
+        .filter(|(path, _)| !after.contains_key(path))
+    {
         let entry = Entry {
             sum: &file.sums.sha256.unwrap_or(file.layout.0).to_string(),
             size: file.sums.size,
@@ -111,7 +136,11 @@ pub(super) fn relist(
             until: Until::Superseded,
             owner: Owner::Index(file.layout),
         };
-        changes.push(linger(path.as_bytes(), entry, timed.unwrap_or(Until::NextPublish)));
+        changes.push(linger(
+            path.as_bytes(),
+            entry,
+            timed.unwrap_or(Until::NextPublish),
+        ));
     }
 
     let back: HashSet<&[u8]> = after.keys().map(String::as_bytes).collect();
@@ -125,7 +154,8 @@ pub(super) fn relist(
                 if is_back || !entry.is_reachable(now) || entry.until == Until::NextPublish {
                     changes.push((line.path.to_vec(), entry.to_string(), false));
                 }
-                let was_kept = entry.until == Until::NextPublish && matches!(entry.owner, Owner::Package(_));
+                let was_kept =
+                    entry.until == Until::NextPublish && matches!(entry.owner, Owner::Package(_));
                 if was_kept && !is_back {
                     changes.extend(for_packages.map(|until| linger(line.path, entry, until)));
                 }
@@ -137,7 +167,11 @@ pub(super) fn relist(
     patch(staging, &base, changes)
 }
 
-pub(super) fn patch(staging: &Staging, base: &Listing, mut changes: Vec<Change>) -> Result<Option<ListingId>> {
+pub(super) fn patch(
+    staging: &Staging,
+    base: &Listing,
+    mut changes: Vec<Change>,
+) -> Result<Option<ListingId>> {
     changes.sort_unstable();
     let edits = changes.iter().map(|(path, value, add)| Edit {
         path,
@@ -145,5 +179,7 @@ pub(super) fn patch(staging: &Staging, base: &Listing, mut changes: Vec<Change>)
         add: *add,
     });
     let patched = FILES.patch(staging, base, edits)?;
-    (!patched.chunks.is_empty()).then(|| staging.put_listing(&patched)).transpose()
+    (!patched.chunks.is_empty())
+        .then(|| staging.put_listing(&patched))
+        .transpose()
 }

@@ -54,8 +54,16 @@ impl std::str::FromStr for RollbackTo {
             let civil: jiff::civil::DateTime = text.parse().ok()?;
             jiff::tz::TimeZone::UTC.to_timestamp(civil).ok()
         };
-        let time = || parse_history_time(text).or_else(|| text.parse().ok()).or_else(in_utc);
-        let parsed = text.parse().ok().map(Self::Number).or_else(|| time().map(Self::Time));
+        let time = || {
+            parse_history_time(text)
+                .or_else(|| text.parse().ok())
+                .or_else(in_utc)
+        };
+        let parsed = text
+            .parse()
+            .ok()
+            .map(Self::Number)
+            .or_else(|| time().map(Self::Time));
         parsed.ok_or_else(|| PublishError::BadValue {
             what: "generation",
             value: text.to_owned(),
@@ -71,7 +79,11 @@ fn generations(txn: &Reader, publication: &Publication) -> Result<Vec<Generation
 }
 
 /// The kept generations, oldest first.
-pub fn history(shelf: &Shelf, location: &Location, with_packages: bool) -> Result<Vec<GenerationJson>> {
+pub fn history(
+    shelf: &Shelf,
+    location: &Location,
+    with_packages: bool,
+) -> Result<Vec<GenerationJson>> {
     let txn = shelf.store.read()?;
     let generations = generations(&txn, &txn.publication(location)?)?;
     let mut listed = Vec::new();
@@ -88,7 +100,11 @@ pub fn history(shelf: &Shelf, location: &Location, with_packages: bool) -> Resul
     Ok(listed)
 }
 
-fn only_in(txn: &Reader, one: Option<&Generation>, other: Option<&Generation>) -> Result<Vec<String>> {
+fn only_in(
+    txn: &Reader,
+    one: Option<&Generation>,
+    other: Option<&Generation>,
+) -> Result<Vec<String>> {
     let (mut labels, nothing) = (Vec::new(), RefList::default());
     for (name, component) in one.iter().flat_map(|one| &one.components) {
         let other = other.and_then(|other| other.components.get(name));
@@ -100,10 +116,13 @@ fn only_in(txn: &Reader, one: Option<&Generation>, other: Option<&Generation>) -
 }
 
 fn to_json(generation: &Generation) -> GenerationJson {
-    let sources = generation.components.iter().map(|(name, component)| SourceJson {
-        component: name.clone(),
-        name: component.source_name.clone(),
-    });
+    let sources = generation
+        .components
+        .iter()
+        .map(|(name, component)| SourceJson {
+            component: name.clone(),
+            name: component.source_name.clone(),
+        });
     GenerationJson {
         number: generation.number,
         created_at: format!("{:.0}", generation.created),
@@ -126,7 +145,12 @@ fn to_json(generation: &Generation) -> GenerationJson {
 }
 
 /// Publishes what an earlier generation showed, as a new one: apt would ignore the old Release.
-pub fn rollback(shelf: &Shelf, location: &Location, to: RollbackTo, run: &Run) -> Result<Description> {
+pub fn rollback(
+    shelf: &Shelf,
+    location: &Location,
+    to: RollbackTo,
+    run: &Run,
+) -> Result<Description> {
     reissue(shelf, location, run, |txn, publication| {
         let mut target = find(generations(txn, publication)?, to).ok_or_else(|| {
             let wanted = match to {
@@ -139,7 +163,10 @@ pub fn rollback(shelf: &Shelf, location: &Location, to: RollbackTo, run: &Run) -
         })?;
         let current = &publication.current;
         for (name, component) in &current.components {
-            publication.backed_out.entry(name.clone()).or_insert_with(|| component.refs.clone());
+            publication
+                .backed_out
+                .entry(name.clone())
+                .or_insert_with(|| component.refs.clone());
         }
         // These say how the archive is run today, not what it held.
         let (options, today) = (&mut target.options, &current.options);
@@ -153,9 +180,14 @@ pub fn rollback(shelf: &Shelf, location: &Location, to: RollbackTo, run: &Run) -
 
 fn find(mut generations: Vec<Generation>, to: RollbackTo) -> Option<Generation> {
     let at = match to {
-        RollbackTo::Previous => generations.iter().rposition(|one| !one.is_renewal)?.checked_sub(1)?,
+        RollbackTo::Previous => generations
+            .iter()
+            .rposition(|one| !one.is_renewal)?
+            .checked_sub(1)?,
         RollbackTo::Number(number) => generations.iter().position(|one| one.number == number)?,
-        RollbackTo::Time(time) => generations.iter().rposition(|one| one.was_current_at(time))?,
+        RollbackTo::Time(time) => generations
+            .iter()
+            .rposition(|one| one.was_current_at(time))?,
     };
     Some(generations.swap_remove(at))
 }
@@ -182,14 +214,20 @@ pub fn resign(
 pub fn renew_expiring(shelf: &Shelf, signing: &SigningOptions) -> Result<Vec<Result<Description>>> {
     // A fixed date would never get any further from expiry.
     let shelf = shelf.with_config(|config| config.environment.source_date_epoch = None);
-    let is_due = |Publication { current, .. }: &Publication| match (current.valid_until, current.options.valid_for) {
+    let is_due = |Publication { current, .. }: &Publication| match (
+        current.valid_until,
+        current.options.valid_for,
+    ) {
         (Some(until), Some(period)) => shelf.now().duration_until(until) <= period / 2,
         _ => false,
     };
     let publications = shelf.store.read()?.publications()?;
     let run = Run::signing(signing.clone());
-    let due = publications.iter().filter(|publication| is_due(publication));
-    let renewed = due.map(|Publication { location, .. }| resign(&shelf, location, None, &run).context(location));
+    let due = publications
+        .iter()
+        .filter(|publication| is_due(publication));
+    let renewed = due
+        .map(|Publication { location, .. }| resign(&shelf, location, None, &run).context(location));
     Ok(renewed.collect())
 }
 
@@ -207,8 +245,13 @@ fn reissue(
     let mut publication = txn.publication(location)?;
     let (cause, model) = choose(&txn, &mut publication)?;
     // What aptly wrote is kept as files alone, which is not enough to write Release again.
-    let unindexed = model.components.values().any(|component| component.files.is_empty());
-    let inputs = unindexed.then(|| inputs_of(shelf, &txn, location, &model)).transpose()?;
+    let unindexed = model
+        .components
+        .values()
+        .any(|component| component.files.is_empty());
+    let inputs = unindexed
+        .then(|| inputs_of(shelf, &txn, location, &model))
+        .transpose()?;
     drop(txn);
 
     let options = model.options.clone();
@@ -217,6 +260,13 @@ fn reissue(
         None => model.into(),
     };
     let previous = publication.current.clone();
-    publication.current = turn.seal(Draft { cause, options, indexes }, Some(&previous))?;
+    publication.current = turn.seal(
+        Draft {
+            cause,
+            options,
+            indexes,
+        },
+        Some(&previous),
+    )?;
     turn.commit(publication, Some(previous))
 }

@@ -16,7 +16,10 @@ pub fn split_prefix(argument: &str) -> Result<(String, String)> {
         prefix => prefix,
     };
     names::check_prefix(prefix)?;
-    let reason = if prefix.split('/').any(|part| matches!(part, "dists" | "pool")) {
+    let reason = if prefix
+        .split('/')
+        .any(|part| matches!(part, "dists" | "pool"))
+    {
         "`dists` and `pool` are the archive's own directories"
     } else if storage.contains(char::is_control) {
         "it holds a control character"

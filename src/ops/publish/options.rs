@@ -56,21 +56,34 @@ pub fn default_options(config: &Config) -> PublishOptions {
         naming: config.file_naming,
     };
     if config.skip_bz2_publishing {
-        options.compression.retain(|kind| *kind != Compression::Bzip2);
+        options
+            .compression
+            .retain(|kind| *kind != Compression::Bzip2);
     }
     options
 }
 
 fn refuse(what: &'static str, value: impl ToString, reason: &'static str) -> Error {
     let value = value.to_string();
-    PublishError::BadValue { what, value, reason }.into()
+    PublishError::BadValue {
+        what,
+        value,
+        reason,
+    }
+    .into()
 }
 
 impl OptionChanges {
     pub(super) fn apply(&self, options: &mut PublishOptions, config: &Config) -> Result<()> {
         self.apply_fields(&mut options.fields)?;
-        if let Some(architectures) = self.architectures.as_ref().filter(|given| !given.is_empty()) {
-            architectures.iter().try_for_each(|name| names::check_architecture(name))?;
+        if let Some(architectures) = self
+            .architectures
+            .as_ref()
+            .filter(|given| !given.is_empty())
+        {
+            architectures
+                .iter()
+                .try_for_each(|name| names::check_architecture(name))?;
             options.architectures.clone_from(architectures);
             options.follow_architectures = false;
         }
@@ -94,13 +107,17 @@ impl OptionChanges {
             options.compression.clone_from(compression);
         }
         match self.skip_bz2 {
-            Some(true) => options.compression.retain(|kind| *kind != Compression::Bzip2),
+            Some(true) => options
+                .compression
+                .retain(|kind| *kind != Compression::Bzip2),
             Some(false) if config.index_compression.contains(&Compression::Bzip2) => {
                 options.compression.push(Compression::Bzip2);
             }
             _ => {}
         }
-        options.compression.retain(|kind| *kind != Compression::Plain);
+        options
+            .compression
+            .retain(|kind| *kind != Compression::Plain);
         sort_set(&mut options.compression);
         sort_set(&mut options.architectures);
         sort_set(&mut options.sums);
@@ -114,14 +131,26 @@ impl OptionChanges {
             ("suite", &self.suite, &mut fields.suite),
             ("codename", &self.codename, &mut fields.codename),
             ("version", &self.version, &mut fields.version),
-            ("notautomatic", &self.not_automatic, &mut fields.not_automatic),
-            ("butautomaticupgrades", &self.but_automatic_upgrades, &mut fields.but_automatic_upgrades),
+            (
+                "notautomatic",
+                &self.not_automatic,
+                &mut fields.not_automatic,
+            ),
+            (
+                "butautomaticupgrades",
+                &self.but_automatic_upgrades,
+                &mut fields.but_automatic_upgrades,
+            ),
             ("signed-by", &self.signed_by, &mut fields.signed_by),
             ("snapshots URL", &self.snapshots_url, &mut fields.snapshots),
         ] {
             let Some(value) = change else { continue };
             if value.contains(char::is_control) {
-                return Err(refuse(what, value, "a field of Release is one line of text"));
+                return Err(refuse(
+                    what,
+                    value,
+                    "a field of Release is one line of text",
+                ));
             }
             value.trim().clone_into(field);
         }

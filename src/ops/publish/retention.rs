@@ -33,7 +33,8 @@ pub(super) fn record(
     while history.len() >= keep.max(1) {
         // Renewals go first, so that a daily re-signing does not push real changes out. The
         // generation that one renewed then stands for its time too.
-        let renews = |pair: &[Generation]| pair[1].is_renewal && pair[0].superseded == Some(pair[1].created);
+        let renews =
+            |pair: &[Generation]| pair[1].is_renewal && pair[0].superseded == Some(pair[1].created);
         let forgotten = match history.windows(2).position(renews) {
             Some(at) => {
                 let renewal = history.remove(at + 1);
@@ -52,7 +53,11 @@ pub(super) fn record(
 fn shows_more(txn: &Writer, old: &Generation, current: &Generation) -> bool {
     let nothing = RefList::default();
     old.components.iter().any(|(name, component)| {
-        let now = current.components.get(name).map_or(&nothing, |component| &component.refs);
-        !txn.diff(&component.refs, now).is_ok_and(|diff| diff.removed.is_empty())
+        let now = current
+            .components
+            .get(name)
+            .map_or(&nothing, |component| &component.refs);
+        !txn.diff(&component.refs, now)
+            .is_ok_and(|diff| diff.removed.is_empty())
     })
 }

@@ -108,7 +108,12 @@ impl Source {
         Ok(found)
     }
 
-    pub fn input(&self, shelf: &Shelf, location: &Location, component: &str) -> Result<ComponentInput> {
+    pub fn input(
+        &self,
+        shelf: &Shelf,
+        location: &Location,
+        component: &str,
+    ) -> Result<ComponentInput> {
         let mut extra_files = BTreeMap::new();
         if let Self::Snapshot(snapshot) = self {
             for (path, file) in extra_files_for(snapshot, component) {
@@ -131,11 +136,17 @@ fn extra_files_for<'s>(snapshot: &'s Snapshot, component: &str) -> Vec<(&'s str,
     let under = |component: &str| -> Vec<_> {
         let files = snapshot.extra_files.iter();
         files
-            .filter_map(|(path, file)| Some((path.strip_prefix(component)?.strip_prefix('/')?, file)))
+            .filter_map(|(path, file)| {
+                Some((path.strip_prefix(component)?.strip_prefix('/')?, file))
+            })
             .collect()
     };
     let own = under(component);
-    let first = snapshot.extra_files.keys().next().and_then(|path| path.split_once('/'));
+    let first = snapshot
+        .extra_files
+        .keys()
+        .next()
+        .and_then(|path| path.split_once('/'));
     match first.map(|(first, _)| under(first)) {
         Some(all) if own.is_empty() && all.len() == snapshot.extra_files.len() => all,
         _ => own,
@@ -145,14 +156,20 @@ fn extra_files_for<'s>(snapshot: &'s Snapshot, component: &str) -> Vec<(&'s str,
 /// The operator's own files for a component, from `ROOT/skel/PREFIX/dists/DIST/COMPONENT`.
 fn skeleton(shelf: &Shelf, location: &Location, component: &str) -> Result<Vec<(String, PathBuf)>> {
     let (prefix, distribution) = (&location.prefix, &location.distribution);
-    let directory = shelf.root().join(format!("skel/{prefix}/dists/{distribution}/{component}"));
+    let directory = shelf
+        .root()
+        .join(format!("skel/{prefix}/dists/{distribution}/{component}"));
     if !directory.is_dir() {
         return Ok(Vec::new());
     }
     let mut files = Vec::new();
     for entry in walkdir::WalkDir::new(&directory) {
         let path = entry.on_file("list", &directory)?.into_path();
-        if let Some(inside) = path.strip_prefix(&directory).ok().filter(|_| path.is_file()) {
+        if let Some(inside) = path
+            .strip_prefix(&directory)
+            .ok()
+            .filter(|_| path.is_file())
+        {
             let inside = inside.to_string_lossy().into_owned();
             names::check_relative_path(&inside)?;
             files.push((inside, path));

@@ -47,11 +47,15 @@ pub fn stage(shelf: &Shelf, location: &Location, edits: &[Stage]) -> Result<()> 
 pub fn staged(shelf: &Shelf, location: &Location) -> Result<(SourceKind, Vec<SourceJson>)> {
     let txn = shelf.store.read()?;
     let publication = txn.publication(location)?;
-    let staged = publication.staged.ok_or_else(|| PublishError::NothingStaged(location.clone()))?;
+    let staged = publication
+        .staged
+        .ok_or_else(|| PublishError::NothingStaged(location.clone()))?;
     let sources = staged.into_iter().map(|(component, id)| {
         let name = Source::by_id(&txn, id)?.map(|source| source.name().to_owned());
         let published = publication.current.components.get(&component);
-        let name = name.or_else(|| Some(published?.source_name.clone())).unwrap_or_default();
+        let name = name
+            .or_else(|| Some(published?.source_name.clone()))
+            .unwrap_or_default();
         Ok(SourceJson { component, name })
     });
     Ok((publication.source_kind, sources.collect::<Result<_>>()?))
@@ -70,10 +74,12 @@ pub(super) fn edit_sources(
             pairs
         }
         Stage::Remove(components) => {
-            return components.iter().try_for_each(|name| match sources.remove(name) {
-                Some(_) => Ok(()),
-                None => Err(PublishError::UnknownComponent(name.clone()).into()),
-            });
+            return components
+                .iter()
+                .try_for_each(|name| match sources.remove(name) {
+                    Some(_) => Ok(()),
+                    None => Err(PublishError::UnknownComponent(name.clone()).into()),
+                });
         }
         Stage::Drop => return Ok(()),
     };

@@ -57,7 +57,14 @@ pub fn update(
 
     let indexes = turn.build(&options, &inputs, Some(&previous))?;
     let cause = Cause::Update;
-    publication.current = turn.seal(Draft { cause, options, indexes }, Some(&previous))?;
+    publication.current = turn.seal(
+        Draft {
+            cause,
+            options,
+            indexes,
+        },
+        Some(&previous),
+    )?;
     turn.commit(publication, Some(previous))
 }
 
@@ -78,7 +85,14 @@ pub fn update_for_repo(
         let location = &publication.location;
         let outcome = if lags(publication, &repo) {
             let run = Run::signing(signing.clone()).signed_like(shelf, &publication.current);
-            update(shelf, location, &SourceChange::Repo(repo.id), &OptionChanges::default(), &run).map(Some)
+            update(
+                shelf,
+                location,
+                &SourceChange::Repo(repo.id),
+                &OptionChanges::default(),
+                &run,
+            )
+            .map(Some)
         } else {
             // An earlier update may have been committed and then failed to export.
             crate::ops::export::after_publish(shelf, &location.storage).map(|_| None)
@@ -90,11 +104,15 @@ pub fn update_for_repo(
 
 /// Whether the repo has changed since the publication was updated from it.
 pub fn lags(publication: &Publication, repo: &Repo) -> bool {
-    publication.current.components.iter().any(|(name, component)| {
-        component.source == SourceId::Repo(repo.id)
-            && component.refs != repo.refs
-            && publication.backed_out.get(name) != Some(&repo.refs)
-    })
+    publication
+        .current
+        .components
+        .iter()
+        .any(|(name, component)| {
+            component.source == SourceId::Repo(repo.id)
+                && component.refs != repo.refs
+                && publication.backed_out.get(name) != Some(&repo.refs)
+        })
 }
 
 fn choose_inputs(
@@ -125,7 +143,9 @@ fn choose_inputs(
             for (component, name) in pairs {
                 let component = match current.keys().next() {
                     Some(only) if component.is_empty() && current.len() == 1 => only,
-                    _ if component.is_empty() => return Err(PublishError::NoComponent(name.clone()).into()),
+                    _ if component.is_empty() => {
+                        return Err(PublishError::NoComponent(name.clone()).into());
+                    }
                     _ if current.contains_key(component) => component,
                     _ => return Err(PublishError::UnknownComponent(component.clone()).into()),
                 };
@@ -134,7 +154,9 @@ fn choose_inputs(
         }
         SourceChange::Remove(components) => {
             for name in components.iter().collect::<BTreeSet<_>>() {
-                inputs.remove(name).ok_or_else(|| PublishError::UnknownComponent(name.clone()))?;
+                inputs
+                    .remove(name)
+                    .ok_or_else(|| PublishError::UnknownComponent(name.clone()))?;
                 if let Some(staged) = &mut publication.staged {
                     staged.remove(name);
                 }
@@ -154,7 +176,9 @@ fn choose_inputs(
             inputs.insert(component, input);
         }
     }
-    publication.backed_out.retain(|name, _| inputs.contains_key(name));
+    publication
+        .backed_out
+        .retain(|name, _| inputs.contains_key(name));
     Ok(inputs)
 }
 
@@ -169,10 +193,17 @@ fn meet_new_architectures(
     let nothing = RefList::default();
     let mut unpublished = BTreeSet::new();
     for (name, input) in inputs {
-        let before = previous.components.get(name).map_or(&nothing, |component| &component.refs);
+        let before = previous
+            .components
+            .get(name)
+            .map_or(&nothing, |component| &component.refs);
         // The build reports a list that cannot be read.
         for key in txn.diff(before, &input.refs).unwrap_or_default().added {
-            if !options.architectures.iter().any(|index| matches_architecture(key.arch(), index)) {
+            if !options
+                .architectures
+                .iter()
+                .any(|index| matches_architecture(key.arch(), index))
+            {
                 unpublished.insert(key.arch().to_owned());
             }
         }

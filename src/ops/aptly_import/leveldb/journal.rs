@@ -17,11 +17,18 @@ const LAST: u8 = 4;
 
 /// Gives each record to `apply`. A last record that was never written to its end is what a
 /// killed aptly leaves, and aptly drops it too.
-pub fn read(path: &Path, reporter: &dyn Reporter, apply: impl FnMut(&[u8]) -> Result<(), Damage>) -> Result<()> {
+pub fn read(
+    path: &Path,
+    reporter: &dyn Reporter,
+    apply: impl FnMut(&[u8]) -> Result<(), Damage>,
+) -> Result<()> {
     let bytes = fs::read(path).on_file("read", path)?;
     let is_whole = parse(&bytes, apply).map_err(|damage| damage.in_file(path))?;
     if !is_whole {
-        reporter.warning(&format!("{} ends in an unfinished change, which is left out", path.display()));
+        reporter.warning(&format!(
+            "{} ends in an unfinished change, which is left out",
+            path.display()
+        ));
     }
     Ok(())
 }
@@ -30,7 +37,10 @@ fn parse(bytes: &[u8], mut apply: impl FnMut(&[u8]) -> Result<(), Damage>) -> Re
     let mut begun: Option<Vec<u8>> = None;
     let mut at = 0;
     // Zeros at the end are space that was reserved and never written.
-    let end = bytes.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1);
+    let end = bytes
+        .iter()
+        .rposition(|byte| *byte != 0)
+        .map_or(0, |last| last + 1);
     while at < end {
         let room = BLOCK - at % BLOCK;
         if room < HEADER {
@@ -54,7 +64,11 @@ fn parse(bytes: &[u8], mut apply: impl FnMut(&[u8]) -> Result<(), Damage>) -> Re
             (FIRST, None) => Some(payload.to_vec()),
             (MIDDLE | LAST, Some(mut record)) => {
                 record.extend_from_slice(payload);
-                if kind == LAST { apply(&record).map(|()| None)? } else { Some(record) }
+                if kind == LAST {
+                    apply(&record).map(|()| None)?
+                } else {
+                    Some(record)
+                }
             }
             _ => return Err(Damage("the parts of a record are out of order")),
         };

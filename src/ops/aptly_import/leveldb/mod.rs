@@ -61,11 +61,16 @@ impl Database {
         let current = directory.join("CURRENT");
         let name = fs::read(&current).on_file("read", &current)?;
         let name = String::from_utf8_lossy(name.trim_ascii());
-        if name.strip_prefix("MANIFEST-").is_none_or(|number| number.parse::<u64>().is_err()) {
+        if name
+            .strip_prefix("MANIFEST-")
+            .is_none_or(|number| number.parse::<u64>().is_err())
+        {
             return Err(Damage("it names no manifest").in_file(&current));
         }
         let mut manifest = Manifest::default();
-        journal::read(&directory.join(&*name), reporter, |edit| manifest.apply(edit))?;
+        journal::read(&directory.join(&*name), reporter, |edit| {
+            manifest.apply(edit)
+        })?;
 
         let mut recent = BTreeMap::new();
         for journal in manifest.journals(directory)? {
@@ -77,21 +82,37 @@ impl Database {
         let mut runs: Vec<Vec<TableFile>> = Vec::new();
         for table in tables {
             match runs.last_mut() {
-                Some(run) if run.last().is_some_and(|last| last.last_key < table.first_key) => run.push(table),
+                Some(run)
+                    if run
+                        .last()
+                        .is_some_and(|last| last.last_key < table.first_key) =>
+                {
+                    run.push(table)
+                }
                 _ => runs.push(vec![table]),
             }
         }
-        Ok(Self { directory: directory.to_owned(), runs, recent, _lock: lock })
+        Ok(Self {
+            directory: directory.to_owned(),
+            runs,
+            recent,
+            _lock: lock,
+        })
     }
 
     pub fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
         let first = self.scan(key).next().transpose()?;
-        Ok(first.filter(|(found, _)| found == key).map(|(_, value)| value))
+        Ok(first
+            .filter(|(found, _)| found == key)
+            .map(|(_, value)| value))
     }
 
     /// The keys that begin with `prefix` and their values, in key order.
     pub fn scan<'a>(&'a self, prefix: &'a [u8]) -> Scan<'a> {
-        let recent = self.recent.range(prefix.to_vec()..).map(|(_, write)| Ok(write.clone()));
+        let recent = self
+            .recent
+            .range(prefix.to_vec()..)
+            .map(|(_, write)| Ok(write.clone()));
         let stored = self.runs.iter().map(|run| -> Run<'a> {
             let first = run.partition_point(|table| table.last_key.as_slice() < prefix);
             let reaches = move |table: &&TableFile| {
@@ -101,7 +122,10 @@ impl Database {
             Box::new(tables.flat_map(move |table| self.table_from(table, prefix)))
         });
         let runs = stored.chain([Box::new(recent) as Run<'a>]);
-        Scan { prefix, runs: runs.map(Iterator::peekable).collect() }
+        Scan {
+            prefix,
+            runs: runs.map(Iterator::peekable).collect(),
+        }
     }
 
     fn table_from<'a>(&self, table: &TableFile, start: &'a [u8]) -> Run<'a> {
@@ -132,9 +156,17 @@ impl Iterator for Scan<'_> {
                     return Some(Err(error));
                 }
             }
-            let heads = self.runs.iter_mut().filter_map(|run| run.peek()?.as_ref().ok());
-            let key = heads.map(|write| &write.key).min().filter(|key| key.starts_with(self.prefix))?.clone();
-            let is_of_key = |write: &Result<Write>| write.as_ref().is_ok_and(|write| write.key == key);
+            let heads = self
+                .runs
+                .iter_mut()
+                .filter_map(|run| run.peek()?.as_ref().ok());
+            let key = heads
+                .map(|write| &write.key)
+                .min()
+                .filter(|key| key.starts_with(self.prefix))?
+                .clone();
+            let is_of_key =
+                |write: &Result<Write>| write.as_ref().is_ok_and(|write| write.key == key);
             let runs = self.runs.iter_mut();
             let writes = runs.flat_map(|run| iter::from_fn(|| run.next_if(is_of_key)?.ok()));
             if let Some(value) = writes.max_by_key(|write| write.sequence)?.value {
@@ -174,7 +206,15 @@ impl Manifest {
                     let (level, number, _size) = (edit.varint()?, edit.varint()?, edit.varint()?);
                     let first_key = split_internal_key(edit.counted()?)?.0.to_vec();
                     let last_key = split_internal_key(edit.counted()?)?.0.to_vec();
-                    self.tables.insert((level, number), TableFile { level, number, first_key, last_key });
+                    self.tables.insert(
+                        (level, number),
+                        TableFile {
+                            level,
+                            number,
+                            first_key,
+                            last_key,
+                        },
+                    );
                 }
                 9 => self.previous_journal = edit.varint()?,
                 _ => return Err(Damage("it has an entry of an unknown kind")),
@@ -188,8 +228,12 @@ impl Manifest {
         let mut journals = BTreeMap::new();
         for entry in fs::read_dir(directory).on_file("list", directory)? {
             let path = entry.on_file("list", directory)?.path();
-            let number = path.file_name().and_then(|name| name.to_str()?.strip_suffix(".log")?.parse().ok());
-            if let Some(number) = number.filter(|n: &u64| *n >= self.journal || *n == self.previous_journal) {
+            let number = path
+                .file_name()
+                .and_then(|name| name.to_str()?.strip_suffix(".log")?.parse().ok());
+            if let Some(number) =
+                number.filter(|n: &u64| *n >= self.journal || *n == self.previous_journal)
+            {
                 journals.insert(number, path);
             }
         }
@@ -208,9 +252,18 @@ fn apply_batch(batch: &[u8], recent: &mut BTreeMap<Vec<u8>, Write>) -> Result<()
     for index in 0..u32::from_le_bytes(batch.array()?) {
         let [is_put] = batch.array()?;
         let key = batch.counted()?.to_vec();
-        let value = (is_put != 0).then(|| batch.counted().map(<[u8]>::to_vec)).transpose()?;
+        let value = (is_put != 0)
+            .then(|| batch.counted().map(<[u8]>::to_vec))
+            .transpose()?;
         let sequence = first.saturating_add(index.into());
-        recent.insert(key.clone(), Write { key, sequence, value });
+        recent.insert(
+            key.clone(),
+            Write {
+                key,
+                sequence,
+                value,
+            },
+        );
     }
     Ok(())
 }

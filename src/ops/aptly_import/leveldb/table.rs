@@ -44,7 +44,9 @@ impl Table {
             Err(error) => vec![Err(error)],
         });
         Ok(Box::new(writes.skip_while(move |write| {
-            write.as_ref().is_ok_and(|write| write.key.as_slice() < start)
+            write
+                .as_ref()
+                .is_ok_and(|write| write.key.as_slice() < start)
         })))
     }
 
@@ -52,7 +54,11 @@ impl Table {
         let entries = self.block(self.checked(place(&mut Cursor::new(handle)))?)?;
         let writes = entries.into_iter().map(|(internal, value)| {
             let (key, sequence, is_put) = split_internal_key(&internal)?;
-            Ok(Write { key: key.to_vec(), sequence, value: is_put.then_some(value) })
+            Ok(Write {
+                key: key.to_vec(),
+                sequence,
+                value: is_put.then_some(value),
+            })
         });
         self.checked(writes.collect())
     }
@@ -67,7 +73,9 @@ impl Table {
             return Err(Damage::CUT_SHORT.in_file(&self.path));
         }
         let mut bytes = vec![0; length as usize];
-        self.file.read_exact_at(&mut bytes, offset).on_file("read", &self.path)?;
+        self.file
+            .read_exact_at(&mut bytes, offset)
+            .on_file("read", &self.path)?;
         Ok(bytes)
     }
 

@@ -13,7 +13,11 @@ impl Damage {
     pub const CUT_SHORT: Self = Self("an entry is cut short");
 
     pub fn in_file(self, path: &Path) -> Error {
-        ImportError::DamagedFile { path: path.to_owned(), reason: self.0 }.into()
+        ImportError::DamagedFile {
+            path: path.to_owned(),
+            reason: self.0,
+        }
+        .into()
     }
 }
 
@@ -65,6 +69,12 @@ pub fn split_internal_key(internal: &[u8]) -> Result<(&[u8], u64, bool), Damage>
 }
 
 pub fn check_sum(bytes: &[u8], stored: [u8; 4]) -> Result<(), Damage> {
-    let masked = crc32c::crc32c(bytes).rotate_right(15).wrapping_add(0xa282_ead8);
-    if masked == u32::from_le_bytes(stored) { Ok(()) } else { Err(Damage("a checksum does not match")) }
+    let masked = crc32c::crc32c(bytes)
+        .rotate_right(15)
+        .wrapping_add(0xa282_ead8);
+    if masked == u32::from_le_bytes(stored) {
+        Ok(())
+    } else {
+        Err(Damage("a checksum does not match"))
+    }
 }
