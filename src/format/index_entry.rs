@@ -109,6 +109,9 @@ pub(super) fn stored_control(control: &Stanza, kind: PackageKind) -> Stanza {
             None => text.extend_from_slice(field),
         }
     }
+    if let (PackageKind::Source, Some(directory)) = (kind, control.get("Directory")) {
+        append(&mut text, &[b"Directory: ", directory, b"\n"]);
+    }
     Stanza(text)
 }
 
@@ -159,13 +162,22 @@ impl Package {
         out.push(b'\n');
     }
 
-    /// All fields, in index order, with the files under their own names and in no directory.
+    /// All fields, in index order, with the files under their own names. Only a source package
+    /// from a mirror has a directory: upstream's.
     pub fn to_stanza(&self) -> Stanza {
         if self.kind == PackageKind::Installer {
             return self.control.clone();
         }
         let mut text = Vec::with_capacity(self.control.as_bytes().len() + 400);
-        self.write_fields(&mut text, "", FileNaming::AsUploaded);
+        let directory = match self.kind {
+            PackageKind::Source => self.control.text("Directory"),
+            _ => None,
+        };
+        self.write_fields(
+            &mut text,
+            &directory.unwrap_or_default(),
+            FileNaming::AsUploaded,
+        );
         Stanza(text)
     }
 

@@ -52,7 +52,7 @@ pub enum FileNaming {
 #[serde(default)]
 pub struct Package {
     pub kind: PackageKind,
-    /// Without the fields that describe files: Filename, Directory, Size and the sums.
+    /// Without the fields that describe files: Filename, Size and the sums.
     pub control: Stanza,
     pub files: Vec<PackageFile>,
     /// For each language, the package's stanza in that Translation index.
@@ -119,8 +119,7 @@ impl Package {
         Ok(package)
     }
 
-    /// Reads a stanza of Packages or Sources. Of `Filename` only the last part is kept, and
-    /// `Directory` is dropped.
+    /// Reads a stanza of Packages or Sources. Of `Filename` only the last part is kept.
     pub fn from_index_stanza(stanza: Stanza, kind: PackageKind) -> Result<Self, FormatError> {
         let files = match kind {
             PackageKind::Source => file_list::package_files(&stanza)?,

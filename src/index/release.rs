@@ -9,9 +9,11 @@ use super::SOURCE;
 use crate::format::HashKind;
 use crate::store::{Generation, Location, PublishOptions, PublishedFile};
 
-/// Fields that are empty are left out.
+/// Fields that are empty are left out, except Architectures, which even an archive of nothing but
+/// sources must have.
 fn write_fields(text: &mut String, fields: &[(&str, &str)]) {
-    for (name, value) in fields.iter().filter(|(_, value)| !value.is_empty()) {
+    let is_written = |(name, value): &&(&str, &str)| !value.is_empty() || *name == "Architectures";
+    for (name, value) in fields.iter().filter(is_written) {
         let _ = writeln!(text, "{name}: {value}");
     }
 }

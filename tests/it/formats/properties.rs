@@ -84,7 +84,11 @@ fn check_published(package: &Package) {
     let mut index = Vec::new();
     package.write_index_entry(&mut index, "pool", FileNaming::AsUploaded);
     let read_back = Package::from_index_stanza(Stanza::parse(&index).unwrap(), package.kind);
-    assert_eq!(&read_back.unwrap(), package);
+    let mut expected = package.clone();
+    if package.kind == PackageKind::Source {
+        expected.control.set("Directory", "pool");
+    }
+    assert_eq!(read_back.unwrap(), expected);
     assert_eq!(
         package.key().as_str().parse::<PackageKey>().unwrap(),
         package.key()
