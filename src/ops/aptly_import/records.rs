@@ -62,11 +62,9 @@ impl Converter<'_> {
         };
         let catalog = self.catalog;
         let mut keys = Vec::new();
-        for Text(key) in decode::<schema::RefList>(&key, &encoded)?
-            .refs
-            .into_iter()
-            .flatten()
-        {
+        // aptly writes nil for a repo that was published while it had never had a package.
+        let list: Option<schema::RefList> = decode(&key, &encoded)?;
+        for Text(key) in list.and_then(|list| list.refs).into_iter().flatten() {
             match (catalog.stored.get(key.as_str()), catalog.refused.get(&key)) {
                 (Some(key), _) => keys.push(key),
                 (None, why) => {
