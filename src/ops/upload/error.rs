@@ -46,6 +46,8 @@ pub enum UploadError {
     BadUploaders(serde_json::Error),
     #[error("rule {rule} of the uploaders denies key {key}")]
     KeyDenied { rule: usize, key: String },
+    #[error("rule {rule} of the uploaders denies {name:?}, which is neither a group nor a key id")]
+    UnknownDenied { rule: usize, name: String },
     #[error("no rule of the uploaders allows this upload from key {keys}")]
     KeyNotAllowed { keys: String },
     #[error("the uploaders' rules need a signature that has been checked")]

@@ -10,7 +10,7 @@ use super::UploadError;
 use crate::error::{Result, ResultExt};
 use crate::format::Stanza;
 use crate::query::Query;
-use crate::sign::SignedBy;
+use crate::sign::{KeyName, SignedBy};
 use crate::text;
 
 /// `Display` gives it as one line of JSON, which [`parse`](Self::parse) reads back.
@@ -88,11 +88,17 @@ impl Uploaders {
             if !condition.matches_changes(changes) {
                 continue;
             }
-            if let Some(signer) = self.first_named(&rule.deny, signers) {
+            let denied = self.members(&rule.deny);
+            // A misspelt group would deny nobody.
+            if let Some(name) = denied.iter().find(|name| !names_keys(name)) {
+                let name = name.to_string();
+                return Err(UploadError::UnknownDenied { rule: number, name });
+            }
+            if let Some(signer) = first_named(&denied, signers) {
                 let key = signer.to_string();
                 return Err(UploadError::KeyDenied { rule: number, key });
             }
-            if self.first_named(&rule.allow, signers).is_some() {
+            if first_named(&self.members(&rule.allow), signers).is_some() {
                 return Ok(());
             }
         }
@@ -102,28 +108,35 @@ impl Uploaders {
         })
     }
 
-    /// A signer that `names` covers. Groups may hold groups, even in a circle.
-    fn first_named<'s>(&self, names: &Names, signers: &'s [SignedBy]) -> Option<&'s SignedBy> {
+    /// `names` with its groups spelled out. Groups may hold groups, even in a circle.
+    fn members<'u>(&'u self, names: &'u Names) -> Vec<&'u str> {
         let mut pending: Vec<&String> = names.iter().flatten().collect();
-        let mut seen = BTreeSet::new();
+        let (mut seen, mut members) = (BTreeSet::new(), Vec::new());
         while let Some(name) = pending.pop() {
             if !seen.insert(name) {
                 continue;
             }
-            if let Some(members) = self
+            match self
                 .file
                 .groups
                 .as_ref()
                 .and_then(|groups| groups.get(name))
             {
-                pending.extend(members.iter().flatten());
-            } else if let Some(signer) = signers.iter().find(|key| name == "*" || key.matches(name))
-            {
-                return Some(signer);
+                Some(group) => pending.extend(group.iter().flatten()),
+                None => members.push(name.as_str()),
             }
         }
-        None
+        members
     }
+}
+
+fn names_keys(name: &str) -> bool {
+    name == "*" || matches!(KeyName::new(name), KeyName::Id { .. })
+}
+
+fn first_named<'s>(names: &[&str], signers: &'s [SignedBy]) -> Option<&'s SignedBy> {
+    let is_named = |key: &&SignedBy| names.iter().any(|name| *name == "*" || key.matches(name));
+    signers.iter().find(is_named)
 }
 
 impl fmt::Display for Uploaders {

@@ -80,6 +80,20 @@ fn a_repos_own_rules_come_before_those_of_the_call_and_need_a_checked_signature(
 }
 
 #[test]
+fn a_misspelt_group_in_a_denial_lets_nobody_in() {
+    let sandbox = shelf();
+    let key = GpgKey::generate(&sandbox, "builder");
+    let rules = r#"{"groups": {"banned": ["*"]}, "rules": [{"condition": "", "allow": ["*"], "deny": ["Banned"]}]}"#;
+    sandbox.write("u.json", rules);
+    let outcome = include(&sandbox, &key, "app", "-uploaders-file=u.json");
+    assert_contains(
+        outcome.stderr,
+        "\"Banned\", which is neither a group nor a key id",
+    );
+    assert_eq!(packages(&sandbox, "stable"), [""; 0]);
+}
+
+#[test]
 fn the_file_reads_however_it_was_saved() {
     let sandbox = shelf();
     let key = GpgKey::generate(&sandbox, "builder");
