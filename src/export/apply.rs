@@ -118,6 +118,7 @@ impl<'i> Run<'_, 'i> {
         let outcomes = parallel::map(self.target.workers(), writes, |write| {
             match self.target.prepare(write.item, self.verify) {
                 Err(error) if write.can_go_without(&error) => {
+                    self.target.discard(&write.item.path);
                     self.reporter
                         .warning(&format!("{} is still missing: {error}", write.item.path));
                     Ok(false)

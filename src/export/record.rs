@@ -226,7 +226,8 @@ impl Record {
         fs::create_dir_all(directory)?;
         let new = self.path.with_extension("new");
         let mut file = File::create(&new)?;
-        file.write_all(&[MAGIC, &[VERSION], &encode(&frame)?].concat())?;
+        file.write_all(&[MAGIC, &[VERSION]].concat())?;
+        file.write_all(&encode(&frame)?)?;
         file.sync_data()?;
         fs::rename(&new, &self.path)?;
         File::open(directory)?.sync_all()
@@ -234,7 +235,14 @@ impl Record {
 }
 
 fn encode(frame: &Frame<impl Serialize>) -> io::Result<Vec<u8>> {
-    let body = rmp_serde::to_vec(frame).map_err(io::Error::other)?;
-    let (length, sum) = (body.len() as u64, xxh3_64(&body));
-    Ok([&length.to_be_bytes()[..], &sum.to_be_bytes(), &body].concat())
+    const HEAD: usize = 16;
+    let mut bytes = vec![0; HEAD];
+    rmp_serde::encode::write(&mut bytes, frame).map_err(io::Error::other)?;
+    let (head, body) = bytes.split_at_mut(HEAD);
+    head.copy_from_slice(
+        [body.len() as u64, xxh3_64(body)]
+            .map(u64::to_be_bytes)
+            .as_flattened(),
+    );
+    Ok(bytes)
 }

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io;
+use std::io::Write;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -15,7 +16,7 @@ use super::{File, Node, View};
 use crate::error::{ErrorKind, Failure, IoResultExt, Result};
 use crate::format::{Checksums, PackageFile, PackageKey, Sha256};
 use crate::pool::{Pool, best_sum};
-use crate::store::{ChunkId, LayoutId, Store, Table};
+use crate::store::{ChunkId, LayoutId, Piece, Reader, Store, Table};
 
 const CHUNK_CACHE_BYTES: u64 = 128 << 20;
 const CHECKED_FILES: usize = 1 << 17;
@@ -130,20 +131,24 @@ impl Files {
 
     fn open_layout(&self, id: LayoutId) -> Result<OpenFile> {
         let txn = self.store.read()?;
-        if !txn.has(Table::Layouts, &id.0.0)? {
-            return Err(Withdrawn.into());
-        }
         let (mut end, mut chunks) = (0, Vec::new());
-        for piece in txn.layout(id)?.pieces {
-            let load = || txn.chunk(piece.0).map(Bytes::copy_from_slice);
+        for piece in pieces_of(&txn, id)? {
+            let load = || bytes_of(&txn, piece).map(Bytes::copy_from_slice);
             let chunk = self.chunks.get_or_insert_with(&piece.0, load)?;
-            if chunk.len() != piece.1 as usize {
-                return Err(Table::Chunks.damaged(&piece.0.0.0, "its length has changed"));
-            }
             end += chunk.len() as u64;
             chunks.push((end, chunk));
         }
         Ok(OpenFile::Memory(chunks))
+    }
+
+    fn copy_layout(&self, id: LayoutId, out: &mut fs::File) -> Result<io::Result<()>> {
+        let txn = self.store.read()?;
+        for piece in pieces_of(&txn, id)? {
+            if let Err(error) = out.write_all(bytes_of(&txn, piece)?) {
+                return Ok(Err(error));
+            }
+        }
+        Ok(Ok(()))
     }
 
     fn package_file(&self, key: &str, id: Sha256) -> Result<PackageFile> {
@@ -164,15 +169,30 @@ impl Files {
         opened.map_err(|error| error.context(PackageKey::from_stored(key).label()))
     }
 
-    fn open_package(&self, key: &str, id: Sha256) -> Result<OpenFile> {
+    fn open_package(&self, key: &str, id: Sha256) -> Result<fs::File> {
         let file = self.package_file(key, id)?;
         let opened = self.open_in_pool(key, &file)?;
         let found = opened.metadata().on_file("read", self.pool.path(&file))?;
         let incarnation = (found.ino(), found.ctime(), found.ctime_nsec());
         let check = || self.pool.check(&file, &opened);
         self.checked.get_or_insert_with(&(id, incarnation), check)?;
-        Ok(OpenFile::Disk(opened))
+        Ok(opened)
     }
+}
+
+fn pieces_of(txn: &Reader, id: LayoutId) -> Result<Vec<Piece>> {
+    if !txn.has(Table::Layouts, &id.0.0)? {
+        return Err(Withdrawn.into());
+    }
+    Ok(txn.layout(id)?.pieces)
+}
+
+fn bytes_of<'t>(txn: &'t Reader, piece: Piece) -> Result<&'t [u8]> {
+    let chunk = txn.chunk(piece.0)?;
+    if chunk.len() != piece.1 as usize {
+        return Err(Table::Chunks.damaged(&piece.0.0.0, "its length has changed"));
+    }
+    Ok(chunk)
 }
 
 impl View {
@@ -181,7 +201,19 @@ impl View {
     pub fn open(&self, file: &File) -> Result<OpenFile> {
         match &file.content {
             Content::Layout(id) => self.files.open_layout(*id),
-            Content::Package(key) => self.files.open_package(key, file.id),
+            Content::Package(key) => self.files.open_package(key, file.id).map(OpenFile::Disk),
+        }
+    }
+
+    /// Writes out the bytes that [`Self::open`] gives, without holding an index in memory. The
+    /// inner error is that of the copying.
+    pub fn copy(&self, file: &File, out: &mut fs::File) -> Result<io::Result<()>> {
+        match &file.content {
+            Content::Layout(id) => self.files.copy_layout(*id, out),
+            Content::Package(key) => {
+                let mut source = self.files.open_package(key, file.id)?;
+                Ok(io::copy(&mut source, out).map(drop))
+            }
         }
     }
 

@@ -9,7 +9,7 @@ mod settings;
 
 use std::collections::{BTreeSet, HashMap};
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io;
 use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Once};
@@ -27,7 +27,7 @@ use super::target::{Found, Item, Target};
 use crate::error::{IoResultExt, Result};
 use crate::format::Sha256;
 use crate::report::{Progress, Reporter};
-use crate::view::{OpenFile, Role, View};
+use crate::view::{Role, View};
 
 /// Where an index was first written in this run.
 type FirstCopy = Arc<Mutex<Option<PathBuf>>>;
@@ -140,25 +140,12 @@ impl<'d> Directory<'d> {
     }
 
     fn copy(&self, item: &Item, path: &Path) -> Result<()> {
-        let (source, draft) = (self.view.open(&item.file)?, draft_of(path));
-        let write = || {
-            let mut file = File::create_new(&draft)?;
-            match source {
-                OpenFile::Disk(mut source) => {
-                    io::Seek::rewind(&mut source)?;
-                    io::copy(&mut source, &mut file)?;
-                }
-                OpenFile::Memory(chunks) => {
-                    let mut out = BufWriter::with_capacity(1 << 16, &file);
-                    chunks
-                        .iter()
-                        .try_for_each(|(_, chunk)| out.write_all(chunk))?;
-                    out.flush()?;
-                }
-            }
-            file.set_modified(item.file.modified())
-        };
-        write().on_file("write", path)?;
+        let draft = draft_of(path);
+        let mut file = File::create_new(&draft).on_file("write", path)?;
+        let copied = self.view.copy(&item.file, &mut file)?;
+        copied
+            .and_then(|()| file.set_modified(item.file.modified()))
+            .on_file("write", path)?;
         self.unsynced.add(&draft);
         Ok(())
     }

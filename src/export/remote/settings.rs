@@ -18,7 +18,10 @@ pub(super) enum Service {
     S3(Recipe<S3>),
     Azure(Recipe<Azblob>),
     Gcs(Recipe<Gcs>),
-    Swift { login: Login, container: String },
+    Swift {
+        login: Box<Login>,
+        container: String,
+    },
 }
 
 pub struct Settings {

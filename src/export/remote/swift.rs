@@ -113,7 +113,10 @@ pub fn settings(config: &Config, endpoint: &SwiftEndpoint) -> Result<Settings> {
     };
     let mut settings = Settings::new(
         config,
-        Service::Swift { login, container },
+        Service::Swift {
+            login: Box::new(login),
+            container,
+        },
         place,
         &endpoint.prefix,
     );
