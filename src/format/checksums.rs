@@ -164,7 +164,10 @@ impl Checksums {
     }
 
     pub fn hex(&self, kind: HashKind) -> Option<String> {
-        self.digest(kind).map(hex::encode)
+        let digest = self.digest(kind)?;
+        Some(with_hex(digest, |hex| {
+            String::from_utf8_lossy(hex).into_owned()
+        }))
     }
 
     pub fn set_hex(&mut self, kind: HashKind, hex: &str) -> Result<(), FormatError> {

@@ -1,7 +1,7 @@
 //! Binary packages: .deb, .udeb and .ddeb.
 
 use std::cell::Cell;
-use std::io::{self, BufRead, Read, Seek, SeekFrom};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 
 use super::ar::{Archive, Member};
 use super::{Compression, Decoder, FormatError, Stanza, limits};
@@ -126,7 +126,8 @@ fn walk_tar<R: Read + Seek>(
     let walk = || {
         let allowance = Cell::new(limits::TAR_HEADER_BYTES);
         let mut tar = tar::Archive::new(Rationed {
-            input: decoder(&member.name, packed, limit)?,
+            // The tar reader asks for 512 bytes at a time, and decoders are slow at that.
+            input: BufReader::new(decoder(&member.name, packed, limit)?),
             allowance: &allowance,
             position: 0,
         });
@@ -141,7 +142,9 @@ fn walk_tar<R: Read + Seek>(
             if !is_directory && !kind.is_pax_global_extensions() {
                 visit(&path, &mut entry)?;
             }
-            io::copy(&mut entry, &mut io::sink())?;
+            if entry.size() > 0 {
+                io::copy(&mut entry, &mut io::sink())?;
+            }
             allowance.set(limits::TAR_HEADER_BYTES);
         }
         // The stream's own checksum comes at its very end.

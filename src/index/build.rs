@@ -2,9 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
+use std::panic::resume_unwind;
 use std::path::{Path, PathBuf};
+use std::thread;
 
-use super::contents::{Base, ContentsBuilder, Lists};
+use super::contents::{Base, ContentsBuilder, Lists, Patch};
 use super::files::{self, FileSpec};
 use super::segments;
 use super::{Placement, SOURCE, Staging, release};
@@ -18,6 +20,9 @@ use crate::store::{
 };
 
 const CONTENTS_HEADER: &[u8] = b"FILE LOCATION\n";
+
+/// By path under `dists/DIST`.
+type Files = BTreeMap<String, PublishedFile>;
 
 /// What one component is to show.
 #[derive(Debug, Clone)]
@@ -33,7 +38,7 @@ pub struct ComponentInput {
 #[derive(Debug, Default)]
 pub struct Indexes {
     pub components: BTreeMap<String, PublishedComponent>,
-    pub files: BTreeMap<String, PublishedFile>,
+    pub files: Files,
     pub contents: BTreeMap<String, ListingId>,
 }
 
@@ -68,8 +73,6 @@ impl Builder<'_> {
         drop(txn);
 
         let mut indexes = Indexes::default();
-        // Each file to be made, and the component that it belongs to.
-        let (mut specs, mut owners) = (Vec::new(), Vec::new());
         for (name, input) in inputs {
             let before = previous.and_then(|generation| generation.components.get(name));
             let recipe = self.recipe(name, input, revised);
@@ -79,9 +82,8 @@ impl Builder<'_> {
                     source_name: input.source_name.clone(),
                     ..unchanged.clone()
                 },
-                None => self.component(name, input, recipe, moved, before, &mut specs)?,
+                None => self.component(name, input, recipe, moved, before)?,
             };
-            owners.resize(specs.len(), Some(name));
             indexes.components.insert(name.clone(), component);
         }
         if self.options.legacy_contents {
@@ -94,15 +96,8 @@ impl Builder<'_> {
                     .collect(),
                 listings: &generation.contents,
             });
-            (indexes.contents, _) = self.contents("", &lists.collect(), base, moved, &mut specs)?;
-            owners.resize(specs.len(), None);
-        }
-
-        let made = files::make(self.staging, &specs, &self.options.sums)?;
-        for ((spec, owner), file) in specs.into_iter().zip(owners).zip(made) {
-            let component = owner.and_then(|name| indexes.components.get_mut(name));
-            let files = component.map_or(&mut indexes.files, |component| &mut component.files);
-            files.insert(spec.path, file);
+            let (patches, _) = self.prepare_contents(&lists.collect(), base, moved)?;
+            (indexes.contents, indexes.files) = self.contents("", patches)?;
         }
         Ok(indexes)
     }
@@ -180,32 +175,48 @@ impl Builder<'_> {
         recipe: Sha256,
         moved: u64,
         before: Option<&PublishedComponent>,
-        specs: &mut Vec<FileSpec>,
     ) -> Result<PublishedComponent> {
-        let placement = self.placement(name);
-        let base = before.map(|before| (&before.refs, before.pool));
-        let pool = placement.list(self.staging, Some(self.pool), &input.refs, moved, base)?;
-        let mut component = new_component(input, pool);
-
-        // Extra files come first, so that an index of the same name replaces them.
-        for (path, source) in &input.extra_files {
-            specs.push(self.copy(format!("{name}/{path}"), source)?);
-        }
-        self.package_indexes(name, &input.refs, specs)?;
-
         let lists = Lists::from([(name, &input.refs)]);
         let base = before.map(|before| Base {
             lists: Lists::from([(name, &before.refs)]),
             listings: &before.contents,
         });
-        let (contents, whole) = self.contents(&format!("{name}/"), &lists, base, moved, specs)?;
-        component.contents = contents;
-        component.recipe = whole.then_some(recipe);
-        Ok(component)
+        let (patches, is_whole) = self.prepare_contents(&lists, base, moved)?;
+
+        // Merging Contents keeps only one core busy, and so does hashing an index.
+        thread::scope(|scope| {
+            let contents = scope.spawn(|| self.contents(&format!("{name}/"), patches));
+            let base = before.map(|before| (&before.refs, before.pool));
+            let placement = self.placement(name);
+            let pool = placement.list(self.staging, Some(self.pool), &input.refs, moved, base)?;
+            let mut files = self.make(self.index_specs(name, input)?)?;
+            let (contents, contents_files) = contents
+                .join()
+                .unwrap_or_else(|panic| resume_unwind(panic))?;
+            files.extend(contents_files);
+            Ok(PublishedComponent {
+                recipe: is_whole.then_some(recipe),
+                files,
+                contents,
+                ..new_component(input, pool)
+            })
+        })
     }
 
-    fn package_indexes(&self, name: &str, refs: &RefList, specs: &mut Vec<FileSpec>) -> Result<()> {
-        let mut indexes = segments::render(self.staging, self.placement(name), refs)?;
+    /// Of two with one path, the later counts.
+    fn make(&self, specs: Vec<FileSpec>) -> Result<Files> {
+        let made = files::make(self.staging, &specs, &self.options.sums)?;
+        Ok(specs.into_iter().map(|spec| spec.path).zip(made).collect())
+    }
+
+    /// Every file of a component but Contents.
+    fn index_specs(&self, name: &str, input: &ComponentInput) -> Result<Vec<FileSpec>> {
+        // Extra files come first, so that an index of the same name replaces them.
+        let mut specs = Vec::new();
+        for (path, source) in &input.extra_files {
+            specs.push(self.copy(format!("{name}/{path}"), source)?);
+        }
+        let mut indexes = segments::render(self.staging, self.placement(name), &input.refs)?;
         let has_udebs = indexes
             .keys()
             .any(|path| path.starts_with("debian-installer/"));
@@ -232,32 +243,43 @@ impl Builder<'_> {
             }
             specs.push(plain);
         }
-        Ok(())
+        Ok(specs)
     }
 
-    /// The Contents listings of every architecture, and whether none was left out.
-    fn contents(
+    /// The changes to the Contents of every architecture, and whether none was left out.
+    fn prepare_contents(
         &self,
-        directory: &str,
         lists: &Lists,
         base: Option<Base>,
         moved: u64,
-        specs: &mut Vec<FileSpec>,
-    ) -> Result<(BTreeMap<String, ListingId>, bool)> {
+    ) -> Result<(Vec<Patch>, bool)> {
         let builder = ContentsBuilder {
             staging: self.staging,
             pool: self.pool,
             reporter: self.reporter,
             moved,
         };
-        let (mut listings, mut whole) = (BTreeMap::new(), true);
+        let (mut patches, mut is_whole) = (Vec::new(), true);
         let architectures = self.options.architectures.iter();
         for architecture in
             architectures.filter(|name| *name != SOURCE && !self.options.skip_contents)
         {
-            let built = builder.build(architecture, lists, base.as_ref())?;
-            whole &= built.is_some();
-            listings.extend(built.into_iter().flatten());
+            let patch = builder.prepare(architecture, lists, base.as_ref())?;
+            is_whole &= patch.is_some();
+            patches.extend(patch);
+        }
+        Ok((patches, is_whole))
+    }
+
+    /// The Contents listings by name, and their files.
+    fn contents(
+        &self,
+        directory: &str,
+        patches: Vec<Patch>,
+    ) -> Result<(BTreeMap<String, ListingId>, Files)> {
+        let (mut listings, mut specs) = (BTreeMap::new(), Vec::new());
+        for patch in patches {
+            listings.extend(patch.apply(self.staging)?);
         }
         for (name, id) in &listings {
             let chunks = self.staging.listing(*id)?.chunks;
@@ -271,7 +293,7 @@ impl Builder<'_> {
             plain.served = false;
             specs.extend([plain.compressed(Compression::Gzip), plain]);
         }
-        Ok((listings, whole))
+        Ok((listings, self.make(specs)?))
     }
 }
 

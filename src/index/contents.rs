@@ -33,6 +33,42 @@ pub(super) struct ContentsBuilder<'c> {
     pub moved: u64,
 }
 
+/// What makes the listings of one architecture.
+pub(super) struct Patch {
+    /// One for each of [`KINDS`], with its file name.
+    wanted: Vec<(String, ListingId)>,
+    /// `None` if they have been made before.
+    work: Option<Work>,
+}
+
+struct Work {
+    base: BTreeMap<String, ListingId>,
+    added: Vec<PackageKey>,
+    removed: Vec<PackageKey>,
+}
+
+impl Patch {
+    /// Gives the listings, by file name.
+    pub fn apply(self, staging: &Staging) -> Result<Vec<(String, ListingId)>> {
+        let Some(work) = self.work else {
+            return Ok(self.wanted);
+        };
+        let txn = staging.store().read()?;
+        let mut changes = describe(&txn, &work.added, true)?;
+        changes.extend(describe(&txn, &work.removed, false)?);
+        for (kind, (name, id)) in KINDS.into_iter().zip(&self.wanted) {
+            let before = match work.base.get(name) {
+                Some(id) => staging.listing(*id)?,
+                None => Listing::default(),
+            };
+            let edits = Edits::new(&txn, changes.iter().filter(|change| change.kind == kind))?;
+            let listing = CONTENTS.patch(staging, &before, edits)?;
+            staging.put_record(Table::Listings, id.0, &listing)?;
+        }
+        Ok(self.wanted)
+    }
+}
+
 /// A package that came or went.
 struct Change<'k> {
     key: &'k PackageKey,
@@ -57,14 +93,14 @@ fn file_name(kind: PackageKind, architecture: &str) -> String {
 }
 
 impl ContentsBuilder<'_> {
-    /// The listings of one architecture, by file name. `None`, with a notice, if the paths of some
-    /// package are not known: a Contents with holes would mislead.
-    pub fn build(
+    /// Finds what has changed for one architecture, and reads the packages' paths. `None`, with a
+    /// notice, if those of some package are not known: a Contents with holes would mislead.
+    pub fn prepare(
         &self,
         architecture: &str,
         lists: &Lists,
         base: Option<&Base>,
-    ) -> Result<Option<Vec<(String, ListingId)>>> {
+    ) -> Result<Option<Patch>> {
         let wanted = self.ids(architecture, lists);
         let is_made = |(_, id): &(String, ListingId)| {
             self.staging
@@ -72,7 +108,7 @@ impl ContentsBuilder<'_> {
                 .is_some()
         };
         if wanted.iter().all(is_made) {
-            return Ok(Some(wanted));
+            return Ok(Some(Patch { wanted, work: None }));
         }
         let base = base.filter(|base| {
             let mut expected = self.ids(architecture, &base.lists).into_iter();
@@ -93,20 +129,13 @@ impl ContentsBuilder<'_> {
             }
             Some(Unlisted::Unreadable(error)) => return Err(error),
         }
-
-        let txn = self.staging.store().read()?;
-        let mut changes = describe(&txn, &added, true)?;
-        changes.extend(describe(&txn, &removed, false)?);
-        for (kind, (name, id)) in KINDS.into_iter().zip(&wanted) {
-            let before = match base.and_then(|base| base.listings.get(name)) {
-                Some(id) => self.staging.listing(*id)?,
-                None => Listing::default(),
-            };
-            let edits = Edits::new(&txn, changes.iter().filter(|change| change.kind == kind))?;
-            let listing = CONTENTS.patch(self.staging, &before, edits)?;
-            self.staging.put_record(Table::Listings, id.0, &listing)?;
-        }
-        Ok(Some(wanted))
+        let base = base.map(|base| base.listings.clone()).unwrap_or_default();
+        let work = Some(Work {
+            base,
+            added,
+            removed,
+        });
+        Ok(Some(Patch { wanted, work }))
     }
 
     fn ids(&self, architecture: &str, lists: &Lists) -> Vec<(String, ListingId)> {

@@ -19,9 +19,12 @@ use crate::store::{
     ChunkId, Layout, LayoutId, Listing, ListingId, Piece, Store, StoreError, Table, Writer,
 };
 
-const BATCH_BYTES: usize = 8 << 20;
+const BATCH_BYTES: usize = 6 << 20;
 
 type Entries = BTreeMap<(Table, Vec<u8>), Bytes>;
+
+/// The thread that writes the last batch, until it is waited for.
+type BatchWriter = Option<JoinHandle<Result<()>>>;
 
 #[derive(Default)]
 struct Unwritten {
@@ -35,7 +38,7 @@ pub struct Staging<'s> {
     /// Off when earlier builds are suspect: then nothing they left is taken unchecked.
     trusting: bool,
     unwritten: Mutex<Unwritten>,
-    writer: Mutex<Option<JoinHandle<Result<()>>>>,
+    writer: Mutex<BatchWriter>,
 }
 
 impl<'s> Staging<'s> {
@@ -156,34 +159,41 @@ impl<'s> Staging<'s> {
 
     /// Sends a batch out if one is ready. Not for the thread pool: it may wait for the store.
     pub(super) fn make_room(&self) -> Result<()> {
-        if self.unwritten.lock().waiting_bytes < BATCH_BYTES {
+        let is_ready = || self.unwritten.lock().waiting_bytes >= BATCH_BYTES;
+        if !is_ready() {
             return Ok(());
         }
-        self.start_batch()
+        let mut writer = self.writer.lock();
+        // Another thread may have sent it meanwhile.
+        if is_ready() {
+            self.start_batch(&mut writer)?;
+        }
+        Ok(())
     }
 
     /// Makes all that is staged visible to a new reader.
     pub fn flush(&self) -> Result<()> {
+        let mut writer = self.writer.lock();
         if !self.unwritten.lock().waiting.is_empty() {
-            self.start_batch()?;
+            self.start_batch(&mut writer)?;
         }
-        self.finish_batch()
+        self.finish_batch(&mut writer)
     }
 
-    fn start_batch(&self) -> Result<()> {
-        self.finish_batch()?;
+    fn start_batch(&self, writer: &mut BatchWriter) -> Result<()> {
+        self.finish_batch(writer)?;
         let mut unwritten = self.unwritten.lock();
         let batch = Arc::new(std::mem::take(&mut unwritten.waiting));
         unwritten.waiting_bytes = 0;
         unwritten.being_written = batch.clone();
         let store = self.store.clone();
         let write = move || store.write(|txn| write_entries(txn, &batch));
-        *self.writer.lock() = Some(std::thread::spawn(write));
+        *writer = Some(std::thread::spawn(write));
         Ok(())
     }
 
-    fn finish_batch(&self) -> Result<()> {
-        if let Some(writer) = self.writer.lock().take() {
+    fn finish_batch(&self, writer: &mut BatchWriter) -> Result<()> {
+        if let Some(writer) = writer.take() {
             writer
                 .join()
                 .unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
@@ -194,7 +204,7 @@ impl<'s> Staging<'s> {
 
     /// Writes what is left in one transaction with `change`.
     pub fn commit<T>(&self, change: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
-        self.finish_batch()?;
+        self.finish_batch(&mut self.writer.lock())?;
         let rest = std::mem::take(&mut self.unwritten.lock().waiting);
         self.store.write(|txn| {
             write_entries(txn, &rest)?;

@@ -1,9 +1,9 @@
 //! Packages, indexed by the names that they have and provide, and what each depends on.
 
 use std::cmp::Ordering;
-use std::collections::HashMap;
 use std::fmt;
 
+use foldhash::{HashMap, HashMapExt};
 use rayon::prelude::*;
 
 use super::SOURCE;

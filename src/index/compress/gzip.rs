@@ -7,7 +7,7 @@ use flate2::write::DeflateEncoder;
 /// Deflate, no name, no time, made on Unix.
 pub const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3];
 
-/// Within 2% of the usual level 6 in size, and much faster.
+/// With zlib-rs, indexes come out no larger than gzip makes them at its usual level 6.
 const LEVEL: u32 = 5;
 
 /// An empty block that is marked as the last.

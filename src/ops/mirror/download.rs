@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::fs::{self, File};
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -87,6 +88,7 @@ impl Downloads<'_> {
             begun: fs::read_dir(&work)
                 .on_file("list", &work)?
                 .flatten()
+                .filter(|entry| entry.file_name().as_bytes().starts_with(PARTIAL.as_bytes()))
                 .map(|entry| entry.path())
                 .collect(),
             work,
@@ -135,8 +137,9 @@ impl Downloads<'_> {
         let Some((first, others)) = same.split_first_mut() else {
             return Ok(());
         };
-        let partial = || partial_path(&run.work, first.file);
-        if first.file.sums.size >= LARGE_BYTES || run.begun.contains(&partial()) {
+        let is_begun =
+            !run.begun.is_empty() && run.begun.contains(&partial_path(&run.work, first.file));
+        if first.file.sums.size >= LARGE_BYTES || is_begun {
             self.alone(first, run.progress)?;
         } else {
             self.in_batch(run, first)?;
@@ -228,7 +231,7 @@ impl Downloads<'_> {
 struct Run<'a> {
     batch: Batch<'a>,
     work: PathBuf,
-    /// What lay in `work` at the start.
+    /// The partial downloads that lay in `work` at the start.
     begun: HashSet<PathBuf>,
     progress: &'a dyn Progress,
 }

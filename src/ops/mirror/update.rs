@@ -234,12 +234,12 @@ fn download(
     };
     let downloaded = downloads.all(lacking.collect())?;
 
-    for entry in needed {
+    needed.into_par_iter().for_each(|entry| {
         for file in &mut entry.package.files {
             file.upstream = None;
         }
         entry.key = entry.package.key();
-    }
+    });
     Ok(downloaded)
 }
 
