@@ -259,14 +259,12 @@ fn reissue(
         Some(inputs) => turn.build(&options, &inputs, Some(&model))?,
         None => model.into(),
     };
-    let previous = publication.current.clone();
-    publication.current = turn.seal(
+    turn.supersede(
+        publication,
         Draft {
             cause,
             options,
             indexes,
         },
-        Some(&previous),
-    )?;
-    turn.commit(publication, Some(previous))
+    )
 }

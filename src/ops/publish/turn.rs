@@ -125,6 +125,13 @@ impl<'t> Turn<'t> {
         )
     }
 
+    /// Seals `draft` and commits it in place of the publication's current generation.
+    pub fn supersede(self, mut publication: Publication, draft: Draft) -> Result<Description> {
+        let generation = self.seal(draft, Some(&publication.current))?;
+        let previous = std::mem::replace(&mut publication.current, generation);
+        self.commit(publication, Some(previous))
+    }
+
     /// Makes `publication.current` current. `previous` is the generation that it supersedes.
     pub fn commit(
         self,

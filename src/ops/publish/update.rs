@@ -57,15 +57,14 @@ pub fn update(
 
     let indexes = turn.build(&options, &inputs, Some(&previous))?;
     let cause = Cause::Update;
-    publication.current = turn.seal(
+    turn.supersede(
+        publication,
         Draft {
             cause,
             options,
             indexes,
         },
-        Some(&previous),
-    )?;
-    turn.commit(publication, Some(previous))
+    )
 }
 
 /// Updates each publication that lags behind the repo, signing it as it was signed unless `signing`

@@ -67,9 +67,7 @@ fn a_body_over_its_limit_or_cut_short_leaves_nothing() {
         stream.write_all(body).unwrap();
         stream
     };
-    let status = |stream: TcpStream| {
-        String::from_utf8(stream.bytes().take(12).map(Result::unwrap).collect()).unwrap()
-    };
+    let status = |stream: TcpStream| std::io::read_to_string(stream.take(12)).unwrap();
     let announced = exchange(
         "POST /api/files/in HTTP/1.1\r\nContent-Length: 9999999999\r\nExpect: 100-continue",
         b"",

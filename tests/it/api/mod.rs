@@ -211,7 +211,7 @@ fn write_upstream(directory: &Path, debs: &[Deb]) -> String {
 
 /// A .changes for one package, unsigned.
 fn changes_for(deb: &Deb, name: &str, distribution: &str) -> String {
-    let files = Tree::from([(deb.file_name().into(), deb.bytes())]);
+    let files = Tree::from([(deb.file_name(), deb.bytes())]);
     format!(
         "Format: 1.8\nSource: {name}\nBinary: {name}\nArchitecture: amd64\nVersion: 1.0\nDistribution: {distribution}\n\
          Maintainer: Packager <packager@example.org>\n{}",

@@ -94,7 +94,7 @@ fn damage_to_a_real_keybox_or_message_never_makes_other_text_verify() {
     let file = std::fs::read(sandbox.gnupg_home().join("pubring.kbx")).unwrap();
     assert_eq!(
         fingerprints(&Keyring::parse(&file).unwrap()),
-        [key.fingerprint.clone()]
+        [key.fingerprint.as_str()]
     );
     let signed = key.clearsign(TEXT);
     let flips = || vec((any::<Index>(), any::<u8>()), 0..3);

@@ -102,10 +102,10 @@ fn bare_names_are_in_gnupgs_home_and_bad_keyrings_are_named() {
         .arg("--import")
         .arg(&second.keyring)
         .ok();
-    assert_eq!(keys_in(&[]).unwrap(), [first.fingerprint.clone()]);
+    assert_eq!(keys_in(&[]).unwrap(), [first.fingerprint.as_str()]);
     assert_eq!(
         keys_in(&["vendor.gpg"]).unwrap(),
-        [second.fingerprint.clone()]
+        [second.fingerprint.as_str()]
     );
     assert_eq!(
         keys_in(&["vendor.gpg", first.keyring.to_str().unwrap()])
@@ -195,7 +195,7 @@ fn only_the_key_that_was_asked_for_is_taken_from_a_server() {
     for ring in ["a.gpg", "b.asc"] {
         assert_eq!(
             fingerprints(&load(sandbox.gnupg_home().join(ring))),
-            [wanted.fingerprint.clone()]
+            [wanted.fingerprint.as_str()]
         );
     }
     assert!(

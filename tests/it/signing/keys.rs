@@ -105,7 +105,7 @@ fn the_default_is_the_roots_key_then_gpgs_then_an_error() {
 
     let first = GpgKey::generate(&sandbox, "first");
     publish(&sandbox, "");
-    assert_eq!(signers(&sandbox), [first.fingerprint.clone()]);
+    assert_eq!(signers(&sandbox), [first.fingerprint.as_str()]);
 
     let second = GpgKey::generate(&sandbox, "second");
     write_file(
@@ -271,7 +271,7 @@ fn an_exported_secret_key_signs_with_its_subkey_and_without_gpg() {
         output(gpg_in(&sandbox, 2024).arg("--export-secret-subkeys")),
     );
     publish(&sandbox, "-secret-keyring=./subkeys.gpg");
-    assert_eq!(signers(&sandbox), [key.fingerprint.clone()]);
+    assert_eq!(signers(&sandbox), [key.fingerprint.as_str()]);
     assert_lacks(
         gpgv(&sandbox, "all.gpg", &[INLINE]),
         format!("GOODSIG {}", key.id()),
