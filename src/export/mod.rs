@@ -13,6 +13,7 @@ mod record;
 mod remote;
 mod target;
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 pub use destination::{Destination, Kind, split_endpoint};
@@ -77,23 +78,20 @@ impl<'e> Export<'e> {
             .open(self.view, record.link_method(), self.reporter)?;
         let items = self.items()?;
         let plan = Plan::make(&items, &record, &*target, options, self.reporter)?;
-        let mut outcome = Outcome {
-            written: plan
-                .writes
-                .iter()
-                .map(|write| write.item.path.clone())
-                .collect(),
-            written_bytes: plan.writes.iter().map(|write| write.item.file.size).sum(),
+        let lost = match options.dry_run {
+            true => Vec::new(),
+            false => apply::apply(&plan, &mut record, &*target, self.reporter)?,
+        };
+        drop(record);
+        let lost: HashSet<&str> = lost.iter().map(|item| item.path.as_str()).collect();
+        let planned = plan.writes.iter().map(|write| write.item);
+        let written = planned.filter(|item| !lost.contains(item.path.as_str()));
+        Ok(Outcome {
+            written_bytes: written.clone().map(|item| item.file.size).sum(),
+            written: written.map(|item| item.path.clone()).collect(),
             removed: plan.removals.iter().map(|(path, _)| path.clone()).collect(),
             unchanged: items.len() - plan.writes.len(),
-        };
-        if !options.dry_run {
-            for item in apply::apply(&plan, &mut record, &*target, self.reporter)? {
-                outcome.written.retain(|path| *path != item.path);
-                outcome.written_bytes -= item.file.size;
-            }
-        }
-        Ok(outcome)
+        })
     }
 
     /// Claims the files that aptly wrote for the view's publications. It uses no network: the

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::format::{Checksums, Compression, HashKind, Hasher};
 use crate::store::{Layout, LayoutId, Piece, PublishedFile, Table};
 
-const CHUNKS_AT_ONCE: usize = 64;
+const CHUNKS_AT_ONCE: usize = 32;
 const COPIED_CHUNK_LEN: u64 = 1 << 20;
 
 /// A file to be made.

@@ -19,7 +19,8 @@ use crate::store::{
     ChunkId, Layout, LayoutId, Listing, ListingId, Piece, Store, StoreError, Table, Writer,
 };
 
-const BATCH_BYTES: usize = 6 << 20;
+/// It is in memory three times over: being filled, being written, and in LMDB's pages.
+const BATCH_BYTES: usize = 4 << 20;
 
 type Entries = BTreeMap<(Table, Vec<u8>), Bytes>;
 
