@@ -82,10 +82,7 @@ impl Archive {
     }
 
     pub fn serve(&self) -> Server {
-        let mut process = self.spawn("serve -listen=127.0.0.1:0");
-        let line = process.wait_for_line("Serving on");
-        let port = line.trim_end_matches('/').rsplit(':').next().unwrap();
-        let url = format!("http://127.0.0.1:{port}");
+        let (process, url) = crate::serve::archive::serve(self);
         Server { process, url }
     }
 
