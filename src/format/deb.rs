@@ -127,7 +127,7 @@ fn walk_tar<R: Read + Seek>(
         let allowance = Cell::new(limits::TAR_HEADER_BYTES);
         let mut tar = tar::Archive::new(Rationed {
             // The tar reader asks for 512 bytes at a time, and decoders are slow at that.
-            input: BufReader::new(decoder(&member.name, packed, limit)?),
+            input: BufReader::with_capacity(16 << 10, decoder(&member.name, packed, limit)?),
             allowance: &allowance,
             position: 0,
         });

@@ -8,10 +8,11 @@ use std::thread;
 
 use super::contents::{Base, ContentsBuilder, Lists, Patch};
 use super::files::{self, FileSpec};
+use super::package_files::require_files;
 use super::segments;
 use super::{Placement, SOURCE, Staging, release};
 use crate::error::{IoResultExt, Result};
-use crate::format::{Compression, PackageKind, Sha256};
+use crate::format::{Compression, Package, PackageKey, PackageKind, Sha256};
 use crate::pool::Pool;
 use crate::report::Reporter;
 use crate::store::{
@@ -97,7 +98,7 @@ impl Builder<'_> {
                 listings: &generation.contents,
             });
             let (patches, _) = self.prepare_contents(&lists.collect(), base, moved)?;
-            (indexes.contents, indexes.files) = self.contents("", patches)?;
+            (indexes.contents, indexes.files) = self.contents("", &patches)?;
         }
         Ok(indexes)
     }
@@ -105,9 +106,9 @@ impl Builder<'_> {
     /// A component that shows its package files and has no index, for a tree that aptly indexed.
     pub fn bare_component(&self, name: &str, input: &ComponentInput) -> Result<PublishedComponent> {
         let moved = self.staging.store().read()?.counter(Counter::Moved)?;
-        let pool = self
-            .placement(name)
-            .list(self.staging, None, &input.refs, moved, None)?;
+        let pool =
+            self.placement(name)
+                .list(self.staging, &|_, _| Ok(()), &input.refs, moved, None)?;
         Ok(new_component(input, pool))
     }
 
@@ -185,10 +186,17 @@ impl Builder<'_> {
 
         // Merging Contents keeps only one core busy, and so does hashing an index.
         thread::scope(|scope| {
-            let contents = scope.spawn(|| self.contents(&format!("{name}/"), patches));
+            let contents = scope.spawn(|| self.contents(&format!("{name}/"), &patches));
             let base = before.map(|before| (&before.refs, before.pool));
             let placement = self.placement(name);
-            let pool = placement.list(self.staging, Some(self.pool), &input.refs, moved, base)?;
+            let is_present = |key: &PackageKey, package: &Package| match patches
+                .iter()
+                .any(|patch| patch.has_read(key))
+            {
+                true => Ok(()),
+                false => require_files(self.pool, package),
+            };
+            let pool = placement.list(self.staging, &is_present, &input.refs, moved, base)?;
             let mut files = self.make(self.index_specs(name, input)?)?;
             let (contents, contents_files) = contents
                 .join()
@@ -275,7 +283,7 @@ impl Builder<'_> {
     fn contents(
         &self,
         directory: &str,
-        patches: Vec<Patch>,
+        patches: &[Patch],
     ) -> Result<(BTreeMap<String, ListingId>, Files)> {
         let (mut listings, mut specs) = (BTreeMap::new(), Vec::new());
         for patch in patches {

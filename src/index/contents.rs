@@ -44,14 +44,25 @@ pub(super) struct Patch {
 struct Work {
     base: BTreeMap<String, ListingId>,
     added: Vec<PackageKey>,
+    /// For each of `added`, whether its paths had to be read from its file.
+    was_unlisted: Vec<bool>,
     removed: Vec<PackageKey>,
 }
 
 impl Patch {
+    /// Whether the package's file was read just now, and so is known to be in the pool.
+    pub fn has_read(&self, key: &PackageKey) -> bool {
+        self.work.as_ref().is_some_and(|work| {
+            work.added
+                .binary_search(key)
+                .is_ok_and(|at| work.was_unlisted[at])
+        })
+    }
+
     /// Gives the listings, by file name.
-    pub fn apply(self, staging: &Staging) -> Result<Vec<(String, ListingId)>> {
-        let Some(work) = self.work else {
-            return Ok(self.wanted);
+    pub fn apply(&self, staging: &Staging) -> Result<Vec<(String, ListingId)>> {
+        let Some(work) = &self.work else {
+            return Ok(self.wanted.clone());
         };
         let txn = staging.store().read()?;
         let mut changes = describe(&txn, &work.added, true)?;
@@ -65,7 +76,7 @@ impl Patch {
             let listing = CONTENTS.patch(staging, &before, edits)?;
             staging.put_record(Table::Listings, id.0, &listing)?;
         }
-        Ok(self.wanted)
+        Ok(self.wanted.clone())
     }
 }
 
@@ -118,7 +129,15 @@ impl ContentsBuilder<'_> {
         let no_lists = Lists::new();
         let before = base.map_or(&no_lists, |base| &base.lists);
         let (added, removed) = self.changed_keys(architecture, before, lists)?;
-        match self.read_file_lists(&added)? {
+        let txn = self.staging.store().read()?;
+        let is_unlisted = |key| !matches!(txn.file_list(key), Ok(Some(_)));
+        let was_unlisted: Vec<bool> = added.iter().map(is_unlisted).collect();
+        drop(txn);
+        let unlisted = added
+            .iter()
+            .zip(&was_unlisted)
+            .filter(|(_, unlisted)| **unlisted);
+        match self.read_file_lists(&Vec::from_iter(unlisted.map(|(key, _)| key)))? {
             None => {}
             Some(Unlisted::NotFetched(package)) => {
                 self.reporter.notice(&format!(
@@ -133,6 +152,7 @@ impl ContentsBuilder<'_> {
         let work = Some(Work {
             base,
             added,
+            was_unlisted,
             removed,
         });
         Ok(Some(Patch { wanted, work }))
@@ -184,14 +204,8 @@ impl ContentsBuilder<'_> {
         Ok((added, removed))
     }
 
-    /// Reads the file lists that the store lacks, or stops at the first that cannot be had.
-    fn read_file_lists(&self, keys: &[PackageKey]) -> Result<Option<Unlisted>> {
-        let txn = self.staging.store().read()?;
-        let unlisted = keys
-            .iter()
-            .filter(|key| !matches!(txn.file_list(key), Ok(Some(_))));
-        let unlisted: Vec<&PackageKey> = unlisted.collect();
-        drop(txn);
+    /// Reads and stores the packages' file lists, or stops at the first that cannot be had.
+    fn read_file_lists(&self, unlisted: &[&PackageKey]) -> Result<Option<Unlisted>> {
         if unlisted.is_empty() {
             return Ok(None);
         }

@@ -12,6 +12,8 @@ use crate::store::{Listing, ListingId, PublishOptions, Reader, RefList, Table};
 
 const PACKAGES_AT_ONCE: usize = 4096;
 
+pub(super) type Check<'c> = &'c (dyn Fn(&PackageKey, &Package) -> Result<()> + Sync);
+
 /// Whether a package of one architecture belongs in the index of another.
 pub fn matches_architecture(package: &str, index: &str) -> bool {
     package == index || (package == ALL && index != SOURCE)
@@ -108,12 +110,12 @@ impl Placement<'_> {
         )
     }
 
-    /// Lists the files of `refs`, by patching `base` if it was placed in the same way. With a
-    /// `pool`, a new file that is neither there nor to be had on demand is an error.
+    /// Lists the files of `refs`, by patching `base` if it was placed in the same way. Each
+    /// new package must pass `check`.
     pub(super) fn list(
         &self,
         staging: &Staging,
-        pool: Option<&Pool>,
+        check: Check,
         refs: &RefList,
         moved: u64,
         base: Option<(&RefList, ListingId)>,
@@ -134,8 +136,8 @@ impl Placement<'_> {
 
         let txn = staging.store().read()?;
         let diff = txn.diff(&base_refs, refs)?;
-        let removed = self.lines(&txn, &diff.removed, None)?;
-        let added = self.lines(&txn, &diff.added, pool)?;
+        let removed = self.lines(&txn, &diff.removed, &|_, _| Ok(()))?;
+        let added = self.lines(&txn, &diff.added, check)?;
         drop((txn, diff));
 
         let mut edits = Vec::new();
@@ -153,11 +155,11 @@ impl Placement<'_> {
 
     /// The lines of the published among `keys`, in a few long texts, which take far less memory
     /// than a string for each.
-    fn lines(&self, txn: &Reader, keys: &[PackageKey], pool: Option<&Pool>) -> Result<Vec<String>> {
+    fn lines(&self, txn: &Reader, keys: &[PackageKey], check: Check) -> Result<Vec<String>> {
         let texts = keys.chunks(PACKAGES_AT_ONCE).map(|keys| {
             let keys = keys.iter().filter(|key| self.publishes(key.arch()));
             let picked = txn.pick_packages(keys, |key, package, stored| {
-                let present = pool.map_or(Ok(()), |pool| require_files(pool, &package));
+                let present = check(key, &package);
                 let entries = self.entries(key, &package, stored).into_iter();
                 let lines = entries.map(|(path, entry)| format!("{path}\t{entry}\n"));
                 Some(
@@ -175,7 +177,8 @@ impl Placement<'_> {
     }
 }
 
-fn require_files(pool: &Pool, package: &Package) -> Result<()> {
+/// A file that is neither in the pool nor to be had on demand is an error.
+pub(super) fn require_files(pool: &Pool, package: &Package) -> Result<()> {
     let local = package.files.iter().filter(|file| file.upstream.is_none());
     let mut absent = local.filter(|file| !pool.contains(file));
     // Opening it says what is wrong with it.
