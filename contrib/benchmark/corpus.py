@@ -7,6 +7,7 @@ import gzip
 import hashlib
 import io
 import multiprocessing
+import os
 import re
 import subprocess
 import tarfile
@@ -129,3 +130,10 @@ def make(root: Path, copies: int, every: int) -> None:
 
 def count(root: Path) -> int:
     return (root / "dists" / DISTRIBUTION / INDEX).read_bytes().count(b"\nFilename: ")
+
+
+def warm(root: Path) -> None:
+    """Reads every file, so that the first tool does not wait for the disk on the others' behalf."""
+    for directory, _, names in os.walk(root):
+        for name in names:
+            Path(directory, name).read_bytes()
