@@ -162,6 +162,14 @@ pub fn excuse(case: &Case) -> Option<&'static str> {
     {
         return Some("aptly's bug: it does not pair two versions at the end of a list");
     }
+    let replaces = !case.command.contains("-latest") && !case.command.contains("-no-remove");
+    if case.command.starts_with("snapshot merge")
+        && replaces
+        && matches!(ours[..], [row] if row.starts_with("Number of packages"))
+        && theirs.len() > 1
+    {
+        return Some("aptly's bug: a merge keeps replaced versions if both sources share one");
+    }
     let is_provider =
         |lines: &[&str]| !lines.is_empty() && lines.iter().all(|line| line.contains("mailer"));
     if is_provider(&ours) && is_provider(&theirs) && ours.len() == theirs.len() {
