@@ -191,8 +191,9 @@ impl Package {
 
     /// `section/name`, as a Contents index names the package.
     pub fn contents_owner(&self) -> String {
-        // Contents separates columns by white space and owners by commas.
-        let separates = |c: char| c.is_whitespace() || c == ',';
+        // Contents separates columns by white space and owners by commas, and some readers end a
+        // line at other control characters.
+        let separates = |c: char| c.is_whitespace() || c.is_control() || c == ',';
         match self.field("Section") {
             "" => self.name().to_owned(),
             section => [&section.replace(separates, "-"), self.name()].join("/"),

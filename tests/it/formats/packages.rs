@@ -102,3 +102,11 @@ fn keys_come_apart() {
         assert_contains(refusal(text.parse::<PackageKey>()), "invalid");
     }
 }
+
+#[test]
+fn a_section_stays_one_owner_on_one_line_of_contents() {
+    let text = b"Package: a\nVersion: 1\nArchitecture: all\nSection: w x,y\x1cz\n";
+    let control = Stanza::parse(text).unwrap();
+    let package = Package::new(PackageKind::Binary, &control, Vec::new()).unwrap();
+    assert_eq!(package.contents_owner(), "w-x-y-z/a");
+}
