@@ -1,15 +1,17 @@
 //! Getting files into the pool durably, with one sync for many.
 
-use std::collections::BTreeSet;
-use std::fs::{self, File, Permissions};
+use std::collections::{BTreeSet, HashSet};
+use std::fs::{File, Permissions};
 use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tempfile::{NamedTempFile, TempPath};
 
-use super::Pool;
+use super::tray::{Moved, Tray};
+use super::{Pool, rename_into_pool};
 use crate::error::{IoResultExt, Result};
 use crate::format::PackageFile;
 
@@ -21,30 +23,52 @@ const SYNC_EACH_UP_TO: usize = 32;
 pub struct Batch<'p> {
     pool: &'p Pool,
     work: PathBuf,
-    pending: Mutex<Vec<(TempPath, PathBuf)>>,
+    round: Mutex<Round>,
+}
+
+/// What has happened since the last commit.
+#[derive(Default)]
+struct Round {
+    queued: Vec<Queued>,
+    tray: Option<Arc<Tray>>,
+    /// Paths in the tray that must not enter the pool with their directory: files that are still
+    /// being written, were given up, or turned out to belong elsewhere.
+    unfit: HashSet<String>,
+}
+
+struct Queued {
+    written: TempPath,
+    relative_path: String,
+    /// Whether it lies at `relative_path` in the tray of this round.
+    is_laid_out: bool,
+    _tray: Option<Arc<Tray>>,
 }
 
 /// A file being written. It is removed unless it is given to [`Batch::add`].
-pub struct Incoming(NamedTempFile);
+pub struct Incoming {
+    file: NamedTempFile,
+    /// The tray that it lies in, if any, and its path there.
+    place: Option<(Arc<Tray>, String)>,
+}
 
 impl Incoming {
     pub fn file(&self) -> &File {
-        self.0.as_file()
+        self.file.as_file()
     }
 
     pub fn path(&self) -> &Path {
-        self.0.path()
+        self.file.path()
     }
 
-    /// Gives up the descriptor, for [`Batch::add_path`] later.
+    /// Gives up the descriptor of a file from [`Batch::create`], for [`Batch::add_path`] later.
     pub fn close(self) -> TempPath {
-        self.0.into_temp_path()
+        self.file.into_temp_path()
     }
 }
 
 impl Write for Incoming {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.as_file().write(bytes)
+        self.file().write(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -57,7 +81,7 @@ impl Pool {
         Ok(Batch {
             pool: self,
             work: self.work_directory()?,
-            pending: Mutex::default(),
+            round: Mutex::default(),
         })
     }
 }
@@ -68,48 +92,106 @@ impl Batch<'_> {
         builder
             .rand_bytes(12)
             .permissions(Permissions::from_mode(0o666));
-        let created = builder.tempfile_in(&self.work);
-        created.map(Incoming).on_file("write in", &self.work)
+        let file = builder.tempfile_in(&self.work);
+        let file = file.on_file("write in", &self.work)?;
+        Ok(Incoming { file, place: None })
+    }
+
+    /// [`Self::create`] for bytes that are expected to be `file`, which makes the commit cheaper.
+    pub fn create_for(&self, file: &PackageFile) -> Result<Incoming> {
+        let relative_path = Pool::relative_path(file);
+        let directory = relative_path.rsplit_once('/').unwrap_or_default().0;
+        // Only a path that is made of a SHA-256 is likely to stay, and sure to be inside the tray.
+        let is_by_hash = file.sums.sha256.is_some() && file.pool_path.is_none();
+        if !is_by_hash || self.pool.root.join(directory).exists() {
+            return self.create();
+        }
+        let mut round = self.round.lock();
+        let tray = match &mut round.tray {
+            Some(tray) => tray.clone(),
+            vacant => {
+                let tray = Tray::new(&self.work).on_file("write in", &self.work)?;
+                vacant.insert(Arc::new(tray)).clone()
+            }
+        };
+        let is_taken = !round.unfit.insert(relative_path.clone());
+        drop(round);
+        if is_taken {
+            return self.create();
+        }
+        match tray.create(&relative_path) {
+            Ok(file) => Ok(Incoming {
+                file,
+                place: Some((tray, relative_path)),
+            }),
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => self.create(),
+            Err(error) => Err(error).on_file("write in", &self.work),
+        }
     }
 
     /// Queues `written` to become `file`, whose sums the caller has taken from those very bytes.
     pub fn add(&self, written: Incoming, file: &PackageFile) {
-        self.add_path(written.close(), file);
+        self.queue(written.file.into_temp_path(), written.place, file);
     }
 
     /// [`Self::add`] for a file that the caller made in [`Pool::work_directory`].
     pub fn add_path(&self, written: TempPath, file: &PackageFile) {
-        self.pending.lock().push((written, self.pool.path(file)));
+        self.queue(written, None, file);
     }
 
-    /// How many files wait for a commit.
-    pub fn pending(&self) -> usize {
-        self.pending.lock().len()
+    fn queue(&self, written: TempPath, place: Option<(Arc<Tray>, String)>, file: &PackageFile) {
+        let relative_path = Pool::relative_path(file);
+        let mut round = self.round.lock();
+        let is_laid_out =
+            (place.as_ref().zip(round.tray.as_ref())).is_some_and(|((tray, path), current)| {
+                Arc::ptr_eq(tray, current) && *path == relative_path
+            });
+        if is_laid_out {
+            round.unfit.remove(&relative_path);
+        }
+        round.queued.push(Queued {
+            written,
+            relative_path,
+            is_laid_out,
+            _tray: place.map(|(tray, _)| tray),
+        });
     }
 
     /// Puts the queued files in place, durably. A file gets its name only after its bytes are on
     /// disk, so a name in the pool can be trusted after a power cut. A file that is already there
     /// is replaced, which mends a damaged one. The batch can go on being used.
     pub fn commit(&self) -> Result<()> {
-        let pending = std::mem::take(&mut *self.pending.lock());
-        let sync_each = pending.len() <= SYNC_EACH_UP_TO;
-        if sync_each {
-            pending.iter().try_for_each(|(written, _)| sync(written))?;
-        } else {
+        let round = std::mem::take(&mut *self.round.lock());
+        if round.queued.len() > SYNC_EACH_UP_TO {
             self.sync_filesystem()?;
+            self.put_in_place(round)?;
+            return self.sync_filesystem();
         }
         let mut directories = BTreeSet::new();
-        for (written, path) in pending {
-            move_into_place(written, &path)?;
-            if sync_each {
-                directories.extend(path.ancestors().skip(1).take(3).map(Path::to_owned));
+        for file in &round.queued {
+            sync(&file.written)?;
+            let path = self.pool.root.join(&file.relative_path);
+            directories.extend(path.ancestors().skip(1).take(3).map(Path::to_owned));
+        }
+        self.put_in_place(round)?;
+        directories.iter().try_for_each(|directory| sync(directory))
+    }
+
+    fn put_in_place(&self, round: Round) -> Result<()> {
+        let root = &self.pool.root;
+        let moved = round.tray.as_ref().map_or_else(Moved::default, |tray| {
+            let laid_out = round.queued.iter().filter(|file| file.is_laid_out);
+            let finished = laid_out.map(|file| file.relative_path.as_str());
+            tray.empty_into(root, finished, &round.unfit)
+        });
+        for mut file in round.queued {
+            if !(file.is_laid_out && moved.includes(&file.relative_path)) {
+                let path = root.join(&file.relative_path);
+                rename_into_pool(&file.written, &path).on_file("write", &path)?;
             }
+            file.written.disable_cleanup(true);
         }
-        if sync_each {
-            directories.iter().try_for_each(|directory| sync(directory))
-        } else {
-            self.sync_filesystem()
-        }
+        Ok(())
     }
 
     fn sync_filesystem(&self) -> Result<()> {
@@ -122,21 +204,4 @@ fn sync(path: &Path) -> Result<()> {
     File::open(path)
         .and_then(|opened| opened.sync_all())
         .on_file("sync", path)
-}
-
-fn move_into_place(mut written: TempPath, path: &Path) -> Result<()> {
-    let directory = path.parent().unwrap_or(path);
-    // Cleanup may remove the directory, empty as it is, between the two steps.
-    let mut attempts = 3;
-    loop {
-        let moved = fs::create_dir_all(directory).and_then(|()| fs::rename(&written, path));
-        attempts -= 1;
-        match moved {
-            Ok(()) => break,
-            Err(error) if error.kind() == io::ErrorKind::NotFound && attempts > 0 => {}
-            Err(error) => return Err(error).on_file("write", path),
-        }
-    }
-    written.disable_cleanup(true);
-    Ok(())
 }

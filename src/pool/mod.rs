@@ -4,6 +4,7 @@
 
 mod batch;
 mod pins;
+mod tray;
 
 use std::fs::{self, File};
 use std::io;
@@ -188,6 +189,19 @@ pub fn best_sum(file: &PackageFile) -> Option<(HashKind, String)> {
     kinds
         .into_iter()
         .find_map(|kind| Some((kind, file.sums.hex(kind)?)))
+}
+
+/// Renames a file or a directory, and makes the directories above its new name.
+fn rename_into_pool(from: &Path, to: &Path) -> io::Result<()> {
+    // Cleanup may remove the directory, empty as it is, between the two steps.
+    let mut attempts = 3;
+    loop {
+        attempts -= 1;
+        match fs::create_dir_all(to.parent().unwrap_or(to)).and_then(|()| fs::rename(from, to)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound && attempts > 0 => {}
+            moved => return moved,
+        }
+    }
 }
 
 fn names_in(directory: &Path) -> Result<Vec<String>> {

@@ -152,7 +152,7 @@ impl Downloads<'_> {
     }
 
     fn in_batch(&self, run: &Run, wanted: &mut Wanted) -> Result<()> {
-        let incoming = run.batch.create()?;
+        let incoming = run.batch.create_for(wanted.file)?;
         let sink = self.sink(incoming.file(), incoming.path(), wanted, run.progress);
         match sink.fill(self.downloader, &(self.locate)(wanted.file)?) {
             Ok(actual) => {

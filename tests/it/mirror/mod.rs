@@ -9,6 +9,7 @@ mod extras;
 mod failures;
 mod ftp_server;
 mod layouts;
+mod neighbours;
 mod on_demand;
 mod progress;
 mod protocols;
