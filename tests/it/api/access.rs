@@ -162,7 +162,7 @@ fn only_an_admin_names_a_path_or_a_url() {
     other.publish(":.", "main");
     upstream.take_requests();
 
-    let file = sandbox.path("archive.asc");
+    let file = sandbox.path("key.asc");
     for (line, body) in [
         ("POST /api/mirrors", mirror),
         (
@@ -176,7 +176,7 @@ fn only_an_admin_names_a_path_or_a_url() {
             "POST /api/gpg/key",
             json!({"Keyserver": upstream.url(), "GpgKeyID": "0123456789ABCDEF"}),
         ),
-        ("GET /api/gpg/keys?keyring=./archive.asc", Value::Null),
+        ("GET /api/gpg/keys?keyring=./key.asc", Value::Null),
         (
             "PUT /api/publish/:./stable",
             json!({"Signing": {"PassphraseFile": file}}),

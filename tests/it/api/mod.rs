@@ -179,15 +179,14 @@ fn labels(keys: &Value) -> Vec<String> {
 /// A root with a signing key, whose API also serves the published tree.
 fn serving_sandbox() -> Sandbox {
     let sandbox = Sandbox::new().with_config(json!({"serveInAPIMode": true}));
-    sandbox.ok("key generate");
-    sandbox.write("archive.asc", sandbox.ok("key export"));
+    sandbox.generate_key();
     sandbox
 }
 
 fn apt_for(sandbox: &Sandbox, server: &Server, rest: &str) -> Apt {
     Apt::new().signed(
         format!("{}/repos/-/{rest}", server.url),
-        sandbox.path("archive.asc"),
+        sandbox.path("key.asc"),
     )
 }
 

@@ -2,7 +2,6 @@ use std::time::{Duration, SystemTime};
 
 use serde_json::json;
 
-use crate::publish::Archive;
 use crate::support::*;
 
 fn pool(archive: &Archive) -> Vec<String> {

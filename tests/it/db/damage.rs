@@ -5,10 +5,8 @@ use std::os::unix::fs::FileExt;
 
 use debshelf::store::{Store, Table};
 
-use crate::publish::Archive;
 use crate::support::*;
 
-const PACKAGES: &str = "dists/stable/main/binary-amd64/Packages";
 const APP: &str = "pool/main/a/app/app_1_amd64.deb";
 
 /// Changes the byte at `offset` in every copy of `text` in the store's file.

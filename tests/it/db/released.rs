@@ -16,7 +16,6 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
-use crate::publish::Archive;
 use crate::support::*;
 
 const WRITTEN: &str = "2026-12-01T10:00:00Z";

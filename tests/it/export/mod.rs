@@ -21,16 +21,13 @@ use crate::support::*;
 
 const APP: &str = "pool/main/a/app/app_1.0_amd64.deb";
 const PLUS: &str = "pool/main/t/tool++/tool++_1.0+git~1_amd64.deb";
-const IN_RELEASE: &str = "dists/stable/InRelease";
-const PACKAGES: &str = "dists/stable/main/binary-amd64/Packages";
 
 /// A signing key, and the repo `main` with `app`, which depends on `tool++`.
 fn stocked(sandbox: Sandbox) -> Sandbox {
     // No test may ask a cloud's metadata service for credentials.
     sandbox.set_env("AWS_EC2_METADATA_DISABLED", "true");
     sandbox.set_env("NO_GCE_CHECK", "true");
-    sandbox.ok("key generate");
-    sandbox.write("key.asc", sandbox.ok("key export"));
+    sandbox.generate_key();
     sandbox.ok("repo create -distribution=stable main");
     add(&sandbox, &[app(), Deb::new("tool++", "1.0+git~1")]);
     sandbox

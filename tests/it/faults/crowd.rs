@@ -8,7 +8,6 @@ use debshelf::format::{Release, StanzaReader};
 use serde_json::json;
 
 use super::names_in;
-use crate::publish::Archive;
 use crate::support::*;
 
 const WRITERS: usize = 4;

@@ -7,7 +7,6 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::{installable, names_in};
-use crate::publish::Archive;
 use crate::support::*;
 
 struct SmallDisk(PathBuf);

@@ -9,7 +9,6 @@ use rand::Rng;
 use serde_json::json;
 
 use super::{installable, names_in};
-use crate::publish::Archive;
 use crate::support::*;
 use crate::uploads::upload::Upload;
 

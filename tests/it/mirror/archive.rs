@@ -10,7 +10,7 @@ use crate::support::*;
 
 pub const PACKAGES: &str = "main/binary-amd64/Packages";
 
-pub struct Archive {
+pub struct ForeignArchive {
     pub root: PathBuf,
     /// The directory of Release. It ends in `/`, or is empty.
     pub dist: String,
@@ -24,7 +24,7 @@ pub struct Archive {
     pub release_sums: Vec<&'static str>,
 }
 
-impl Archive {
+impl ForeignArchive {
     pub fn new(root: PathBuf) -> Self {
         let fields = [
             ("Origin", "Upstream"),

@@ -6,7 +6,7 @@ use super::*;
 const IMAGES: &str = "main/installer-amd64/current/images";
 
 /// Leaves SHA256SUMS out of Release, and gives its text.
-pub(super) fn add_installer(archive: &Archive) -> String {
+pub(super) fn add_installer(archive: &ForeignArchive) -> String {
     let mut listing = String::new();
     for (name, bytes) in [("MANIFEST", "a list"), ("netboot/linux", "a kernel")] {
         write_file(archive.path(&format!("{IMAGES}/{name}")), bytes);
@@ -16,7 +16,7 @@ pub(super) fn add_installer(archive: &Archive) -> String {
     listing
 }
 
-fn add_described(archive: &mut Archive, name: &str) {
+fn add_described(archive: &mut ForeignArchive, name: &str) {
     let english = format!("short\n The long story of {name}.\n");
     let md5 = sum("MD5sum", english.as_bytes());
     archive.add(
@@ -51,7 +51,10 @@ fn long_descriptions_survive_snapshot_filter_merge_and_publish() {
         scene.shelf.ok(format!("snapshot {command}"));
     }
     scene.shelf.ok("publish snapshot both");
-    let (_server, url) = scene.serve();
+    let Serving {
+        process: _server,
+        url,
+    } = scene.shelf.serve();
 
     let published = http_get(format!("{url}/dists/stable/main/i18n/Translation-en")).text();
     assert_lacks(published, "story of c");
@@ -88,7 +91,10 @@ fn languages_are_chosen_and_an_absent_one_is_only_a_warning() {
         "main/i18n/Translation-en",
     );
     scene.publish();
-    let (_server, url) = scene.serve();
+    let Serving {
+        process: _server,
+        url,
+    } = scene.shelf.serve();
     assert_contains(
         http_get(format!("{url}/dists/stable/main/i18n/Translation-de")).text(),
         "Geschichte",
@@ -119,7 +125,10 @@ fn appstream_files_are_carried_and_their_plain_form_is_made() {
     scene.publish();
     scene.shelf.ok("mirror drop -force m");
     scene.shelf.ok("db cleanup");
-    let (_server, url) = scene.serve();
+    let Serving {
+        process: _server,
+        url,
+    } = scene.shelf.serve();
     let get = |path: &str| http_get(format!("{url}/dists/stable/{path}"));
     assert_eq!(get(ours).text(), "File: DEP-11\n");
     assert_eq!(
@@ -149,7 +158,10 @@ fn udebs_images_and_sources_are_published_with_or_without_on_demand() {
         scene.mirror(&format!("-with-udebs -with-installer -with-sources {flag}"));
         scene.publish();
 
-        let (_server, url) = scene.serve();
+        let Serving {
+            process: _server,
+            url,
+        } = scene.shelf.serve();
         let get = |path: &str| http_get(format!("{url}/{path}"));
         assert_eq!(
             get(&format!("dists/stable/{IMAGES}/netboot/linux")).text(),

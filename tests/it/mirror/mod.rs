@@ -20,14 +20,14 @@ mod updates;
 use rand::RngCore;
 use serde_json::json;
 
-use self::archive::Archive;
+use self::archive::ForeignArchive;
 use self::server::Server;
 use crate::support::*;
 
 /// A root, and an archive that is served over HTTP. Signatures are off, and so are retries.
 struct Scene {
     shelf: Sandbox,
-    archive: Archive,
+    archive: ForeignArchive,
     server: Server,
 }
 
@@ -36,7 +36,7 @@ impl Scene {
         let settings =
             json!({"gpgDisableVerify": true, "gpgDisableSign": true, "downloadRetries": 0});
         let shelf = Sandbox::new().with_config(settings);
-        let archive = Archive::new(shelf.mkdir("upstream"));
+        let archive = ForeignArchive::new(shelf.mkdir("upstream"));
         let server = Server::http(&archive.root);
         Self {
             shelf,
@@ -84,14 +84,6 @@ impl Scene {
         let outcome = self.shelf.run("publish snapshot s");
         assert_eq!(outcome.code, 0, "{outcome:?}");
         outcome
-    }
-
-    /// Serves what is published. Gives the URL too.
-    fn serve(&self) -> (Background, String) {
-        let port = free_port();
-        let mut process = self.shelf.spawn(format!("serve -listen=127.0.0.1:{port}"));
-        process.wait_for_port(port);
-        (process, format!("http://127.0.0.1:{port}"))
     }
 
     /// The package files in the pool, without the hashes before their names.

@@ -63,7 +63,7 @@ fn two_changes_within_a_second_are_both_seen_through_nginx() {
     let nginx = Nginx::serve(&scene.archive.root);
     // nginx makes its ETag of the size and the second, and here neither changes.
     let moment = std::time::SystemTime::now() + std::time::Duration::from_secs(3600);
-    let publish = |archive: &Archive| {
+    let publish = |archive: &ForeignArchive| {
         archive.publish();
         fs::File::open(archive.path("Release"))
             .unwrap()

@@ -9,24 +9,23 @@ use std::thread;
 use rustix::io::Errno;
 
 use super::Mount;
-use crate::serve::archive::*;
 use crate::support::*;
 
-/// A published on-demand mirror of [`archive`], beside a local package `near` in `own`.
+/// A published on-demand mirror of [`Archive::with_hello`], beside a local package `near` in `own`.
 struct Mirrored {
-    sandbox: Sandbox,
+    sandbox: Archive,
     upstream: FileServer,
     /// `hello` as upstream has it.
     source: PathBuf,
     bytes: Vec<u8>,
-    _origin: Sandbox,
+    _origin: Archive,
 }
 
 fn mirrored() -> Mirrored {
-    let (origin, sandbox) = (archive(), Sandbox::new());
+    let (origin, sandbox) = (Archive::with_hello(), Archive::new());
     origin.ok("export -link-method=copy copy");
     let upstream = FileServer::serve(origin.path("copy"));
-    let keyring = format!("-keyring={}", key(&origin).display());
+    let keyring = format!("-keyring={}", origin.key.display());
     sandbox.ok(format!(
         "mirror create -on-demand {keyring} far {} stable main",
         upstream.url()
@@ -34,9 +33,8 @@ fn mirrored() -> Mirrored {
     sandbox.ok(format!("mirror update {keyring} far"));
     sandbox.ok("snapshot create far from mirror far");
     sandbox.ok("publish snapshot -skip-signing far");
-    sandbox.ok("repo create local");
-    add(&sandbox, &Deb::new("near", "1.0"));
-    sandbox.ok("publish repo -skip-signing -distribution=own local");
+    sandbox.add(&Deb::new("near", "1.0"));
+    sandbox.ok("publish repo -skip-signing -distribution=own main");
     upstream.take_requests();
     let source = origin.path("copy").join(pool_path("hello", "1.0"));
     let bytes = fs::read(&source).unwrap();
@@ -99,7 +97,10 @@ fn readers_of_the_mount_share_one_download_that_holds_up_nothing() {
 #[test]
 fn clients_of_the_server_share_one_download_that_holds_up_nothing() {
     let far = mirrored();
-    let (_server, url) = serve(&far.sandbox);
+    let Serving {
+        process: _server,
+        url,
+    } = far.sandbox.serve();
     let path = pool_path("hello", "1.0");
     assert_eq!(
         Reply::to(http_client().head(format!("{url}/{path}"))).status,
@@ -134,7 +135,10 @@ fn clients_of_the_server_share_one_download_that_holds_up_nothing() {
 fn a_wrong_download_is_an_error_until_upstream_mends_it() {
     let far = mirrored();
     let mount = Mount::new(&far.sandbox, "");
-    let (_server, url) = serve(&far.sandbox);
+    let Serving {
+        process: _server,
+        url,
+    } = far.sandbox.serve();
     let path = pool_path("hello", "1.0");
     fs::write(&far.source, vec![0; far.bytes.len()]).unwrap();
     let error = fs::read(mount.path(&path)).unwrap_err();

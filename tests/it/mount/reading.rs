@@ -5,28 +5,27 @@ use std::os::unix::fs::MetadataExt;
 use rustix::io::Errno;
 
 use super::Mount;
-use crate::serve::archive::*;
 use crate::support::*;
 
 #[test]
 fn apt_installs_from_nginx_over_the_mount() {
-    let sandbox = archive();
-    let mount = Mount::new(&sandbox, "-allow-other");
+    let archive = Archive::with_hello();
+    let mount = Mount::new(&archive, "-allow-other");
     let nginx = Nginx::serve(mount.path(""));
-    assert_apt_can_use(&sandbox, &nginx.url());
+    archive.assert_apt_can_use(&nginx.url());
 }
 
 #[test]
 fn apt_installs_straight_from_the_mount() {
-    let sandbox = archive();
-    let mount = Mount::new(&sandbox, "-allow-other");
-    assert_apt_can_use(&sandbox, &format!("file:{}", mount.path("").display()));
+    let archive = Archive::with_hello();
+    let mount = Mount::new(&archive, "-allow-other");
+    archive.assert_apt_can_use(&format!("file:{}", mount.path("").display()));
 }
 
 #[test]
 fn other_users_are_kept_out_unless_allowed() {
-    let sandbox = archive();
-    let mount = Mount::new(&sandbox, "");
+    let archive = Archive::with_hello();
+    let mount = Mount::new(&archive, "");
     let nginx = Nginx::serve(mount.path(""));
     assert_eq!(
         http_get(format!("{}/{IN_RELEASE}", nginx.url())).status,
@@ -36,15 +35,15 @@ fn other_users_are_kept_out_unless_allowed() {
 
 #[test]
 fn the_mount_and_an_export_hold_the_same_bytes() {
-    let sandbox = archive();
-    replace_all(&sandbox, &large_package("large").0, "");
-    sandbox.ok("publish repo -distribution=next -compression=gz,xz local team/a");
-    sandbox.ok("export copy");
-    let mount = Mount::new(&sandbox, "");
+    let archive = Archive::with_hello();
+    archive.replace_all(&large_package("large").0, "");
+    archive.ok("publish repo -distribution=next -compression=gz,xz main team/a");
+    archive.ok("export copy");
+    let mount = Mount::new(&archive, "");
     for directory in ["dists", "pool", "team"] {
         assert_same_tree(
             &read_tree(mount.path(directory)),
-            &read_tree(sandbox.path("copy").join(directory)),
+            &read_tree(archive.path("copy").join(directory)),
         );
     }
     assert_eq!(fs::read_dir(mount.path("")).unwrap().count(), 3);
@@ -52,13 +51,13 @@ fn the_mount_and_an_export_hold_the_same_bytes() {
 
 #[test]
 fn attributes_last_across_publishes_and_mounts() {
-    let sandbox = archive();
+    let archive = Archive::with_hello();
     let attributes = |mount: &Mount, path: &str| {
         let found = fs::metadata(mount.path(path)).unwrap();
         (found.ino(), found.mtime(), found.len(), found.mode())
     };
     let package = pool_path("hello", "1.0");
-    let first = Mount::new(&sandbox, "");
+    let first = Mount::new(&archive, "");
     let before = [&package, PACKAGES].map(|path| attributes(&first, path));
     assert_eq!(
         (before[0].3, attributes(&first, "pool").3),
@@ -66,9 +65,9 @@ fn attributes_last_across_publishes_and_mounts() {
     );
     drop(first);
 
-    add(&sandbox, &Deb::new("other", "1.0"));
-    sandbox.ok("publish update stable");
-    let second = Mount::new(&sandbox, "");
+    archive.add(&Deb::new("other", "1.0"));
+    archive.ok("publish update stable");
+    let second = Mount::new(&archive, "");
     assert_eq!(attributes(&second, &package), before[0]);
     let index = attributes(&second, PACKAGES);
     assert!(index.0 != before[1].0 && index.1 > before[1].1);
@@ -76,8 +75,8 @@ fn attributes_last_across_publishes_and_mounts() {
 
 #[test]
 fn writes_are_refused() {
-    let sandbox = archive();
-    let mount = Mount::new(&sandbox, "");
+    let archive = Archive::with_hello();
+    let mount = Mount::new(&archive, "");
     let file = mount.path(IN_RELEASE);
     for outcome in [
         fs::write(&file, ""),
@@ -90,11 +89,11 @@ fn writes_are_refused() {
 
 #[test]
 fn a_file_that_has_been_read_is_served_by_the_kernel_alone() {
-    let sandbox = archive();
-    let mut mount = Mount::new(&sandbox, "");
+    let archive = Archive::with_hello();
+    let mut mount = Mount::new(&archive, "");
     let package = mount.path(pool_path("hello", "1.0"));
     let read = || {
-        sandbox
+        archive
             .tool("timeout")
             .args(["20", "sha256sum"])
             .arg(&package)
@@ -109,9 +108,9 @@ fn a_file_that_has_been_read_is_served_by_the_kernel_alone() {
 
 #[test]
 fn a_damaged_pool_file_is_an_io_error_that_the_log_explains() {
-    let sandbox = archive();
-    let stored = damage_pool_file(&sandbox);
-    let mut mount = Mount::new(&sandbox, "");
+    let archive = Archive::with_hello();
+    let stored = archive.damage_pool_file();
+    let mut mount = Mount::new(&archive, "");
     let file = File::open(mount.path(pool_path("hello", "1.0"))).unwrap();
     let error = std::io::read_to_string(file).unwrap_err();
     assert_eq!(Errno::from_io_error(&error), Some(Errno::IO));

@@ -2,7 +2,6 @@
 
 use std::process::Command;
 
-use crate::serve::archive::*;
 use crate::support::*;
 
 /// A mount namespace with its own `/dev/fuse` and `/etc/fuse.conf`, where `nobody` owns the
@@ -79,15 +78,15 @@ impl<'s> Guest<'s> {
 
 #[test]
 fn a_user_mounts_recovers_and_unmounts_without_root() {
-    let sandbox = archive();
-    add(&sandbox, &Deb::new("hello", "2.0"));
-    let guest = Guest::new(&sandbox, "666", "");
+    let archive = Archive::with_hello();
+    archive.add(&Deb::new("hello", "2.0"));
+    let guest = Guest::new(&archive, "666", "");
     let packages = || guest.command("nobody", &format!("cat mnt/{PACKAGES}")).ok();
 
     guest.mount("mount mnt").kill();
     let mut mount = guest.mount("mount mnt");
     assert!(!packages().contains("Version: 2.0"));
-    sandbox.ok("publish update stable");
+    archive.ok("publish update stable");
     assert_contains(packages(), "Version: 2.0");
     assert!(mount.stop().success());
     assert_eq!(guest.command("nobody", "ls mnt").ok(), "");
@@ -100,8 +99,8 @@ fn a_user_mounts_recovers_and_unmounts_without_root() {
 
 #[test]
 fn a_user_lets_a_web_server_in_where_fuse_conf_allows_it() {
-    let sandbox = archive();
-    let guest = Guest::new(&sandbox, "666", "user_allow_other");
+    let archive = Archive::with_hello();
+    let guest = Guest::new(&archive, "666", "user_allow_other");
     let _mount = guest.mount("mount -allow-other mnt");
     assert_contains(
         guest

@@ -2,7 +2,6 @@
 
 use serde_json::json;
 
-use super::Archive;
 use crate::support::*;
 
 fn with_repos(names: &[&str]) -> Archive {

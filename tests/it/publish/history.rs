@@ -3,7 +3,6 @@
 use jiff::{SignedDuration, Timestamp};
 use serde_json::json;
 
-use super::Archive;
 use crate::support::*;
 
 fn app(version: &str) -> String {

@@ -2,10 +2,7 @@
 
 use serde_json::json;
 
-use super::Archive;
 use crate::support::*;
-
-const PACKAGES: &str = "dists/stable/main/binary-amd64/Packages";
 
 /// Enough names for several chunks.
 fn add_many(archive: &Archive, count: usize) {

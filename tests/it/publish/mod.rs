@@ -1,6 +1,5 @@
 //! Publishing.
 
-mod archive;
 mod components;
 mod history;
 mod indexes;
@@ -8,5 +7,3 @@ mod model;
 mod refusals;
 mod release;
 mod under_load;
-
-pub use archive::Archive;

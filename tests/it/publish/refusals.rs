@@ -2,7 +2,6 @@
 
 use serde_json::json;
 
-use super::Archive;
 use crate::support::*;
 
 const APP: &str = "pool/main/a/app/app_1_amd64.deb";

@@ -1,6 +1,5 @@
 //! Release: its fields, dates and signatures.
 
-use super::Archive;
 use crate::support::*;
 
 const RELEASE: &str = "dists/stable/Release";

@@ -5,7 +5,6 @@ use std::thread;
 
 use serde_json::json;
 
-use super::Archive;
 use crate::support::*;
 
 #[test]

@@ -2,7 +2,6 @@ use std::fs;
 
 use httpdate::parse_http_date;
 
-use super::archive::*;
 use crate::support::*;
 
 fn get(url: &str, headers: &[(&str, &str)]) -> Reply {
@@ -14,17 +13,23 @@ fn get(url: &str, headers: &[(&str, &str)]) -> Reply {
 
 #[test]
 fn apt_installs_from_the_server() {
-    let sandbox = archive();
-    let (_server, url) = serve(&sandbox);
-    assert_apt_can_use(&sandbox, &url);
+    let archive = Archive::with_hello();
+    let Serving {
+        process: _server,
+        url,
+    } = archive.serve();
+    archive.assert_apt_can_use(&url);
 }
 
 #[test]
 fn ranges_give_exactly_the_bytes_asked_for() {
-    let sandbox = archive();
+    let archive = Archive::with_hello();
     let (deb, bytes) = large_package("large");
-    replace_all(&sandbox, &deb, "");
-    let (_server, url) = serve(&sandbox);
+    archive.replace_all(&deb, "");
+    let Serving {
+        process: _server,
+        url,
+    } = archive.serve();
     let index = http_get(format!("{url}/{PACKAGES}")).body;
 
     for (path, bytes) in [(pool_path("large", "1.0"), bytes), (PACKAGES.into(), index)] {
@@ -73,8 +78,11 @@ fn ranges_give_exactly_the_bytes_asked_for() {
 #[test]
 fn conditions_are_evaluated_in_the_standard_order() {
     const LONG_AGO: &str = "Thu, 01 Jan 2004 00:00:00 GMT";
-    let sandbox = archive();
-    let (_server, url) = serve(&sandbox);
+    let archive = Archive::with_hello();
+    let Serving {
+        process: _server,
+        url,
+    } = archive.serve();
     let url = format!("{url}/{IN_RELEASE}");
     let first = http_get(&url);
     let (tag, date) = (
@@ -110,9 +118,12 @@ fn conditions_are_evaluated_in_the_standard_order() {
 
 #[test]
 fn every_publish_within_one_second_is_seen() {
-    let sandbox = archive();
-    sandbox.set_now(jiff::Timestamp::now() + jiff::SignedDuration::from_mins(1));
-    let (_server, url) = serve(&sandbox);
+    let archive = Archive::with_hello();
+    archive.set_now(jiff::Timestamp::now() + jiff::SignedDuration::from_mins(1));
+    let Serving {
+        process: _server,
+        url,
+    } = archive.serve();
     let changes = [
         "publish update stable",
         "publish update stable",
@@ -121,8 +132,8 @@ fn every_publish_within_one_second_is_seen() {
     for (index, change) in changes.into_iter().enumerate() {
         let urls = [IN_RELEASE, PACKAGES].map(|path| format!("{url}/{path}"));
         let held = urls.each_ref().map(http_get);
-        add(&sandbox, &Deb::new("hello", &format!("2.{index}")));
-        sandbox.ok(change);
+        archive.add(&Deb::new("hello", &format!("2.{index}")));
+        archive.ok(change);
         for (url, held) in urls.iter().zip(held) {
             let since = |reply: &Reply| {
                 get(
@@ -145,8 +156,11 @@ fn every_publish_within_one_second_is_seen() {
 #[test]
 fn head_and_get_agree_on_type_length_and_caching() {
     const FOREVER: &str = "max-age=31536000, immutable";
-    let sandbox = archive();
-    let (_server, url) = serve(&sandbox);
+    let archive = Archive::with_hello();
+    let Serving {
+        process: _server,
+        url,
+    } = archive.serve();
     let sum = sha256_hex(http_get(format!("{url}/{PACKAGES}")).body);
     let files = [
         (
@@ -193,8 +207,11 @@ fn head_and_get_agree_on_type_length_and_caching() {
 
 #[test]
 fn odd_paths_and_methods_get_plain_answers() {
-    let sandbox = archive();
-    let (_server, url) = serve(&sandbox);
+    let archive = Archive::with_hello();
+    let Serving {
+        process: _server,
+        url,
+    } = archive.serve();
     let cases = [
         ("GET", "//dists/./stable//InRelease", "200"),
         ("GET", "/dists/%73table/InRelease?query", "200"),
@@ -209,7 +226,7 @@ fn odd_paths_and_methods_get_plain_answers() {
         ("DELETE", "/", "405"),
     ];
     for (method, path, status) in cases {
-        let mut curl = sandbox.tool("curl");
+        let mut curl = archive.tool("curl");
         curl.args([
             "-s",
             "--path-as-is",
@@ -230,9 +247,12 @@ fn odd_paths_and_methods_get_plain_answers() {
 
 #[test]
 fn a_damaged_pool_file_is_an_error_that_the_log_explains() {
-    let sandbox = archive();
-    let (mut server, url) = serve(&sandbox);
-    let stored = damage_pool_file(&sandbox);
+    let archive = Archive::with_hello();
+    let Serving {
+        process: mut server,
+        url,
+    } = archive.serve();
+    let stored = archive.damage_pool_file();
     let url = format!("{url}/{}", pool_path("hello", "1.0"));
     let reply = http_get(&url);
     assert_eq!(

@@ -6,7 +6,6 @@ use std::os::unix::net::{UnixDatagram, UnixStream};
 use std::os::unix::process::ExitStatusExt;
 use std::time::Duration;
 
-use super::archive::*;
 use crate::support::*;
 
 fn over_socket(sandbox: &Sandbox, socket: &str) -> String {
@@ -19,28 +18,28 @@ fn over_socket(sandbox: &Sandbox, socket: &str) -> String {
 
 #[test]
 fn tcp_and_a_unix_socket_serve_at_once_and_a_stale_socket_is_replaced() {
-    let sandbox = archive();
+    let archive = Archive::with_hello();
     let command = "serve -listen=127.0.0.1:0 -listen=unix://web.sock -socket-mode=640";
-    let mut crashed = sandbox.spawn(command);
+    let mut crashed = archive.spawn(command);
     crashed.wait_for_line("Serving on unix://web.sock");
     assert_contains(
-        sandbox.fails(command).stderr,
+        archive.fails(command).stderr,
         "cannot listen on unix://web.sock",
     );
-    assert_contains(over_socket(&sandbox, "web.sock"), "Codename: stable");
+    assert_contains(over_socket(&archive, "web.sock"), "Codename: stable");
     crashed.kill();
 
-    let mut server = sandbox.spawn(command);
-    let url = served_url(&mut server);
+    let mut server = archive.spawn(command);
+    let url = server.served_url();
     assert_contains(
         server.log(),
         format!("deb {url}/ stable main\ndeb-src {url}/ stable main\n"),
     );
     assert_eq!(
-        over_socket(&sandbox, "web.sock"),
+        over_socket(&archive, "web.sock"),
         http_get(format!("{url}/{IN_RELEASE}")).text()
     );
-    let socket = sandbox.path("web.sock");
+    let socket = archive.path("web.sock");
     assert_eq!(
         fs::metadata(&socket).unwrap().permissions().mode() & 0o777,
         0o640
@@ -74,8 +73,8 @@ fn bad_addresses_are_refused_and_no_file_is_harmed() {
 
 #[test]
 fn systemd_passes_sockets_and_hears_of_start_and_stop() {
-    let sandbox = archive();
-    let notices = UnixDatagram::bind(sandbox.path("notify.sock")).unwrap();
+    let archive = Archive::with_hello();
+    let notices = UnixDatagram::bind(archive.path("notify.sock")).unwrap();
     notices
         .set_read_timeout(Some(Duration::from_secs(60)))
         .unwrap();
@@ -84,26 +83,26 @@ fn systemd_passes_sockets_and_hears_of_start_and_stop() {
         let length = notices.recv(&mut buffer).unwrap();
         String::from_utf8_lossy(&buffer[..length]).trim().to_owned()
     };
-    let (port, socket) = (free_port(), sandbox.path("web.sock"));
-    let mut activate = sandbox.tool("systemd-socket-activate");
+    let (port, socket) = (free_port(), archive.path("web.sock"));
+    let mut activate = archive.tool("systemd-socket-activate");
     activate
         .args(["-l", &format!("127.0.0.1:{port}"), "-l"])
         .arg(&socket);
     activate.arg(format!(
         "--setenv=NOTIFY_SOCKET={}",
-        sandbox.path("notify.sock").display()
+        archive.path("notify.sock").display()
     ));
     activate
-        .arg(sandbox.program())
+        .arg(archive.program())
         .arg("-config")
-        .arg(sandbox.config_path())
+        .arg(archive.config_path())
         .arg("serve");
     let mut server = Background::spawn(&mut activate);
     server.wait_for("its sockets", |_| UnixStream::connect(&socket).ok());
 
     assert_eq!(next_notice(), "READY=1");
     let over_tcp = http_get(format!("http://127.0.0.1:{port}/{IN_RELEASE}")).text();
-    assert_eq!(over_socket(&sandbox, "web.sock"), over_tcp);
+    assert_eq!(over_socket(&archive, "web.sock"), over_tcp);
     assert_eq!(
         server.log().matches("Serving on").count(),
         2,
@@ -116,15 +115,15 @@ fn systemd_passes_sockets_and_hears_of_start_and_stop() {
 
 #[test]
 fn a_download_under_way_outlasts_a_cleanup_and_a_stop() {
-    let sandbox = archive();
+    let archive = Archive::with_hello();
     let (deb, bytes) = large_package("large");
-    replace_all(&sandbox, &deb, "");
-    let mut server = sandbox.spawn("serve -listen=127.0.0.1:0 -listen=unix://web.sock");
-    let address = served_url(&mut server).replace("http://", "");
+    archive.replace_all(&deb, "");
+    let mut server = archive.spawn("serve -listen=127.0.0.1:0 -listen=unix://web.sock");
+    let address = server.served_url().replace("http://", "");
     let _idle = TcpStream::connect(&address).unwrap();
 
     // A Unix socket holds much less than the file, so the server is still sending.
-    let mut slow = UnixStream::connect(sandbox.path("web.sock")).unwrap();
+    let mut slow = UnixStream::connect(archive.path("web.sock")).unwrap();
     write!(
         slow,
         "GET /{} HTTP/1.1\r\nHost: localhost\r\n\r\n",
@@ -132,8 +131,8 @@ fn a_download_under_way_outlasts_a_cleanup_and_a_stop() {
     )
     .unwrap();
     slow.read_exact(&mut [0]).unwrap();
-    replace_all(&sandbox, &Deb::new("hello", "2.0"), "-no-grace");
-    sandbox.ok("db cleanup");
+    archive.replace_all(&Deb::new("hello", "2.0"), "-no-grace");
+    archive.ok("db cleanup");
     server.signal(Signal::TERM);
     wait_until("the port is closed", || {
         TcpStream::connect(&address).is_err()
@@ -147,11 +146,11 @@ fn a_download_under_way_outlasts_a_cleanup_and_a_stop() {
 
 #[test]
 fn a_second_signal_does_not_wait_for_downloads() {
-    let sandbox = archive();
-    replace_all(&sandbox, &large_package("large").0, "");
-    let mut server = sandbox.spawn("serve -listen=unix://web.sock");
+    let archive = Archive::with_hello();
+    archive.replace_all(&large_package("large").0, "");
+    let mut server = archive.spawn("serve -listen=unix://web.sock");
     server.wait_for_line("Serving on");
-    let mut stalled = UnixStream::connect(sandbox.path("web.sock")).unwrap();
+    let mut stalled = UnixStream::connect(archive.path("web.sock")).unwrap();
     write!(
         stalled,
         "GET /{} HTTP/1.0\r\n\r\n",
@@ -162,7 +161,7 @@ fn a_second_signal_does_not_wait_for_downloads() {
 
     server.signal(Signal::INT);
     wait_until("the socket is closed", || {
-        !sandbox.path("web.sock").exists()
+        !archive.path("web.sock").exists()
     });
     assert_eq!(server.stop().signal(), Some(Signal::TERM.as_raw()));
 }

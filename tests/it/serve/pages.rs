@@ -1,4 +1,3 @@
-use super::archive::*;
 use crate::support::*;
 
 fn between<'t>(text: &'t str, start: &str, end: &str) -> &'t str {
@@ -7,15 +6,18 @@ fn between<'t>(text: &'t str, start: &str, end: &str) -> &'t str {
 
 #[test]
 fn the_front_page_has_all_that_apt_needs() {
-    let sandbox = archive();
-    sandbox.ok("publish repo -distribution=loose -skip-signing local team/a");
-    std::fs::remove_dir_all(sandbox.root().join("keys/secret")).unwrap();
-    let (_server, url) = serve(&sandbox);
+    let archive = Archive::with_hello();
+    archive.ok("publish repo -distribution=loose -skip-signing main team/a");
+    std::fs::remove_dir_all(archive.root().join("keys/secret")).unwrap();
+    let Serving {
+        process: _server,
+        url,
+    } = archive.serve();
     let page = http_get(&url).text();
     assert_contains(&page, format!("deb [trusted=yes] {url}/team/a/ loose main"));
 
     let key_name = between(&page, "<p>Save <a href=\"", "\"");
-    let key = sandbox.write(key_name, http_get(format!("{url}/{key_name}")).body);
+    let key = archive.write(key_name, http_get(format!("{url}/{key_name}")).body);
     let entries = between(&page, "<pre>", "</pre>").replace(
         &format!("/etc/apt/keyrings/{key_name}"),
         key.to_str().unwrap(),
@@ -24,7 +26,7 @@ fn the_front_page_has_all_that_apt_needs() {
     apt.update();
     assert!(apt.source("hello").join("hello_1.0.dsc").is_file());
 
-    assert_eq!(http_get(format!("{url}/key.asc")).text(), sandbox.read(key));
+    assert_eq!(http_get(format!("{url}/key.asc")).text(), archive.read(key));
     assert_eq!(http_get(format!("{url}/key-0000.asc")).status, 404);
     let proxied = http_client()
         .get(&url)
@@ -38,10 +40,13 @@ fn the_front_page_has_all_that_apt_needs() {
 
 #[test]
 fn following_links_reaches_every_exported_file() {
-    let sandbox = archive();
-    replace_all(&sandbox, &Deb::new("g++", "1:2~a+b"), "");
-    sandbox.ok("export copy");
-    let (_server, url) = serve(&sandbox);
+    let archive = Archive::with_hello();
+    archive.replace_all(&Deb::new("g++", "1:2~a+b"), "");
+    archive.ok("export copy");
+    let Serving {
+        process: _server,
+        url,
+    } = archive.serve();
 
     let mut found = Tree::new();
     let mut queue = vec!["dists/".to_owned(), "pool/".to_owned()];
@@ -66,11 +71,11 @@ fn following_links_reaches_every_exported_file() {
             found.insert(path.into_owned(), reply.body);
         }
     }
-    let mut exported = read_tree(sandbox.path("copy"));
+    let mut exported = read_tree(archive.path("copy"));
     exported.retain(|path, _| !path.starts_with('.'));
     assert_same_tree(&found, &exported);
 
-    let mut curl = sandbox.tool("curl");
+    let mut curl = archive.tool("curl");
     curl.args([
         "-s",
         "-o",
@@ -86,16 +91,19 @@ fn following_links_reaches_every_exported_file() {
 
 #[test]
 fn text_from_users_stays_text() {
-    let sandbox = archive();
-    sandbox.ok([
+    let archive = Archive::with_hello();
+    archive.ok([
         "publish",
         "repo",
         "-distribution=odd",
         "-label=<b>label</b>",
-        "local",
+        "main",
         "<i>&\"x",
     ]);
-    let (_server, url) = serve(&sandbox);
+    let Serving {
+        process: _server,
+        url,
+    } = archive.serve();
     let front = Reply::to(http_client().get(&url).header("Host", "<u>host"));
     assert_contains(front.text(), "&lt;b&gt;label&lt;/b&gt;");
     assert_contains(
@@ -124,7 +132,10 @@ fn with_nothing_published_only_the_aptly_name_gives_up() {
         "nothing to serve",
     );
     let sandbox = Sandbox::new();
-    let (_server, url) = serve(&sandbox);
+    let Serving {
+        process: _server,
+        url,
+    } = sandbox.serve();
     assert_contains(http_get(&url).text(), "Nothing is published yet");
     assert_eq!(http_get(format!("{url}/key.asc")).status, 404);
 }

@@ -4,7 +4,6 @@ use std::os::unix::fs::PermissionsExt;
 
 use serde_json::{Value, json};
 
-use super::archive::*;
 use crate::mount::unprivileged::Guest;
 use crate::support::*;
 
@@ -12,8 +11,8 @@ const UP: &str = "up -listen=127.0.0.1:0";
 
 /// Does as the printed instructions say: drops a package, and installs it with their entry.
 fn drop_and_install(up: &mut Background, version: &str) -> Apt {
-    Deb::new("hello", version).write(after(up, "Drop packages in "));
-    let url = served_url(up);
+    Deb::new("hello", version).write(up.wait_for_rest("Drop packages in "));
+    let url = up.served_url();
     let indexed = format!("Version: {version}");
     wait_until("it is published", || {
         http_get(format!("{url}/{PACKAGES}"))
@@ -41,12 +40,12 @@ fn from_nothing_to_an_installed_package_and_on_after_a_crash() {
     let sandbox = Sandbox::unconfigured();
     let guard = MountGuard::new(sandbox.root().join("mount"));
     let mut first = sandbox.spawn(UP);
-    let key = after(&mut first, "The public key is ");
-    let empty = Apt::new().signed(format!("{} stable main", served_url(&mut first)), &key);
+    let key = first.wait_for_rest("The public key is ");
+    let empty = Apt::new().signed(format!("{} stable main", first.served_url()), &key);
     empty.update();
     drop_and_install(&mut first, "1.0");
     assert_eq!(
-        after(&mut first, "Mounted on "),
+        first.wait_for_rest("Mounted on "),
         guard.path().to_str().unwrap()
     );
     wait_until("the mount has it", || {
@@ -56,7 +55,7 @@ fn from_nothing_to_an_installed_package_and_on_after_a_crash() {
     first.kill();
 
     let mut second = sandbox.spawn(UP);
-    assert_eq!(after(&mut second, "The public key is "), key);
+    assert_eq!(second.wait_for_rest("The public key is "), key);
     drop_and_install(&mut second, "2.0");
     assert!(guard.path().join(pool_path("hello", "1.0")).is_file());
     assert_eq!(sandbox.lines("publish list -raw"), [". stable"]);
@@ -73,8 +72,9 @@ fn a_directory_holds_the_whole_archive_and_its_config() {
     let mut up = sandbox.spawn(&command);
     drop_and_install(&mut up, "1.0");
     let nginx = Nginx::serve(guard.path());
-    fs::copy(after(&mut up, "The public key is "), key(&sandbox)).unwrap();
-    let apt = Apt::new().signed(format!("{} stable main", nginx.url()), key(&sandbox));
+    let key = sandbox.path("key.asc");
+    fs::copy(up.wait_for_rest("The public key is "), &key).unwrap();
+    let apt = Apt::new().signed(format!("{} stable main", nginx.url()), key);
     apt.update();
     apt.install("hello");
     assert!(up.stop().success());
@@ -90,7 +90,7 @@ fn a_directory_holds_the_whole_archive_and_its_config() {
     sandbox.write("my archive/config.yaml", config);
     let mut again = sandbox.spawn(&command);
     assert_contains(
-        http_get(format!("{}/{PACKAGES}", served_url(&mut again))).text(),
+        http_get(format!("{}/{PACKAGES}", again.served_url())).text(),
         "hello",
     );
     let line: Value = serde_json::from_str(&again.wait_for_line("\"request\"")).unwrap();
@@ -132,7 +132,7 @@ fn an_existing_archive_keeps_its_publications_and_its_signer() {
     ));
     let _guard = MountGuard::new(sandbox.root().join("mount"));
     let mut up = sandbox.spawn(UP);
-    let url = served_url(&mut up);
+    let url = up.served_url();
     for distribution in ["old", "stable"] {
         Apt::new()
             .signed(format!("{url} {distribution} main"), &signer.keyring)
@@ -143,30 +143,30 @@ fn an_existing_archive_keeps_its_publications_and_its_signer() {
 
 #[test]
 fn a_config_runs_what_it_names_and_nothing_else() {
-    let sandbox = archive();
-    let guard = MountGuard::new(sandbox.path("public"));
-    sandbox.ok("repo rename local named");
-    sandbox.configure(json!({
+    let archive = Archive::with_hello();
+    let guard = MountGuard::new(archive.path("public"));
+    archive.ok("repo rename main named");
+    archive.configure(json!({
         "daemon": {
             "mounts": [{ "dir": guard.path() }],
             "listen": ["127.0.0.1:0", "unix://files.sock"],
             "socket_mode": "600",
         },
         "api": { "listen": ["127.0.0.1:0"] },
-        "watch": [{ "dir": sandbox.path("queue"), "repo": "named" }],
+        "watch": [{ "dir": archive.path("queue"), "repo": "named" }],
     }));
-    assert_contains(sandbox.fails("up elsewhere").stderr, "names what to run");
-    let mut up = sandbox.spawn("up");
+    assert_contains(archive.fails("up elsewhere").stderr, "names what to run");
+    let mut up = archive.spawn("up");
     drop_and_install(&mut up, "2.0");
-    assert!(sandbox.path("files.sock").exists());
-    assert_eq!(sandbox.lines("repo list -raw"), ["named"]);
+    assert!(archive.path("files.sock").exists());
+    assert_eq!(archive.lines("repo list -raw"), ["named"]);
     assert_eq!(
-        http_get(format!("{}/api/repos", served_url(&mut up))).status,
+        http_get(format!("{}/api/repos", up.served_url())).status,
         404
     );
 
     // A publish in the mount's own process shows at once as well.
-    let api = after(&mut up, "Serving the API on ");
+    let api = up.wait_for_rest("Serving the API on ");
     let package = guard.path().join(pool_path("hello", "2.0"));
     wait_until("the mount has it", || package.is_file());
     assert_eq!(
@@ -176,36 +176,36 @@ fn a_config_runs_what_it_names_and_nothing_else() {
     assert!(!package.exists());
     assert_lacks(up.log(), "does not answer");
     assert!(up.stop().success());
-    assert!(!is_mounted(guard.path()) && !sandbox.path("files.sock").exists());
+    assert!(!is_mounted(guard.path()) && !archive.path("files.sock").exists());
 }
 
 #[test]
 fn a_failed_start_leaves_nothing_mounted() {
-    let sandbox = archive();
-    let guard = MountGuard::new(sandbox.path("public"));
+    let archive = Archive::with_hello();
+    let guard = MountGuard::new(archive.path("public"));
     let taken = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = taken.local_addr().unwrap().to_string();
-    let mounts = json!([{ "dir": guard.path() }, { "dir": key(&sandbox) }]);
-    sandbox.configure(json!({ "daemon": { "mounts": mounts } }));
+    let mounts = json!([{ "dir": guard.path() }, { "dir": archive.key }]);
+    archive.configure(json!({ "daemon": { "mounts": mounts } }));
     assert_contains(
-        sandbox.fails(["up", "-listen", &address]).stderr,
+        archive.fails(["up", "-listen", &address]).stderr,
         format!("cannot listen on {address}"),
     );
-    assert_contains(sandbox.fails("up").stderr, "Not a directory");
+    assert_contains(archive.fails("up").stderr, "Not a directory");
     assert!(!is_mounted(guard.path()));
-    sandbox.configure(json!({ "daemon": { "listen": ["nowhere"] } }));
-    assert_contains(sandbox.fails("up").stderr, "daemon.listen");
+    archive.configure(json!({ "daemon": { "listen": ["nowhere"] } }));
+    assert_contains(archive.fails("up").stderr, "daemon.listen");
 }
 
 #[test]
 fn a_release_that_is_about_to_run_out_is_signed_again() {
-    let sandbox = archive();
-    sandbox.ok("publish update -valid-for=7d stable");
+    let archive = Archive::with_hello();
+    archive.ok("publish update -valid-for=7d stable");
     let later = jiff::Timestamp::now() + jiff::SignedDuration::from_hours(7 * 24 - 1);
-    sandbox.set_now(later);
-    sandbox.configure(json!({ "daemon": { "listen": ["127.0.0.1:0"] } }));
-    let mut up = sandbox.spawn("up");
-    let url = format!("{}/{IN_RELEASE}", served_url(&mut up));
+    archive.set_now(later);
+    archive.configure(json!({ "daemon": { "listen": ["127.0.0.1:0"] } }));
+    let mut up = archive.spawn("up");
+    let url = format!("{}/{IN_RELEASE}", up.served_url());
     let renewed = later + jiff::SignedDuration::from_hours(7 * 24);
     let renewed = format!("{} UTC", renewed.strftime("%b %Y %H:%M:%S"));
     wait_until("it is renewed", || {
@@ -218,18 +218,18 @@ fn a_release_that_is_about_to_run_out_is_signed_again() {
 
 #[test]
 fn private_downloads_need_a_token_from_serve_and_from_up() {
-    let sandbox = archive();
-    let token = sandbox.ok("token create -scope=read fleet");
-    sandbox.configure(
+    let archive = Archive::with_hello();
+    let token = archive.ok("token create -scope=read fleet");
+    archive.configure(
         json!({ "api": { "private_downloads": true }, "daemon": { "listen": ["127.0.0.1:0"] } }),
     );
     for command in ["serve -listen=127.0.0.1:0", "up"] {
-        let mut server = sandbox.spawn(command);
-        let url = served_url(&mut server);
+        let mut server = archive.spawn(command);
+        let url = server.served_url();
         for path in ["", IN_RELEASE, &pool_path("hello", "1.0")] {
             assert_eq!(http_get(format!("{url}/{path}")).status, 401);
         }
-        let apt = Apt::new().signed(format!("{url} stable main"), key(&sandbox));
+        let apt = archive.client(&url);
         let login = format!("machine {url} login fleet password {}\n", token.trim());
         fs::write(apt.path("etc/apt/auth.conf"), login).unwrap();
         apt.update();

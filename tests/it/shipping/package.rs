@@ -4,14 +4,13 @@ use super::*;
 fn debshelf_publishes_its_own_package_for_apt_to_install() {
     let sandbox = Sandbox::new();
     build_packages(&sandbox);
-    sandbox.ok("key generate");
-    sandbox.write("archive.asc", sandbox.ok("key export"));
+    sandbox.generate_key();
     sandbox.ok("repo create -distribution=stable own");
     sandbox.ok("repo add own debs");
     sandbox.ok("publish repo own");
     sandbox.ok("export tree");
     let server = FileServer::serve(sandbox.path("tree"));
-    let (key, url) = (sandbox.path("archive.asc"), server.url());
+    let (key, url) = (sandbox.path("key.asc"), server.url());
     sandbox.write(
         "own.list",
         format!("deb [signed-by={}] {url} stable main\n", key.display()),

@@ -4,8 +4,7 @@ use super::*;
 
 fn published_site() -> Sandbox {
     let sandbox = Sandbox::new();
-    sandbox.ok("key generate");
-    sandbox.write("archive.asc", sandbox.ok("key export"));
+    sandbox.generate_key();
     sandbox.ok("repo create -distribution=stable main");
     sandbox.ok("publish repo -architectures=amd64 main");
     sandbox
@@ -19,7 +18,7 @@ fn serves_apt<Server>(start: impl FnOnce(&Sandbox, &str) -> (String, Server)) {
     mount.wait_until_mounted();
     let (url, _server) = start(&sandbox, mount.path().to_str().unwrap());
 
-    let apt = Apt::new().signed(format!("{url} stable main"), sandbox.path("archive.asc"));
+    let apt = Apt::new().signed(format!("{url} stable main"), sandbox.path("key.asc"));
     for version in ["1.0~rc1", "1.0+b1", "1:0.1"] {
         Deb::new("app", version).write_as(sandbox.path("new.deb"));
         sandbox.ok("repo add main new.deb");

@@ -75,6 +75,13 @@ impl Background {
         })
     }
 
+    /// Gives what follows `start` in the first line that holds it.
+    #[track_caller]
+    pub fn wait_for_rest(&mut self, start: &str) -> String {
+        let line = self.wait_for_line(start);
+        line.split_once(start).unwrap().1.to_owned()
+    }
+
     #[track_caller]
     pub fn wait_for_port(&mut self, port: u16) {
         self.wait_for(&format!("a listener on port {port}"), |_| {

@@ -267,3 +267,14 @@ fn append(builder: &mut tar::Builder<Vec<u8>>, path: &str, kind: tar::EntryType,
         None => builder.append_data(&mut header, path, data).unwrap(),
     }
 }
+
+/// A package too large for one read, and its bytes.
+pub fn large_package(name: &str) -> (Deb, Vec<u8>) {
+    let mut noise = vec![0; 1 << 20];
+    rand::RngCore::fill_bytes(&mut super::seeded_rng(1), &mut noise);
+    let deb = Deb::new(name, "1.0")
+        .packing(Packing::Plain, Packing::Plain)
+        .file("usr/share/noise", noise);
+    let bytes = deb.bytes();
+    (deb, bytes)
+}

@@ -212,6 +212,12 @@ impl Sandbox {
         self.command().args(args.words()).fails()
     }
 
+    /// Gives the root a signing key, and writes its public half to `key.asc`.
+    pub fn generate_key(&self) -> PathBuf {
+        self.ok("key generate");
+        self.write("key.asc", self.ok("key export"))
+    }
+
     pub fn spawn(&self, args: impl Args) -> Background {
         Background::spawn(self.command().args(args.words()))
     }
