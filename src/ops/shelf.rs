@@ -111,9 +111,21 @@ impl Shelf {
         self.locks.hold()
     }
 
-    /// Waits for the root-wide lock of this name, which can be any text.
+    /// Waits for the root-wide lock of this name, which can be any text. Readers then see all that
+    /// its last holder committed, even one that was killed.
     pub fn lock(&self, name: &str) -> Result<Lock> {
-        self.locks.lock(name)
+        let lock = self.locks.lock(name)?;
+        self.store.catch_up()?;
+        Ok(lock)
+    }
+
+    /// [`Self::lock`], or `None` if someone has it.
+    pub fn try_lock(&self, name: &str) -> Result<Option<Lock>> {
+        let lock = self.locks.try_lock(name)?;
+        if lock.is_some() {
+            self.store.catch_up()?;
+        }
+        Ok(lock)
     }
 }
 

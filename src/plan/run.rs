@@ -40,7 +40,7 @@ pub fn apply(
     let _lock = if options.dry_run {
         None
     } else {
-        Some(shelf.locks.try_lock("apply")?.ok_or(PlanError::Running)?)
+        Some(shelf.try_lock("apply")?.ok_or(PlanError::Running)?)
     };
     let state = State::read(shelf)?;
     plan.check_references(&state)?;

@@ -120,6 +120,16 @@ impl Store {
         writer.commit()?;
         Ok(value)
     }
+
+    /// Shows readers a commit whose process was killed after making it durable. LMDB leaves that to
+    /// the next writer, who by then may have based its change on the picture before.
+    pub fn catch_up(&self) -> Result<()> {
+        let visible = self.read()?.transaction_id();
+        if self.env.info().last_txn_id > visible {
+            self.env.write_txn()?.abort();
+        }
+        Ok(())
+    }
 }
 
 /// LMDB would make its files 0600. Making them first lets the umask admit a group.

@@ -161,6 +161,10 @@ impl<'s> Reader<'s> {
         }
     }
 
+    pub(super) fn transaction_id(&self) -> usize {
+        self.txn().id()
+    }
+
     pub(super) fn is_writing(&self) -> bool {
         matches!(self.txn, Txn::Write(_))
     }

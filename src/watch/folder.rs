@@ -60,7 +60,7 @@ impl Folder {
         {
             return Err(WatchError::InsidePool.into());
         }
-        let lock = shelf.locks.try_lock(&format!("watch {}", dir.display()))?;
+        let lock = shelf.try_lock(&format!("watch {}", dir.display()))?;
         // Whatever was added while nobody watched is published at the start.
         let behind = policy.repo.map(|repo| (repo.name, Unpublished::default()));
         Ok(Self {

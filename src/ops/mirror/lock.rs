@@ -25,7 +25,7 @@ pub(super) enum IfUpdating {
 pub(super) fn lock(shelf: &Shelf, name: &str, busy: IfUpdating) -> Result<(Mirror, Lock)> {
     loop {
         let mirror = super::get(shelf, name)?;
-        if let Some(lock) = shelf.locks.try_lock(&format!("mirror {}", mirror.id))? {
+        if let Some(lock) = shelf.try_lock(&format!("mirror {}", mirror.id))? {
             let locked = super::get(shelf, name)?;
             if locked.id == mirror.id {
                 return Ok((locked, lock));

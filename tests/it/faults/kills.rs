@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::fs;
+use std::os::unix::fs::FileExt;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -169,8 +170,57 @@ fn publish() {
         replace_all(&archive, round);
         let finished = run("publish update stable");
         let before = std::mem::replace(&mut shown, installable(&archive.client(&server.url)));
-        assert!(shown == batch_names(round) || (shown == before && !finished));
+        // The last round's may have been committed as it was killed, and show only now.
+        let is_old = || shown == before || shown == batch_names(round - 1);
+        assert!(
+            shown == batch_names(round) || (!finished && is_old()),
+            "round {round} shows {shown:?}"
+        );
     });
+}
+
+/// Leaves LMDB's lock file as it is when a writer dies between syncing its commit and telling
+/// readers. A random kill seldom hits that moment.
+fn die_before_telling_readers(sandbox: &Sandbox) {
+    const TRANSACTION_AT: u64 = 8;
+    const WRITER_MUTEX_AT: u64 = if cfg!(target_arch = "aarch64") {
+        128
+    } else {
+        64
+    };
+    const FUTEX_OWNER_DIED: u32 = 1 << 30;
+    let path = sandbox.root().join("store/lock.mdb");
+    let file = fs::File::options()
+        .read(true)
+        .write(true)
+        .open(path)
+        .unwrap();
+    let mut last = [0; 8];
+    file.read_exact_at(&mut last, TRANSACTION_AT).unwrap();
+    let before = u64::from_ne_bytes(last) - 1;
+    file.write_all_at(&before.to_ne_bytes(), TRANSACTION_AT)
+        .unwrap();
+    file.write_all_at(&FUTEX_OWNER_DIED.to_ne_bytes(), WRITER_MUTEX_AT)
+        .unwrap();
+}
+
+#[test]
+fn a_publish_killed_as_it_commits_is_built_upon() {
+    let archive = Archive::published();
+    // The lock file is made afresh unless some process has the store open.
+    let _server = archive.serve();
+    let generations = || {
+        let history = archive.json("publish history -json stable");
+        history.as_array().unwrap().len()
+    };
+    replace_all(&archive, 0);
+    archive.ok("publish update stable");
+    die_before_telling_readers(&archive);
+    assert_eq!(generations(), 1);
+
+    archive.ok("publish update -origin=next stable");
+    assert_eq!(generations(), 3);
+    archive.ok("db verify");
 }
 
 #[test]
