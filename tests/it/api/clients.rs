@@ -1,7 +1,7 @@
 //! Unmodified clients, and the ways to reach the server.
 
 use std::os::unix::fs::PermissionsExt;
-use std::os::unix::net::{UnixDatagram, UnixListener};
+use std::os::unix::net::UnixListener;
 
 use super::*;
 
@@ -138,28 +138,7 @@ fn curl_needs_no_token_on_a_unix_socket_beside_a_guarded_port() {
 #[test]
 fn systemd_passes_several_sockets_and_is_told_of_readiness() {
     let sandbox = Sandbox::new();
-    let notices = UnixDatagram::bind(sandbox.path("notify")).unwrap();
-    notices
-        .set_read_timeout(Some(std::time::Duration::from_secs(120)))
-        .unwrap();
-    let port = free_port();
-    let mut activate = sandbox.tool("systemd-socket-activate");
-    activate
-        .arg(format!("--listen=127.0.0.1:{port}"))
-        .arg("--listen")
-        .arg(sandbox.path("api.sock"));
-    activate.arg(format!(
-        "--setenv=NOTIFY_SOCKET={}",
-        sandbox.path("notify").display()
-    ));
-    activate
-        .arg(sandbox.program())
-        .arg("-config")
-        .arg(sandbox.config_path())
-        .args(["api", "serve"]);
-    let mut process = Background::spawn(&mut activate);
-    process.wait_for_line("api.sock as");
-
+    let mut api = sandbox.activate("api.sock", &["api", "serve"]);
     assert_eq!(
         curl(
             &sandbox,
@@ -168,16 +147,11 @@ fn systemd_passes_several_sockets_and_is_told_of_readiness() {
         )["Name"],
         "main"
     );
-    let over_tcp = sandbox
-        .tool("curl")
-        .args(["--silent", &format!("http://127.0.0.1:{port}/api/repos")])
-        .ok();
-    assert_contains(over_tcp, "\"main\"");
-    let mut notice = [0; 64];
-    let length = notices.recv(&mut notice).unwrap();
-    assert_eq!(notice[..length].trim_ascii(), b"READY=1");
-    assert_eq!(process.log().matches("Serving the API").count(), 2);
-    assert!(process.stop().success());
+    let over_tcp = http_get(format!("{}/api/repos", api.url));
+    assert_contains(over_tcp.text(), "\"main\"");
+    assert_eq!(api.next_notice(), "READY=1");
+    assert_eq!(api.process.log().matches("Serving the API").count(), 2);
+    assert!(api.process.stop().success());
 }
 
 #[test]

@@ -2,9 +2,8 @@ use std::fs;
 use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::os::unix::fs::PermissionsExt;
-use std::os::unix::net::{UnixDatagram, UnixStream};
+use std::os::unix::net::UnixStream;
 use std::os::unix::process::ExitStatusExt;
-use std::time::Duration;
 
 use crate::support::*;
 
@@ -74,43 +73,18 @@ fn bad_addresses_are_refused_and_no_file_is_harmed() {
 #[test]
 fn systemd_passes_sockets_and_hears_of_start_and_stop() {
     let archive = Archive::with_hello();
-    let notices = UnixDatagram::bind(archive.path("notify.sock")).unwrap();
-    notices
-        .set_read_timeout(Some(Duration::from_secs(60)))
-        .unwrap();
-    let next_notice = || {
-        let mut buffer = [0; 100];
-        let length = notices.recv(&mut buffer).unwrap();
-        String::from_utf8_lossy(&buffer[..length]).trim().to_owned()
-    };
-    let (port, socket) = (free_port(), archive.path("web.sock"));
-    let mut activate = archive.tool("systemd-socket-activate");
-    activate
-        .args(["-l", &format!("127.0.0.1:{port}"), "-l"])
-        .arg(&socket);
-    activate.arg(format!(
-        "--setenv=NOTIFY_SOCKET={}",
-        archive.path("notify.sock").display()
-    ));
-    activate
-        .arg(archive.program())
-        .arg("-config")
-        .arg(archive.config_path())
-        .arg("serve");
-    let mut server = Background::spawn(&mut activate);
-    server.wait_for("its sockets", |_| UnixStream::connect(&socket).ok());
-
-    assert_eq!(next_notice(), "READY=1");
-    let over_tcp = http_get(format!("http://127.0.0.1:{port}/{IN_RELEASE}")).text();
+    let mut server = archive.activate("web.sock", &["serve"]);
+    let over_tcp = http_get(format!("{}/{IN_RELEASE}", server.url)).text();
+    assert_eq!(server.next_notice(), "READY=1");
     assert_eq!(over_socket(&archive, "web.sock"), over_tcp);
     assert_eq!(
-        server.log().matches("Serving on").count(),
+        server.process.log().matches("Serving on").count(),
         2,
         "the default address stays free"
     );
-    assert!(server.stop().success());
-    assert_eq!(next_notice(), "STOPPING=1");
-    assert!(socket.exists(), "it is systemd's");
+    assert!(server.process.stop().success());
+    assert_eq!(server.next_notice(), "STOPPING=1");
+    assert!(archive.path("web.sock").exists(), "it is systemd's");
 }
 
 #[test]

@@ -15,6 +15,7 @@ mod sandbox;
 mod self_check;
 mod serving;
 mod source;
+mod systemd;
 mod tree;
 mod wait;
 
