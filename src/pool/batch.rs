@@ -1,16 +1,16 @@
 //! Getting files into the pool durably, with one sync for many.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 use std::fs::{File, Permissions};
 use std::io::{self, Write};
+use std::mem;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tempfile::{NamedTempFile, TempPath};
 
-use super::tray::{Moved, Tray};
+use super::tray::{Tray, directories};
 use super::{Pool, rename_into_pool};
 use crate::error::{IoResultExt, Result};
 use crate::format::PackageFile;
@@ -18,57 +18,48 @@ use crate::format::PackageFile;
 /// Up to this many files are synced one by one. Syncing the whole filesystem is cheaper for more,
 /// but waits for everybody else's writes too.
 const SYNC_EACH_UP_TO: usize = 32;
+/// Files in memory are written this many at a time, while the processor has the filesystem's code
+/// and directories at hand.
+const WRITTEN_AT_ONCE: usize = 64;
+/// While one thread writes, the others go on adding until this many wait.
+const MOST_IN_MEMORY: usize = 256;
 
 /// Files on their way into the pool. Threads can share it. What is not committed is removed.
 pub struct Batch<'p> {
     pool: &'p Pool,
     work: PathBuf,
-    round: Mutex<Round>,
+    in_memory: Mutex<Vec<Unwritten>>,
+    tray: Mutex<Option<Tray>>,
+    /// Files outside the tray, with their paths in the pool.
+    loose: Mutex<Vec<(TempPath, String)>>,
 }
 
-/// What has happened since the last commit.
-#[derive(Default)]
-struct Round {
-    queued: Vec<Queued>,
-    tray: Option<Arc<Tray>>,
-    /// Paths in the tray that must not enter the pool with their directory: files that are still
-    /// being written, were given up, or turned out to belong elsewhere.
-    unfit: HashSet<String>,
-}
-
-struct Queued {
-    written: TempPath,
+struct Unwritten {
     relative_path: String,
-    /// Whether it lies at `relative_path` in the tray of this round.
-    is_laid_out: bool,
-    _tray: Option<Arc<Tray>>,
+    bytes: Vec<u8>,
 }
 
 /// A file being written. It is removed unless it is given to [`Batch::add`].
-pub struct Incoming {
-    file: NamedTempFile,
-    /// The tray that it lies in, if any, and its path there.
-    place: Option<(Arc<Tray>, String)>,
-}
+pub struct Incoming(NamedTempFile);
 
 impl Incoming {
     pub fn file(&self) -> &File {
-        self.file.as_file()
+        self.0.as_file()
     }
 
     pub fn path(&self) -> &Path {
-        self.file.path()
+        self.0.path()
     }
 
-    /// Gives up the descriptor of a file from [`Batch::create`], for [`Batch::add_path`] later.
+    /// Gives up the descriptor, for [`Batch::add_path`] later.
     pub fn close(self) -> TempPath {
-        self.file.into_temp_path()
+        self.0.into_temp_path()
     }
 }
 
 impl Write for Incoming {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.file().write(bytes)
+        self.0.as_file().write(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -81,7 +72,9 @@ impl Pool {
         Ok(Batch {
             pool: self,
             work: self.work_directory()?,
-            round: Mutex::default(),
+            in_memory: Mutex::default(),
+            tray: Mutex::default(),
+            loose: Mutex::default(),
         })
     }
 }
@@ -92,104 +85,109 @@ impl Batch<'_> {
         builder
             .rand_bytes(12)
             .permissions(Permissions::from_mode(0o666));
-        let file = builder.tempfile_in(&self.work);
-        let file = file.on_file("write in", &self.work)?;
-        Ok(Incoming { file, place: None })
-    }
-
-    /// [`Self::create`] for bytes that are expected to be `file`, which makes the commit cheaper.
-    pub fn create_for(&self, file: &PackageFile) -> Result<Incoming> {
-        let relative_path = Pool::relative_path(file);
-        let directory = relative_path.rsplit_once('/').unwrap_or_default().0;
-        // Only a path that is made of a SHA-256 is likely to stay, and sure to be inside the tray.
-        let is_by_hash = file.sums.sha256.is_some() && file.pool_path.is_none();
-        if !is_by_hash || self.pool.root.join(directory).exists() {
-            return self.create();
-        }
-        let mut round = self.round.lock();
-        let tray = match &mut round.tray {
-            Some(tray) => tray.clone(),
-            vacant => {
-                let tray = Tray::new(&self.work).on_file("write in", &self.work)?;
-                vacant.insert(Arc::new(tray)).clone()
-            }
-        };
-        let is_taken = !round.unfit.insert(relative_path.clone());
-        drop(round);
-        if is_taken {
-            return self.create();
-        }
-        match tray.create(&relative_path) {
-            Ok(file) => Ok(Incoming {
-                file,
-                place: Some((tray, relative_path)),
-            }),
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => self.create(),
-            Err(error) => Err(error).on_file("write in", &self.work),
-        }
+        let created = builder.tempfile_in(&self.work);
+        created.map(Incoming).on_file("write in", &self.work)
     }
 
     /// Queues `written` to become `file`, whose sums the caller has taken from those very bytes.
     pub fn add(&self, written: Incoming, file: &PackageFile) {
-        self.queue(written.file.into_temp_path(), written.place, file);
+        self.add_path(written.close(), file);
     }
 
     /// [`Self::add`] for a file that the caller made in [`Pool::work_directory`].
     pub fn add_path(&self, written: TempPath, file: &PackageFile) {
-        self.queue(written, None, file);
+        self.loose.lock().push((written, Pool::relative_path(file)));
     }
 
-    fn queue(&self, written: TempPath, place: Option<(Arc<Tray>, String)>, file: &PackageFile) {
+    /// [`Self::add`] for a small file. After an error, others that were queued may be gone too.
+    pub fn add_bytes(&self, bytes: Vec<u8>, file: &PackageFile) -> Result<()> {
         let relative_path = Pool::relative_path(file);
-        let mut round = self.round.lock();
-        let is_laid_out =
-            (place.as_ref().zip(round.tray.as_ref())).is_some_and(|((tray, path), current)| {
-                Arc::ptr_eq(tray, current) && *path == relative_path
-            });
-        if is_laid_out {
-            round.unfit.remove(&relative_path);
-        }
-        round.queued.push(Queued {
-            written,
+        let unwritten = Unwritten {
             relative_path,
-            is_laid_out,
-            _tray: place.map(|(tray, _)| tray),
-        });
+            bytes,
+        };
+        // Only a path that is made of a hash is sure to lie inside the tray.
+        if file.pool_path.is_some() {
+            return self.write_loose(unwritten);
+        }
+        let mut in_memory = self.in_memory.lock();
+        in_memory.push(unwritten);
+        let waiting = in_memory.len();
+        drop(in_memory);
+        let tray = match waiting {
+            ..WRITTEN_AT_ONCE => None,
+            WRITTEN_AT_ONCE..MOST_IN_MEMORY => self.tray.try_lock(),
+            MOST_IN_MEMORY.. => Some(self.tray.lock()),
+        };
+        tray.map_or(Ok(()), |mut tray| self.write_out(&mut tray))
+    }
+
+    /// Writes the files that are in memory.
+    fn write_out(&self, slot: &mut Option<Tray>) -> Result<()> {
+        let files = mem::take(&mut *self.in_memory.lock());
+        for file in files {
+            let directory = directories(&file.relative_path).last().unwrap_or_default();
+            if self.pool.root.join(directory).exists() {
+                self.write_loose(file)?;
+            } else {
+                let tray = slot.take().map_or_else(|| Tray::new(&self.work), Ok)?;
+                *slot = Some(tray.with(file.relative_path, &file.bytes)?);
+            }
+        }
+        Ok(())
+    }
+
+    fn write_loose(&self, file: Unwritten) -> Result<()> {
+        let mut incoming = self.create()?;
+        let written = incoming.write_all(&file.bytes);
+        written.on_file("write", incoming.path())?;
+        let queued = (incoming.close(), file.relative_path);
+        self.loose.lock().push(queued);
+        Ok(())
     }
 
     /// Puts the queued files in place, durably. A file gets its name only after its bytes are on
     /// disk, so a name in the pool can be trusted after a power cut. A file that is already there
     /// is replaced, which mends a damaged one. The batch can go on being used.
     pub fn commit(&self) -> Result<()> {
-        let round = std::mem::take(&mut *self.round.lock());
-        if round.queued.len() > SYNC_EACH_UP_TO {
+        let mut slot = self.tray.lock();
+        self.write_out(&mut slot)?;
+        let tray = slot.take();
+        drop(slot);
+        let loose = mem::take(&mut *self.loose.lock());
+        let laid_out = tray.as_ref().map_or(0, |tray| tray.files().len());
+        if loose.len() + laid_out > SYNC_EACH_UP_TO {
             self.sync_filesystem()?;
-            self.put_in_place(round)?;
+            self.put_in_place(tray, loose)?;
             return self.sync_filesystem();
         }
-        let mut directories = BTreeSet::new();
-        for file in &round.queued {
-            sync(&file.written)?;
-            let path = self.pool.root.join(&file.relative_path);
-            directories.extend(path.ancestors().skip(1).take(3).map(Path::to_owned));
+
+        let mut changed = BTreeSet::new();
+        let mut sync_file = |written: &Path, relative_path: &str| {
+            let path = self.pool.root.join(relative_path);
+            changed.extend(path.ancestors().skip(1).take(3).map(Path::to_owned));
+            sync(written)
+        };
+        for (written, relative_path) in &loose {
+            sync_file(written, relative_path)?;
         }
-        self.put_in_place(round)?;
-        directories.iter().try_for_each(|directory| sync(directory))
+        if let Some(tray) = &tray {
+            for relative_path in tray.files() {
+                sync_file(&tray.root().join(relative_path), relative_path)?;
+            }
+        }
+        self.put_in_place(tray, loose)?;
+        changed.iter().try_for_each(|directory| sync(directory))
     }
 
-    fn put_in_place(&self, round: Round) -> Result<()> {
-        let root = &self.pool.root;
-        let moved = round.tray.as_ref().map_or_else(Moved::default, |tray| {
-            let laid_out = round.queued.iter().filter(|file| file.is_laid_out);
-            let finished = laid_out.map(|file| file.relative_path.as_str());
-            tray.empty_into(root, finished, &round.unfit)
-        });
-        for mut file in round.queued {
-            if !(file.is_laid_out && moved.includes(&file.relative_path)) {
-                let path = root.join(&file.relative_path);
-                rename_into_pool(&file.written, &path).on_file("write", &path)?;
-            }
-            file.written.disable_cleanup(true);
+    fn put_in_place(&self, tray: Option<Tray>, loose: Vec<(TempPath, String)>) -> Result<()> {
+        if let Some(tray) = tray {
+            tray.empty_into(&self.pool.root)?;
+        }
+        for (mut written, relative_path) in loose {
+            let path = self.pool.root.join(relative_path);
+            rename_into_pool(&written, &path).on_file("write", &path)?;
+            written.disable_cleanup(true);
         }
         Ok(())
     }

@@ -4,74 +4,75 @@
 //! leaves one rename for hundreds of files, where each would need a `mkdir` and a rename later.
 
 use std::collections::HashSet;
-use std::fs::{self, File};
-use std::io;
+use std::fs;
 use std::path::Path;
 
-use tempfile::{NamedTempFile, TempDir, TempPath};
+use tempfile::TempDir;
 
 use super::rename_into_pool;
+use crate::error::{IoResultExt, Result};
 
-/// It is removed when dropped, with all that is still in it.
-pub(super) struct Tray(TempDir);
-
-impl Tray {
-    pub fn new(work: &Path) -> io::Result<Self> {
-        TempDir::with_prefix_in("tray-", work).map(Self)
-    }
-
-    /// A new file, at the path that it is to have in the pool.
-    pub fn create(&self, relative_path: &str) -> io::Result<NamedTempFile> {
-        let path = self.0.path().join(relative_path);
-        fs::create_dir_all(path.parent().unwrap_or(&path))?;
-        let file = File::create_new(&path)?;
-        Ok(NamedTempFile::from_parts(
-            file,
-            TempPath::try_from_path(path)?,
-        ))
-    }
-
-    /// Moves the directories that `pool` lacks, and that hold `finished` files and no `others`.
-    /// Between them, the two must name every file that is in the tray or may yet be made in it.
-    pub fn empty_into<'p>(
-        &self,
-        pool: &Path,
-        finished: impl Iterator<Item = &'p str>,
-        others: &HashSet<String>,
-    ) -> Moved {
-        let mut passed: HashSet<&str> = others.iter().flat_map(|path| directories(path)).collect();
-        let mut moved = Moved::default();
-        for path in finished {
-            for directory in directories(path) {
-                if moved.0.contains(directory) {
-                    break;
-                }
-                // If this fails, the files go one by one, and report what is wrong.
-                if passed.insert(directory)
-                    && rename_into_pool(&self.0.path().join(directory), &pool.join(directory))
-                        .is_ok()
-                {
-                    moved.0.insert(directory.to_owned());
-                    break;
-                }
-            }
-        }
-        moved
-    }
+/// Holds only whole files. It is removed when dropped, with all that is still in it.
+pub(super) struct Tray {
+    root: TempDir,
+    directories: HashSet<String>,
+    /// By the paths that they are to have in the pool.
+    files: Vec<String>,
 }
 
-/// The directories that have left a tray.
-#[derive(Default)]
-pub(super) struct Moved(HashSet<String>);
+impl Tray {
+    pub fn new(work: &Path) -> Result<Self> {
+        Ok(Self {
+            root: TempDir::with_prefix_in("tray-", work).on_file("write in", work)?,
+            directories: HashSet::new(),
+            files: Vec::new(),
+        })
+    }
 
-impl Moved {
-    pub fn includes(&self, relative_path: &str) -> bool {
-        directories(relative_path).any(|directory| self.0.contains(directory))
+    pub fn root(&self) -> &Path {
+        self.root.path()
+    }
+
+    pub fn files(&self) -> &[String] {
+        &self.files
+    }
+
+    /// A failure uses the tray up, so that half a file cannot enter the pool with its directory.
+    pub fn with(mut self, relative_path: String, bytes: &[u8]) -> Result<Self> {
+        for directory in directories(&relative_path) {
+            if !self.directories.contains(directory) {
+                let path = self.root().join(directory);
+                fs::create_dir(&path).on_file("create", &path)?;
+                self.directories.insert(directory.to_owned());
+            }
+        }
+        let path = self.root().join(&relative_path);
+        fs::write(&path, bytes).on_file("write", &path)?;
+        self.files.push(relative_path);
+        Ok(self)
+    }
+
+    /// Moves each file with the highest of its directories that `pool` lacks, or else alone.
+    pub fn empty_into(self, pool: &Path) -> Result<()> {
+        let rename = |path| rename_into_pool(&self.root().join(path), &pool.join(path));
+        let (mut tried, mut moved) = (HashSet::new(), HashSet::new());
+        for file in &self.files {
+            // A directory cannot take the place of one that holds anything.
+            let holder = directories(file).find(|&directory| {
+                moved.contains(directory) || (tried.insert(directory) && rename(directory).is_ok())
+            });
+            match holder {
+                Some(directory) => drop(moved.insert(directory)),
+                None if tried.insert(file) => rename(file).on_file("write", pool.join(file))?,
+                None => {}
+            }
+        }
+        Ok(())
     }
 }
 
 /// Those above a file, from the top down.
-fn directories(relative_path: &str) -> impl Iterator<Item = &str> {
+pub(super) fn directories(relative_path: &str) -> impl Iterator<Item = &str> {
     let slashes = relative_path.match_indices('/');
     slashes.map(|(at, _)| &relative_path[..at])
 }

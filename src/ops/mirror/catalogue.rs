@@ -3,6 +3,7 @@
 use std::sync::mpsc;
 use std::{mem, thread};
 
+use rayon::prelude::*;
 use uuid::Uuid;
 
 use super::indexes::{Indexes, unreadable};
@@ -74,7 +75,7 @@ pub(super) fn read(
     }
 
     // Stable, so that of two entries for one version the first in the indexes counts.
-    entries.sort_by_cached_key(|entry| format!("{} ", entry.key.short()));
+    entries.par_sort_by_cached_key(|entry| [entry.key.short(), " "].concat());
     entries.dedup_by(|later, first| {
         let repeats = later.key.short() == first.key.short();
         if repeats && later.key != first.key {

@@ -11,11 +11,12 @@ use std::{fmt, iter, thread};
 
 use indicatif::HumanBytes;
 use parking_lot::Mutex;
+use rayon::prelude::*;
 use tempfile::TempPath;
 
 use super::MirrorError;
 use super::cache::open_or_create;
-use super::sink::HashedFile;
+use super::sink::{HashedFile, Target};
 use crate::error::{Error, ErrorKind, IoResultExt, Result};
 use crate::fetch::{Address, Downloader};
 use crate::format::{Checksums, HashKind, PackageFile, Sha256};
@@ -23,6 +24,8 @@ use crate::ops::Shelf;
 use crate::pool::{Batch, Pins, Pool};
 use crate::report::{Progress, Unit};
 
+/// Up to this size, a file arrives in memory, and is too small to be worth resuming in a later run.
+const TINY_BYTES: u64 = 64 << 10;
 /// From this size on, a file is downloaded under a name that the next run finds after a crash.
 const LARGE_BYTES: u64 = 4 << 20;
 /// Small files share a sync, but not for so long that a crash would lose much.
@@ -65,7 +68,7 @@ pub(super) struct Downloads<'a> {
 impl Downloads<'_> {
     /// Downloads in parallel, each distinct file once. What arrives stays, even if others fail.
     pub fn all(&self, mut wanted: Vec<Wanted>) -> Result<Downloaded> {
-        wanted.sort_unstable_by(|a, b| identity(a).cmp(&identity(b)));
+        wanted.par_sort_unstable_by(|a, b| identity(a).cmp(&identity(b)));
         let same: Vec<_> = wanted
             .chunk_by_mut(|a, b| identity(a) == identity(b))
             .collect();
@@ -139,8 +142,11 @@ impl Downloads<'_> {
         };
         let is_begun =
             !run.begun.is_empty() && run.begun.contains(&partial_path(&run.work, first.file));
-        if first.file.sums.size >= LARGE_BYTES || is_begun {
+        let size = first.file.sums.size;
+        if size >= LARGE_BYTES || is_begun {
             self.alone(first, run.progress)?;
+        } else if size <= TINY_BYTES && !self.ignore_checksums {
+            self.in_memory(run, first)?;
         } else {
             self.in_batch(run, first)?;
         }
@@ -151,9 +157,18 @@ impl Downloads<'_> {
         Ok(())
     }
 
+    fn in_memory(&self, run: &Run, wanted: &mut Wanted) -> Result<()> {
+        let mut bytes = Vec::new();
+        let sink = self.sink(Target::Memory(&mut bytes), wanted, run.progress);
+        let actual = sink.fill(self.downloader, &(self.locate)(wanted.file)?)?;
+        self.accept(wanted, actual)?;
+        run.batch.add_bytes(bytes, wanted.file)
+    }
+
     fn in_batch(&self, run: &Run, wanted: &mut Wanted) -> Result<()> {
-        let incoming = run.batch.create_for(wanted.file)?;
-        let sink = self.sink(incoming.file(), incoming.path(), wanted, run.progress);
+        let incoming = run.batch.create()?;
+        let target = Target::File(incoming.file(), incoming.path());
+        let sink = self.sink(target, wanted, run.progress);
         match sink.fill(self.downloader, &(self.locate)(wanted.file)?) {
             Ok(actual) => {
                 self.accept(wanted, actual)?;
@@ -180,7 +195,8 @@ impl Downloads<'_> {
             progress.advance(wanted.file.sums.size);
             return fs::remove_file(&path).on_file("remove", &path);
         }
-        let sink = self.sink(&partial, &path, wanted, progress).resumed()?;
+        let target = Target::File(&partial, &path);
+        let sink = self.sink(target, wanted, progress).resumed()?;
         let actual = sink.fill(self.downloader, &address).inspect_err(|_| {
             if is_empty(&partial) {
                 let _ = fs::remove_file(&path);
@@ -197,13 +213,12 @@ impl Downloads<'_> {
 
     fn sink<'s>(
         &self,
-        file: &'s File,
-        path: &'s Path,
+        target: Target<'s>,
         wanted: &Wanted,
         progress: &'s dyn Progress,
     ) -> HashedFile<'s> {
         let expected = (!self.ignore_checksums).then_some(wanted.file.sums);
-        HashedFile::new(file, path, expected, &HashKind::ALL, progress)
+        HashedFile::new(target, expected, &HashKind::ALL, progress)
     }
 
     fn accept(&self, wanted: &mut Wanted, actual: Checksums) -> Result<()> {

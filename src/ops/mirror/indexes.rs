@@ -9,7 +9,7 @@ use super::MirrorError;
 use super::cache::{Cache, open_or_create};
 use super::layout::{Index, Layout};
 use super::release::Upstream;
-use super::sink::HashedFile;
+use super::sink::{HashedFile, Target};
 use crate::error::{Error, IoResultExt, Result};
 use crate::fetch::FetchError;
 use crate::format::{Checksums, Compression, FormatError, HashKind, Sha256, limits};
@@ -107,7 +107,12 @@ impl Indexes<'_> {
         let enforced = sums.filter(|_| !self.ignore_checksums);
         let fetch = |from: &str| -> Result<Checksums> {
             io::Seek::rewind(&mut &*file).on_file("read", cached)?;
-            let sink = HashedFile::new(file, cached, enforced, strongest.as_slice(), &*progress);
+            let sink = HashedFile::new(
+                Target::File(file, cached),
+                enforced,
+                strongest.as_slice(),
+                &*progress,
+            );
             Ok(sink
                 .resumed()?
                 .fill(&source.downloader, &source.address(from))?)

@@ -1,4 +1,4 @@
-//! A file that is being downloaded, hashed on its way to the disk.
+//! A file that is being downloaded, hashed as it arrives.
 
 use std::fs::File;
 use std::io;
@@ -13,9 +13,32 @@ use crate::report::Progress;
 /// The bound on a file whose stated size is not believed.
 const UNCHECKED_BYTES: u64 = 64 << 30;
 
+/// Where the bytes go.
+pub(super) enum Target<'a> {
+    File(&'a File, &'a Path),
+    Memory(&'a mut Vec<u8>),
+}
+
+impl Target<'_> {
+    fn append(&mut self, bytes: &[u8], held: u64) -> Result<()> {
+        match self {
+            Self::File(file, path) => file.write_all_at(bytes, held).on_file("write", *path)?,
+            Self::Memory(all) => all.extend_from_slice(bytes),
+        }
+        Ok(())
+    }
+
+    fn clear(&mut self) -> Result<()> {
+        match self {
+            Self::File(file, path) => file.set_len(0).on_file("write", *path)?,
+            Self::Memory(all) => all.clear(),
+        }
+        Ok(())
+    }
+}
+
 pub(super) struct HashedFile<'a> {
-    file: &'a File,
-    path: &'a Path,
+    target: Target<'a>,
     /// `None` takes whatever comes.
     expected: Option<Checksums>,
     kinds: &'a [HashKind],
@@ -27,17 +50,15 @@ pub(super) struct HashedFile<'a> {
 }
 
 impl<'a> HashedFile<'a> {
-    /// For an empty `file`.
+    /// For an empty `target`.
     pub fn new(
-        file: &'a File,
-        path: &'a Path,
+        target: Target<'a>,
         expected: Option<Checksums>,
         kinds: &'a [HashKind],
         progress: &'a dyn Progress,
     ) -> Self {
         Self {
-            file,
-            path,
+            target,
             expected,
             kinds,
             hasher: Hasher::new(kinds),
@@ -49,10 +70,11 @@ impl<'a> HashedFile<'a> {
 
     /// Takes what an earlier attempt left in a freshly opened file as the start.
     pub fn resumed(mut self) -> Result<Self> {
-        if self.expected.is_some() {
-            self.held = io::copy(&mut self.file, &mut self.hasher).on_file("read", self.path)?;
-        } else {
-            self.file.set_len(0).on_file("write", self.path)?;
+        match (&mut self.target, self.expected) {
+            (Target::File(file, path), Some(_)) => {
+                self.held = io::copy(file, &mut self.hasher).on_file("read", *path)?;
+            }
+            (target, _) => target.clear()?,
         }
         Ok(self)
     }
@@ -92,8 +114,7 @@ impl Sink for HashedFile<'_> {
     }
 
     fn append(&mut self, bytes: &[u8]) -> Result<(), Cause> {
-        let written = self.file.write_all_at(bytes, self.held);
-        written.on_file("write", self.path).map_err(Cause::Local)?;
+        self.target.append(bytes, self.held).map_err(Cause::Local)?;
         self.hasher.update(bytes);
         self.held += bytes.len() as u64;
         self.report();
@@ -102,10 +123,7 @@ impl Sink for HashedFile<'_> {
 
     fn restart(&mut self) -> Result<(), Cause> {
         (self.hasher, self.held) = (Hasher::new(self.kinds), 0);
-        self.file
-            .set_len(0)
-            .on_file("write", self.path)
-            .map_err(Cause::Local)
+        self.target.clear().map_err(Cause::Local)
     }
 
     fn check(&mut self) -> Result<(), Cause> {

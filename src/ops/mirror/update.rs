@@ -249,9 +249,11 @@ fn take_from_pool(pool: &Pool, wanted: &mut Wanted) -> bool {
     if wanted.is_settled || known::has_all_sums(file) {
         return pool.contains(file);
     }
+    let Some(mut opened) = file.sums.sha256.and_then(|_| pool.open(file).ok()) else {
+        return false;
+    };
     let mut hasher = Hasher::all();
-    let is_read = file.sums.sha256.is_some()
-        && (pool.open(file)).is_ok_and(|mut opened| io::copy(&mut opened, &mut hasher).is_ok());
+    let is_read = io::copy(&mut opened, &mut hasher).is_ok();
     let actual = hasher.finish();
     let is_right = is_read && file.sums.verify(&actual).is_ok();
     if is_right {

@@ -104,6 +104,47 @@ fn an_export_to_a_full_disk_leaves_the_old_state() {
 }
 
 #[test]
+fn a_mirror_update_that_fills_the_pool_leaves_no_half_file() {
+    let upstream = Archive::new();
+    for number in 0..20 {
+        let deb = Deb::new(&format!("p{number}"), "1").file("data", [0; 20_000]);
+        deb.packing(Packing::Plain, Packing::Plain)
+            .write(upstream.path("in"));
+    }
+    upstream.ok("repo add main in");
+    upstream.ok("publish repo main");
+    let server = upstream.serve();
+    let mirror = Sandbox::new();
+    let disk = SmallDisk::mount(mirror.path("small"));
+    let pool = disk.0.join("pool");
+    mirror.configure(json!({"packagePoolStorage": {"type": "local", "path": pool}}));
+    mirror.ok(format!(
+        "mirror create -ignore-signatures up {} stable",
+        server.url
+    ));
+    let room = write_file(disk.0.join("room"), [1; 100_000]);
+    disk.fill();
+    fs::remove_file(room).unwrap();
+
+    let update = "mirror update -ignore-signatures up";
+    let said = mirror.fails(update).stderr;
+    assert_contains(&said, "No space left on device");
+    assert_contains(&said, pool.to_str().unwrap());
+    let offered = Vec::from_iter(read_tree(upstream.path("in")).into_values());
+    assert!(
+        read_tree(&pool)
+            .values()
+            .all(|bytes| offered.contains(bytes))
+    );
+    assert!(names_in(&mirror, "mirror show up").is_empty());
+
+    disk.make_room();
+    mirror.ok(update);
+    assert_eq!(read_tree(&pool).len(), 20);
+    mirror.ok("db verify");
+}
+
+#[test]
 fn the_pool_can_be_on_another_filesystem() {
     let archive = Archive::new();
     let disk = SmallDisk::mount(archive.path("elsewhere"));

@@ -9,11 +9,11 @@ mod extras;
 mod failures;
 mod ftp_server;
 mod layouts;
-mod neighbours;
 mod on_demand;
 mod progress;
 mod protocols;
 mod server;
+mod tiny_files;
 mod trust;
 mod updates;
 
