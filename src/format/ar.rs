@@ -1,6 +1,6 @@
 //! The ar archive that a .deb is.
 
-use std::io::{BufReader, Read, Seek, SeekFrom, Take};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 
 use super::FormatError;
 
@@ -8,7 +8,7 @@ const MAGIC: &[u8; 8] = b"!<arch>\n";
 const HEADER_BYTES: u64 = 60;
 
 pub(super) struct Archive<R> {
-    input: BufReader<R>,
+    input: BufReader<Tracked<R>>,
     length: u64,
     next_header: u64,
 }
@@ -24,7 +24,8 @@ impl<R: Read + Seek> Archive<R> {
         let length = input.seek(SeekFrom::End(0))?;
         input.rewind()?;
         // One read takes in a tiny package whole, and a large one is read in large steps.
-        let mut input = BufReader::with_capacity(length.clamp(1, 32 << 10) as usize, input);
+        let capacity = length.clamp(1, 32 << 10) as usize;
+        let mut input = BufReader::with_capacity(capacity, Tracked { input, position: 0 });
         let mut magic = [0; MAGIC.len()];
         let magic = &mut magic[..length.min(MAGIC.len() as u64) as usize];
         input.read_exact(magic)?;
@@ -73,7 +74,7 @@ impl<R: Read + Seek> Archive<R> {
         })
     }
 
-    pub fn read(&mut self, member: &Member) -> Result<Take<&mut BufReader<R>>, FormatError> {
+    pub fn read(&mut self, member: &Member) -> Result<impl BufRead + use<'_, R>, FormatError> {
         self.seek(member.start)?;
         Ok(self.input.by_ref().take(member.size))
     }
@@ -90,5 +91,30 @@ impl<R: Read + Seek> Archive<R> {
             return Err(FormatError::Truncated { expected, actual });
         }
         Ok(())
+    }
+}
+
+/// Knows its position without asking the kernel.
+struct Tracked<R> {
+    input: R,
+    position: u64,
+}
+
+impl<R: Read> Read for Tracked<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.input.read(buffer)?;
+        self.position += count as u64;
+        Ok(count)
+    }
+}
+
+impl<R: Seek> Seek for Tracked<R> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.position = self.input.seek(to)?;
+        Ok(self.position)
+    }
+
+    fn stream_position(&mut self) -> io::Result<u64> {
+        Ok(self.position)
     }
 }

@@ -1,12 +1,11 @@
 //! Contents: which packages hold each path. Patched by the packages that came and went.
 
-use std::cmp::Reverse;
-use std::collections::binary_heap::PeekMut;
-use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use rayon::prelude::*;
 
 use super::listing::{CONTENTS, Edit};
+use super::merge::Merge;
 use super::recipe::Recipe;
 use super::{Staging, matches_architecture};
 use crate::error::{Error, ErrorKind, Result, ResultExt};
@@ -72,8 +71,8 @@ impl Patch {
                 Some(id) => staging.listing(*id)?,
                 None => Listing::default(),
             };
-            let edits = Edits::new(&txn, changes.iter().filter(|change| change.kind == kind))?;
-            let listing = CONTENTS.patch(staging, &before, edits)?;
+            let own = Vec::from_iter(changes.iter().filter(|change| change.kind == kind));
+            let listing = CONTENTS.patch(staging, &before, edits(&txn, &own)?)?;
             staging.put_record(Table::Listings, id.0, &listing)?;
         }
         Ok(self.wanted.clone())
@@ -279,37 +278,15 @@ fn describe<'k>(txn: &Reader, keys: &'k [PackageKey], add: bool) -> Result<Vec<C
 }
 
 /// The paths of many packages, merged into one order straight from the store's pages.
-struct Edits<'t>(BinaryHeap<Reverse<(Edit<'t>, &'t [u8])>>);
-
-impl<'t> Edits<'t> {
-    fn new(txn: &'t Reader, changes: impl Iterator<Item = &'t Change<'t>>) -> Result<Self> {
-        let mut cursors = Vec::new();
-        for change in changes {
-            let missing = || Table::FileLists.missing(change.key.as_str().as_bytes());
-            let list = txn.file_list(change.key)?.ok_or_else(missing)?;
-            if let Some((path, rest)) = split_line(list) {
-                let (value, add) = (change.owner.as_bytes(), change.add);
-                cursors.push(Reverse((Edit { path, value, add }, rest)));
-            }
-        }
-        Ok(Self(cursors.into()))
-    }
-}
-
-impl<'t> Iterator for Edits<'t> {
-    type Item = Edit<'t>;
-
-    fn next(&mut self) -> Option<Edit<'t>> {
-        let mut least = self.0.peek_mut()?;
-        let (edit, rest) = least.0;
-        match split_line(rest) {
-            Some((path, rest)) => least.0 = (Edit { path, ..edit }, rest),
-            None => drop(PeekMut::pop(least)),
-        }
-        Some(edit)
-    }
-}
-
-fn split_line(text: &[u8]) -> Option<(&[u8], &[u8])> {
-    memchr::memchr(b'\n', text).map(|end| (&text[..end], &text[end + 1..]))
+fn edits<'t>(txn: &'t Reader, changes: &[&'t Change]) -> Result<impl Iterator<Item = Edit<'t>>> {
+    let lists = changes.iter().map(|change| {
+        let missing = || Table::FileLists.missing(change.key.as_str().as_bytes());
+        txn.file_list(change.key)?.ok_or_else(missing)
+    });
+    let merged = Merge::new(lists.collect::<Result<Vec<_>>>()?);
+    Ok(merged.map(|(path, at)| Edit {
+        path,
+        value: changes[at].owner.as_bytes(),
+        add: changes[at].add,
+    }))
 }

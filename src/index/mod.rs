@@ -10,6 +10,7 @@ mod contents;
 mod entry;
 mod files;
 pub mod listing;
+mod merge;
 mod package_files;
 mod recipe;
 pub mod release;
