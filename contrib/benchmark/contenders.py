@@ -70,15 +70,22 @@ class Aptly(Contender):
         super().__init__(home, program, rounds)
         self.is_debshelf = is_debshelf
         self.config = f"-config={home}/config.json"
-        self.use_root("root")
+        self.roots = 0
 
-    def use_root(self, name: str) -> None:
-        (self.home / "config.json").write_text(json.dumps({"rootDir": str(self.home / name)}))
+    @property
+    def root(self) -> Path:
+        return self.home / f"root{self.roots}"
+
+    def new_root(self) -> None:
+        # Earlier roots stay: ext4 is slow to make files where others were just removed.
+        self.roots += 1
+        (self.home / "config.json").write_text(json.dumps({"rootDir": str(self.root)}))
 
     def run(self, *arguments: str | Path) -> Cost:
         return super().run(self.config, *arguments)
 
     def first_update(self, upstream: str, *flags: str) -> Cost:
+        self.new_root()
         self.run("mirror", "create", "-ignore-signatures", *flags, "up", upstream, "corpus")
         os.sync()
         return self.update()
@@ -90,25 +97,27 @@ class Aptly(Contender):
         added = self.run("repo", "add", "all", self.new_package())
         return added.then(self.run("publish", "update", "corpus"))
 
+    def first_publish(self) -> Cost:
+        if self.is_debshelf:
+            self.run("key", "generate")
+        self.run("snapshot", "create", "all", "from", "mirror", "up")
+        self.run("repo", "create", "-distribution=corpus", "all", "from", "snapshot", "all")
+        corpus.warm(self.root)
+        os.sync()
+        return self.run("publish", "repo", "-skip-bz2", "all")
+
     def compete(self, upstream: str) -> dict[str, Cost]:
         costs = {}
         if self.is_debshelf:
-            self.use_root("on-demand")
-            costs[ON_DEMAND] = self.first_update(upstream, "-on-demand")
-            self.use_root("root")
-            self.run("key", "generate")
+            costs[ON_DEMAND] = self.repeat(lambda: self.first_update(upstream, "-on-demand"))
         else:
             self.make_gpg_key()
-        costs[FIRST_UPDATE] = self.first_update(upstream)
+        firsts = [(self.first_update(upstream), self.first_publish()) for _ in range(self.rounds)]
+        costs[FIRST_UPDATE], costs[FIRST_PUBLISH] = (median(column) for column in zip(*firsts))
         costs[UNCHANGED] = self.repeat(self.update)
-        self.run("snapshot", "create", "all", "from", "mirror", "up")
         query = "Name (~ ^lib.*-dev$)"
         costs[SEARCH] = self.repeat(lambda: self.run("snapshot", "search", "all", query))
         costs[VERIFY] = self.repeat(lambda: self.run("snapshot", "verify", "all"))
-
-        self.run("repo", "create", "-distribution=corpus", "all", "from", "snapshot", "all")
-        os.sync()
-        costs[FIRST_PUBLISH] = self.run("publish", "repo", "-skip-bz2", "all")
         costs[REPUBLISH_CONTENTS] = self.repeat(self.republish)
         self.run("publish", "update", "-skip-contents", "corpus")
         costs[REPUBLISH] = self.repeat(self.republish)
@@ -137,6 +146,7 @@ class Reprepro(Contender):
         self.configure(upstream, contents=True)
         os.sync()
         costs = {FIRST_UPDATE: self.run("--export=silent-never", "update")}
+        corpus.warm(self.home)
         os.sync()
         costs[FIRST_PUBLISH] = self.run("export")
         costs[REPUBLISH_CONTENTS] = self.repeat(self.republish)

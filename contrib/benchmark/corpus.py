@@ -133,7 +133,7 @@ def count(root: Path) -> int:
 
 
 def warm(root: Path) -> None:
-    """Reads every file, so that the first tool does not wait for the disk on the others' behalf."""
+    """Reads every file, so that no tool is timed on what the kernel happened to keep cached."""
     for directory, _, names in os.walk(root):
         for name in names:
             Path(directory, name).read_bytes()

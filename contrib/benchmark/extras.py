@@ -16,11 +16,13 @@ from measure import nginx, running
 #: A label, the size of the payload, and how many such files the cold rate reads.
 FILE_SIZES = [("300 KB", 300_000, 200), ("30 MB", 30_000_000, 8)]
 SNAPSHOTS = 1000
+#: The machine's speed drifts, so the two servers take many short turns.
+WARM_TURNS = 15
 
 
 def warm_rate(url: str) -> float:
     """Requests a second."""
-    command = ["wrk", "--threads=1", "--connections=4", "--duration=3s", url]
+    command = ["wrk", "--threads=1", "--connections=4", "--duration=2s", url]
     report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     match = re.search(r"Requests/sec:\s+([\d.]+)", report)
     if match is None or "Non-2xx" in report:
@@ -52,7 +54,7 @@ def serving(shelf: Aptly) -> Iterator[str]:
             paths.setdefault(label, []).append(str(deb.relative_to(plain)))
     shelf.run("repo", "add", "all", plain)
     shelf.run("publish", "update", "corpus")
-    pool_files = list((shelf.home / "root/pool").glob("*/*/*_blob*"))
+    pool_files = list((shelf.root / "pool").glob("*/*/*_blob*"))
     os.sync()
 
     started = time.perf_counter()
@@ -71,8 +73,8 @@ def serving(shelf: Aptly) -> Iterator[str]:
                     f"({mounted:.0f} against {files:.0f} MB/s) |"
                 )
                 urls = [f"{url}/{served[0]}" for url in (of_files, of_mount)]
-                rounds = [[warm_rate(url) for url in urls] for _ in range(3)]
-                files, mounted = (statistics.median(rates) for rates in zip(*rounds))
+                turns = [[warm_rate(url) for url in urls] for _ in range(WARM_TURNS)]
+                files, mounted = (statistics.mean(rates) for rates in zip(*turns))
                 yield (
                     f"| nginx, warm mount, {label} files | {mounted / files:.2f} of plain files "
                     f"({mounted:.0f} against {files:.0f} requests/s) |"
