@@ -6,10 +6,7 @@ use super::*;
 
 /// The published lines, with one space between the columns.
 fn published(scene: &Scene) -> Vec<String> {
-    let Serving {
-        process: _server,
-        url,
-    } = scene.shelf.serve();
+    let Serving { url, .. } = &scene.shelf.serve();
     let reply = http_get(format!("{url}/dists/stable/main/Contents-amd64.gz"));
     assert_eq!(reply.status, 200);
     let mut text = String::new();

@@ -51,10 +51,7 @@ fn long_descriptions_survive_snapshot_filter_merge_and_publish() {
         scene.shelf.ok(format!("snapshot {command}"));
     }
     scene.shelf.ok("publish snapshot both");
-    let Serving {
-        process: _server,
-        url,
-    } = scene.shelf.serve();
+    let Serving { url, .. } = &scene.shelf.serve();
 
     let published = http_get(format!("{url}/dists/stable/main/i18n/Translation-en")).text();
     assert_lacks(published, "story of c");
@@ -91,10 +88,7 @@ fn languages_are_chosen_and_an_absent_one_is_only_a_warning() {
         "main/i18n/Translation-en",
     );
     scene.publish();
-    let Serving {
-        process: _server,
-        url,
-    } = scene.shelf.serve();
+    let Serving { url, .. } = &scene.shelf.serve();
     assert_contains(
         http_get(format!("{url}/dists/stable/main/i18n/Translation-de")).text(),
         "Geschichte",
@@ -125,10 +119,7 @@ fn appstream_files_are_carried_and_their_plain_form_is_made() {
     scene.publish();
     scene.shelf.ok("mirror drop -force m");
     scene.shelf.ok("db cleanup");
-    let Serving {
-        process: _server,
-        url,
-    } = scene.shelf.serve();
+    let Serving { url, .. } = &scene.shelf.serve();
     let get = |path: &str| http_get(format!("{url}/dists/stable/{path}"));
     assert_eq!(get(ours).text(), "File: DEP-11\n");
     assert_eq!(
@@ -158,10 +149,7 @@ fn udebs_images_and_sources_are_published_with_or_without_on_demand() {
         scene.mirror(&format!("-with-udebs -with-installer -with-sources {flag}"));
         scene.publish();
 
-        let Serving {
-            process: _server,
-            url,
-        } = scene.shelf.serve();
+        let Serving { url, .. } = &scene.shelf.serve();
         let get = |path: &str| http_get(format!("{url}/{path}"));
         assert_eq!(
             get(&format!("dists/stable/{IMAGES}/netboot/linux")).text(),

@@ -66,13 +66,8 @@ fn apt_installs_through_the_server_and_the_mount() {
 #[test]
 fn many_readers_in_two_processes_share_one_download_and_hold_up_nobody() {
     let scene = published();
-    let (
-        (_mount, point),
-        Serving {
-            process: _server,
-            url,
-        },
-    ) = (mount(&scene), scene.shelf.serve());
+    let ((_mount, point), server) = (mount(&scene), scene.shelf.serve());
+    let url = &server.url;
     scene.server.misbehave("pool/a_", Fault::StallAt(100));
     thread::scope(|scope| {
         let mut readers = Vec::new();
@@ -102,13 +97,8 @@ fn many_readers_in_two_processes_share_one_download_and_hold_up_nobody() {
 #[test]
 fn a_failed_or_wrong_download_is_an_error_until_upstream_recovers() {
     let scene = published();
-    let (
-        (_mount, point),
-        Serving {
-            process: _server,
-            url,
-        },
-    ) = (mount(&scene), scene.shelf.serve());
+    let ((_mount, point), server) = (mount(&scene), scene.shelf.serve());
+    let url = &server.url;
     let forged = vec![b'x'; upstream_a(&scene).len()];
     for fault in [Fault::Status(404), Fault::Lie(forged), Fault::CutAt(100)] {
         scene.server.misbehave("pool/", fault);
@@ -178,10 +168,7 @@ fn an_export_fetches_what_it_needs() {
 #[test]
 fn files_come_from_where_the_mirror_moved_and_outlive_it() {
     let scene = published();
-    let Serving {
-        process: _server,
-        url,
-    } = scene.shelf.serve();
+    let Serving { url, .. } = &scene.shelf.serve();
     let moved = Server::http(&scene.archive.root);
     scene
         .shelf
@@ -221,10 +208,7 @@ fn only_files_with_a_strong_sum_are_left_for_later() {
     scene.mirror("-on-demand");
     assert_eq!(scene.pool(), ["b_1.0_amd64.deb"]);
     scene.publish();
-    let Serving {
-        process: _server,
-        url,
-    } = scene.shelf.serve();
+    let Serving { url, .. } = &scene.shelf.serve();
     let apt = Apt::new().trusted(format!("{url} stable main"));
     apt.update();
     assert_eq!(apt.download("a"), upstream_a(&scene));

@@ -176,10 +176,7 @@ fn history_resolves_for_any_time_through_the_mount_and_the_server() {
     archive.add(&Deb::new("hello", "2.0"));
     archive.ok("publish update stable past");
     let mount = Mount::new(&archive, "");
-    let Serving {
-        process: _server,
-        url,
-    } = archive.serve();
+    let Serving { url, .. } = &archive.serve();
 
     let at = |count| format!("past/history/{}", hours(count).strftime("%Y%m%dT%H%M%SZ"));
     let between = format!("{}/{PACKAGES}", at(2));

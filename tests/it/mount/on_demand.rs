@@ -97,10 +97,7 @@ fn readers_of_the_mount_share_one_download_that_holds_up_nothing() {
 #[test]
 fn clients_of_the_server_share_one_download_that_holds_up_nothing() {
     let far = mirrored();
-    let Serving {
-        process: _server,
-        url,
-    } = far.sandbox.serve();
+    let Serving { url, .. } = &far.sandbox.serve();
     let path = pool_path("hello", "1.0");
     assert_eq!(
         Reply::to(http_client().head(format!("{url}/{path}"))).status,
@@ -135,10 +132,7 @@ fn clients_of_the_server_share_one_download_that_holds_up_nothing() {
 fn a_wrong_download_is_an_error_until_upstream_mends_it() {
     let far = mirrored();
     let mount = Mount::new(&far.sandbox, "");
-    let Serving {
-        process: _server,
-        url,
-    } = far.sandbox.serve();
+    let Serving { url, .. } = &far.sandbox.serve();
     let path = pool_path("hello", "1.0");
     fs::write(&far.source, vec![0; far.bytes.len()]).unwrap();
     let error = fs::read(mount.path(&path)).unwrap_err();

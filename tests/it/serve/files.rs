@@ -14,11 +14,8 @@ fn get(url: &str, headers: &[(&str, &str)]) -> Reply {
 #[test]
 fn apt_installs_from_the_server() {
     let archive = Archive::with_hello();
-    let Serving {
-        process: _server,
-        url,
-    } = archive.serve();
-    archive.assert_apt_can_use(&url);
+    let Serving { url, .. } = &archive.serve();
+    archive.assert_apt_can_use(url);
 }
 
 #[test]
@@ -26,10 +23,7 @@ fn ranges_give_exactly_the_bytes_asked_for() {
     let archive = Archive::with_hello();
     let (deb, bytes) = large_package("large");
     archive.replace_all(&deb, "");
-    let Serving {
-        process: _server,
-        url,
-    } = archive.serve();
+    let Serving { url, .. } = &archive.serve();
     let index = http_get(format!("{url}/{PACKAGES}")).body;
 
     for (path, bytes) in [(pool_path("large", "1.0"), bytes), (PACKAGES.into(), index)] {
@@ -79,10 +73,7 @@ fn ranges_give_exactly_the_bytes_asked_for() {
 fn conditions_are_evaluated_in_the_standard_order() {
     const LONG_AGO: &str = "Thu, 01 Jan 2004 00:00:00 GMT";
     let archive = Archive::with_hello();
-    let Serving {
-        process: _server,
-        url,
-    } = archive.serve();
+    let Serving { url, .. } = &archive.serve();
     let url = format!("{url}/{IN_RELEASE}");
     let first = http_get(&url);
     let (tag, date) = (
@@ -120,10 +111,7 @@ fn conditions_are_evaluated_in_the_standard_order() {
 fn every_publish_within_one_second_is_seen() {
     let archive = Archive::with_hello();
     archive.set_now(jiff::Timestamp::now() + jiff::SignedDuration::from_mins(1));
-    let Serving {
-        process: _server,
-        url,
-    } = archive.serve();
+    let Serving { url, .. } = &archive.serve();
     let changes = [
         "publish update stable",
         "publish update stable",
@@ -157,10 +145,7 @@ fn every_publish_within_one_second_is_seen() {
 fn head_and_get_agree_on_type_length_and_caching() {
     const FOREVER: &str = "max-age=31536000, immutable";
     let archive = Archive::with_hello();
-    let Serving {
-        process: _server,
-        url,
-    } = archive.serve();
+    let Serving { url, .. } = &archive.serve();
     let sum = sha256_hex(http_get(format!("{url}/{PACKAGES}")).body);
     let files = [
         (
@@ -208,10 +193,7 @@ fn head_and_get_agree_on_type_length_and_caching() {
 #[test]
 fn odd_paths_and_methods_get_plain_answers() {
     let archive = Archive::with_hello();
-    let Serving {
-        process: _server,
-        url,
-    } = archive.serve();
+    let Serving { url, .. } = &archive.serve();
     let cases = [
         ("GET", "//dists/./stable//InRelease", "200"),
         ("GET", "/dists/%73table/InRelease?query", "200"),

@@ -9,11 +9,8 @@ fn the_front_page_has_all_that_apt_needs() {
     let archive = Archive::with_hello();
     archive.ok("publish repo -distribution=loose -skip-signing main team/a");
     std::fs::remove_dir_all(archive.root().join("keys/secret")).unwrap();
-    let Serving {
-        process: _server,
-        url,
-    } = archive.serve();
-    let page = http_get(&url).text();
+    let Serving { url, .. } = &archive.serve();
+    let page = http_get(url).text();
     assert_contains(&page, format!("deb [trusted=yes] {url}/team/a/ loose main"));
 
     let key_name = between(&page, "<p>Save <a href=\"", "\"");
@@ -29,7 +26,7 @@ fn the_front_page_has_all_that_apt_needs() {
     assert_eq!(http_get(format!("{url}/key.asc")).text(), archive.read(key));
     assert_eq!(http_get(format!("{url}/key-0000.asc")).status, 404);
     let proxied = http_client()
-        .get(&url)
+        .get(url)
         .header("Host", "apt.example.org")
         .header("X-Forwarded-Proto", "https");
     assert_contains(
@@ -43,10 +40,7 @@ fn following_links_reaches_every_exported_file() {
     let archive = Archive::with_hello();
     archive.replace_all(&Deb::new("g++", "1:2~a+b"), "");
     archive.ok("export copy");
-    let Serving {
-        process: _server,
-        url,
-    } = archive.serve();
+    let Serving { url, .. } = &archive.serve();
 
     let mut found = Tree::new();
     let mut queue = vec!["dists/".to_owned(), "pool/".to_owned()];
@@ -100,11 +94,8 @@ fn text_from_users_stays_text() {
         "main",
         "<i>&\"x",
     ]);
-    let Serving {
-        process: _server,
-        url,
-    } = archive.serve();
-    let front = Reply::to(http_client().get(&url).header("Host", "<u>host"));
+    let Serving { url, .. } = &archive.serve();
+    let front = Reply::to(http_client().get(url).header("Host", "<u>host"));
     assert_contains(front.text(), "&lt;b&gt;label&lt;/b&gt;");
     assert_contains(
         front.text(),
@@ -132,10 +123,7 @@ fn with_nothing_published_only_the_aptly_name_gives_up() {
         "nothing to serve",
     );
     let sandbox = Sandbox::new();
-    let Serving {
-        process: _server,
-        url,
-    } = sandbox.serve();
-    assert_contains(http_get(&url).text(), "Nothing is published yet");
+    let Serving { url, .. } = &sandbox.serve();
+    assert_contains(http_get(url).text(), "Nothing is published yet");
     assert_eq!(http_get(format!("{url}/key.asc")).status, 404);
 }

@@ -25,6 +25,12 @@ impl Deref for Archive {
     }
 }
 
+impl Default for Archive {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
 impl Archive {
     /// The repo is `main`, for the distribution `stable`. Nothing is published yet.
     pub fn new() -> Self {
