@@ -187,6 +187,9 @@ impl Builder<'_> {
         // Merging Contents keeps only one core busy, and so does hashing an index.
         thread::scope(|scope| {
             let contents = scope.spawn(|| self.contents(&format!("{name}/"), &patches));
+            let mut files = self.make(self.index_specs(name, input)?)?;
+
+            // Last, so that its lines are not in memory together with those of Contents.
             let base = before.map(|before| (&before.refs, before.pool));
             let placement = self.placement(name);
             let is_present = |key: &PackageKey, package: &Package| match patches
@@ -197,7 +200,6 @@ impl Builder<'_> {
                 false => require_files(self.pool, package),
             };
             let pool = placement.list(self.staging, &is_present, &input.refs, moved, base)?;
-            let mut files = self.make(self.index_specs(name, input)?)?;
             let (contents, contents_files) = contents
                 .join()
                 .unwrap_or_else(|panic| resume_unwind(panic))?;
