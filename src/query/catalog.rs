@@ -1,9 +1,11 @@
 //! Packages, indexed by the names that they have and provide, and what each depends on.
 
 use std::cmp::Ordering;
-use std::fmt;
+use std::hash::BuildHasher;
+use std::{fmt, iter};
 
-use foldhash::{HashMap, HashMapExt};
+use foldhash::HashMap;
+use foldhash::fast::RandomState;
 use rayon::prelude::*;
 
 use super::SOURCE;
@@ -139,66 +141,83 @@ impl<'a> Entry<'a> {
             .then_with(|| self.own.architecture.cmp(other.own.architecture))
     }
 
-    fn priority(&self) -> usize {
+    fn offers(&self, id: Id, hasher: &RandomState) -> impl Iterator<Item = Offer<'a>> {
+        let offer = move |name, version, provider_rank| Offer {
+            name_hash: hasher.hash_one(name),
+            name,
+            id,
+            kind: self.package.kind,
+            version,
+            provider_rank,
+        };
+        let provided = provided(self.package)
+            .map(move |(name, version)| offer(name, version, Some(self.priority())));
+        iter::once(offer(self.own.name, Some(self.own.version), None)).chain(provided)
+    }
+
+    fn priority(&self) -> u8 {
         let given = self.package.control.get("Priority").unwrap_or_default();
         let rank = PRIORITIES.iter().position(|name| name.as_bytes() == given);
-        rank.unwrap_or(PRIORITIES.len())
+        rank.unwrap_or(PRIORITIES.len()) as u8
     }
 }
 
 /// A package under a name that it has or provides.
 #[derive(Debug, Clone, Copy)]
 struct Offer<'a> {
+    name_hash: u64,
+    name: &'a str,
     id: Id,
+    kind: PackageKind,
     version: Option<&'a str>,
     /// `None` under the package's own name, which sorts before all providers.
-    provider_rank: Option<usize>,
+    provider_rank: Option<u8>,
 }
 
+/// Names lie all over the heap, so offers are sorted and found by hash.
 pub struct Catalog<'a> {
     pub entries: Vec<Entry<'a>>,
-    /// Best first: the packages of that name, newest first, then its providers.
-    offers: HashMap<&'a str, Vec<Offer<'a>>>,
+    /// For each name, best first: the packages of that name, newest first, then its providers.
+    offers: Vec<Offer<'a>>,
+    first_offers: HashMap<u64, usize>,
+    hasher: RandomState,
 }
 
 impl<'a> Catalog<'a> {
     /// Ids count through `first`, and on through `second`.
     pub fn new(first: &'a [Package], second: &'a [Package]) -> Self {
-        let (entries, provides): (Vec<_>, Vec<Vec<_>>) = (first.par_iter().chain(second))
-            .map(|package| {
-                (
-                    Entry {
-                        own: Identity::of(package),
-                        package,
-                    },
-                    provided(package).collect(),
-                )
+        let entries: Vec<_> = (first.par_iter().chain(second))
+            .map(|package| Entry {
+                own: Identity::of(package),
+                package,
             })
-            .unzip();
-        let mut offers: HashMap<_, Vec<_>> = HashMap::with_capacity(entries.len() * 2);
-        for (id, (entry, provides)) in entries.iter().zip(provides).enumerate() {
-            let own = Offer {
-                id,
-                version: Some(entry.own.version),
-                provider_rank: None,
-            };
-            offers.entry(entry.own.name).or_default().push(own);
-            let provider_rank = (!provides.is_empty()).then(|| entry.priority());
-            for (name, version) in provides {
-                offers.entry(name).or_default().push(Offer {
-                    id,
-                    version,
-                    provider_rank,
-                });
-            }
+            .collect();
+        let hasher = RandomState::default();
+        let mut offers: Vec<_> = (entries.par_iter().enumerate())
+            .flat_map_iter(|(id, entry)| entry.offers(id, &hasher))
+            .collect();
+        offers.par_sort_unstable_by(|a, b| {
+            (a.name_hash, a.provider_rank)
+                .cmp(&(b.name_hash, b.provider_rank))
+                .then_with(|| entries[a.id].listing_order(&entries[b.id]))
+                .then(a.id.cmp(&b.id))
+        });
+        let last_to_first = offers.iter().enumerate().rev();
+        let first_offers = (last_to_first.map(|(at, offer)| (offer.name_hash, at))).collect();
+        Self {
+            entries,
+            offers,
+            first_offers,
+            hasher,
         }
-        for rivals in offers.values_mut() {
-            rivals.sort_by(|a, b| {
-                let by_rank = a.provider_rank.cmp(&b.provider_rank);
-                by_rank.then_with(|| entries[a.id].listing_order(&entries[b.id]))
-            });
-        }
-        Self { entries, offers }
+    }
+
+    fn offers_of(&self, name: &'a str) -> impl Iterator<Item = &Offer<'a>> {
+        let hash = self.hasher.hash_one(name);
+        let first = self.first_offers.get(&hash);
+        (first.map_or(&[][..], |&at| &self.offers[at..]).iter())
+            .take_while(move |offer| offer.name_hash == hash)
+            .filter(move |offer| offer.name == name)
     }
 
     /// The packages that satisfy `need` on its own architecture, best first.
@@ -212,17 +231,14 @@ impl<'a> Catalog<'a> {
         let suits = move |offer: &&Offer| {
             let version_suits =
                 |wanted: Constraint| offer.version.is_some_and(|it| wanted.accepts(it));
-            let kind_suits = match self.entries[offer.id].package.kind {
+            let kind_suits = match offer.kind {
                 PackageKind::Udeb => need.udeb_will_do,
                 PackageKind::Installer => false,
                 PackageKind::Binary | PackageKind::Source => true,
             };
             kind_suits && need.constraint.is_none_or(version_suits)
         };
-        self.offers
-            .get(need.name)
-            .into_iter()
-            .flatten()
+        self.offers_of(need.name)
             .filter(suits)
             .map(|offer| offer.id)
     }
@@ -230,7 +246,7 @@ impl<'a> Catalog<'a> {
     /// Every version on `architecture` of the package that `id` is one of, newest first.
     pub fn versions(&self, id: Id, architecture: &str) -> impl Iterator<Item = Id> {
         let Entry { own, package } = &self.entries[id];
-        let offers = self.offers.get(own.name).into_iter().flatten();
+        let offers = self.offers_of(own.name);
         let real = offers.take_while(|offer| offer.provider_rank.is_none());
         real.map(|offer| offer.id).filter(move |&other| {
             let other = &self.entries[other];

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::catalog::{Catalog, Entry, Follow};
+use super::catalog::{Catalog, Entry, Follow, Need};
 use crate::format::Package;
 
 /// The dependencies of `packages` that neither they nor `others` satisfy, sorted, each once,
@@ -31,14 +31,13 @@ fn missing_for<'a>(
     architecture: &'a str,
     follow: Follow,
 ) -> Vec<String> {
+    let is_met = |need: &Need<'a>| catalog.satisfiers(*need).next().is_some();
     let mut missing = Vec::new();
     for dependency in entry.dependencies(architecture, follow) {
         match dependency {
             Ok(sides) => {
-                let unmet = sides
-                    .iter()
-                    .filter(|&&need| catalog.satisfiers(need).next().is_none());
-                if follow.all_variants || unmet.clone().count() == sides.len() {
+                let unmet = sides.iter().filter(|need| !is_met(need));
+                if follow.all_variants || !sides.iter().any(is_met) {
                     missing.extend(unmet.map(ToString::to_string));
                 }
             }
