@@ -4,9 +4,11 @@
 //! leaves one rename for hundreds of files, where each would need a `mkdir` and a rename later.
 
 use std::collections::HashSet;
-use std::fs;
+use std::fs::File;
+use std::io::{self, Write};
 use std::path::Path;
 
+use rustix::fs::{Mode, OFlags, mkdirat, openat};
 use tempfile::TempDir;
 
 use super::rename_into_pool;
@@ -15,6 +17,8 @@ use crate::error::{IoResultExt, Result};
 /// Holds only whole files. It is removed when dropped, with all that is still in it.
 pub(super) struct Tray {
     root: TempDir,
+    /// Paths are resolved from here, which spares the kernel most of each.
+    opened: File,
     directories: HashSet<String>,
     /// By the paths that they are to have in the pool.
     files: Vec<String>,
@@ -22,8 +26,10 @@ pub(super) struct Tray {
 
 impl Tray {
     pub fn new(work: &Path) -> Result<Self> {
+        let root = TempDir::with_prefix_in("tray-", work).on_file("write in", work)?;
         Ok(Self {
-            root: TempDir::with_prefix_in("tray-", work).on_file("write in", work)?,
+            opened: File::open(&root).on_file("open", root.path())?,
+            root,
             directories: HashSet::new(),
             files: Vec::new(),
         })
@@ -41,15 +47,21 @@ impl Tray {
     pub fn with(mut self, relative_path: String, bytes: &[u8]) -> Result<Self> {
         for directory in directories(&relative_path) {
             if !self.directories.contains(directory) {
-                let path = self.root().join(directory);
-                fs::create_dir(&path).on_file("create", &path)?;
+                let made = mkdirat(&self.opened, directory, Mode::from(0o777));
+                made.on_file("create", self.root().join(directory))?;
                 self.directories.insert(directory.to_owned());
             }
         }
-        let path = self.root().join(&relative_path);
-        fs::write(&path, bytes).on_file("write", &path)?;
+        let written = self.write(&relative_path, bytes);
+        written.on_file("write", self.root().join(&relative_path))?;
         self.files.push(relative_path);
         Ok(self)
+    }
+
+    fn write(&self, relative_path: &str, bytes: &[u8]) -> io::Result<()> {
+        let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::TRUNC | OFlags::CLOEXEC;
+        let file = openat(&self.opened, relative_path, flags, Mode::from(0o666))?;
+        File::from(file).write_all(bytes)
     }
 
     /// Moves each file with the highest of its directories that `pool` lacks, or else alone.
