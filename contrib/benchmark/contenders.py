@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import corpus
-from measure import Cost, median, run
+from measure import Cost, run
 
 REPUBLISH = "add one package and republish, no Contents"
 REPUBLISH_CONTENTS = "the same with Contents"
@@ -27,6 +27,15 @@ WORKS = [
     VERIFY,
 ]
 
+#: The works of a phase are done in order, round after round. Each builds on those before it.
+PHASES = [
+    [ON_DEMAND, FIRST_UPDATE, FIRST_PUBLISH],
+    [UNCHANGED, SEARCH, VERIFY, REPUBLISH_CONTENTS],
+    [REPUBLISH],
+]
+
+Works = dict[str, Callable[[], Cost]]
+
 #: They fall in different buckets and chunks, the largest among them.
 NEW_NAMES = ["python3-new", "a-new", "golang-new", "libnew", "new", "r-cran-new", "z-new"]
 
@@ -34,8 +43,8 @@ NEW_NAMES = ["python3-new", "a-new", "golang-new", "libnew", "new", "r-cran-new"
 class Contender:
     """A tool with a home of its own, which holds its root and its signing key."""
 
-    def __init__(self, home: Path, program: Path, rounds: int) -> None:
-        self.home, self.program, self.rounds = home, program, rounds
+    def __init__(self, home: Path, program: Path, upstream: str) -> None:
+        self.home, self.program, self.upstream = home, program, upstream
         self.added = 0
         (home / "gnupg").mkdir(parents=True, mode=0o700)
 
@@ -54,23 +63,24 @@ class Contender:
         name = f"{NEW_NAMES[self.added % len(NEW_NAMES)]}{self.added}"
         return corpus.new_package(self.home / "new", name)
 
-    def repeat(self, work: Callable[[], Cost]) -> Cost:
-        # Otherwise a command's own fsync would wait for what earlier ones left unwritten.
-        os.sync()
-        return median([work() for _ in range(self.rounds)])
+    def works(self, turn: int) -> Works:
+        """What the tool does in this round of a phase."""
+        raise NotImplementedError
 
-    def compete(self, upstream: str) -> dict[str, Cost]:
+    def skip_contents(self) -> None:
         raise NotImplementedError
 
 
 class Aptly(Contender):
     """aptly, or debshelf, which takes the same commands."""
 
-    def __init__(self, home: Path, program: Path, rounds: int, is_debshelf: bool) -> None:
-        super().__init__(home, program, rounds)
+    def __init__(self, home: Path, program: Path, upstream: str, is_debshelf: bool) -> None:
+        super().__init__(home, program, upstream)
         self.is_debshelf = is_debshelf
         self.config = f"-config={home}/config.json"
         self.roots = 0
+        if not is_debshelf:
+            self.make_gpg_key()
 
     @property
     def root(self) -> Path:
@@ -84,9 +94,9 @@ class Aptly(Contender):
     def run(self, *arguments: str | Path) -> Cost:
         return super().run(self.config, *arguments)
 
-    def first_update(self, upstream: str, *flags: str) -> Cost:
+    def first_update(self, *flags: str) -> Cost:
         self.new_root()
-        self.run("mirror", "create", "-ignore-signatures", *flags, "up", upstream, "corpus")
+        self.run("mirror", "create", "-ignore-signatures", *flags, "up", self.upstream, "corpus")
         os.sync()
         return self.update()
 
@@ -106,50 +116,58 @@ class Aptly(Contender):
         os.sync()
         return self.run("publish", "repo", "-skip-bz2", "all")
 
-    def compete(self, upstream: str) -> dict[str, Cost]:
-        costs = {}
-        if self.is_debshelf:
-            costs[ON_DEMAND] = self.repeat(lambda: self.first_update(upstream, "-on-demand"))
-        else:
-            self.make_gpg_key()
-        firsts = [(self.first_update(upstream), self.first_publish()) for _ in range(self.rounds)]
-        costs[FIRST_UPDATE], costs[FIRST_PUBLISH] = (median(column) for column in zip(*firsts))
-        costs[UNCHANGED] = self.repeat(self.update)
-        query = "Name (~ ^lib.*-dev$)"
-        costs[SEARCH] = self.repeat(lambda: self.run("snapshot", "search", "all", query))
-        costs[VERIFY] = self.repeat(lambda: self.run("snapshot", "verify", "all"))
-        costs[REPUBLISH_CONTENTS] = self.repeat(self.republish)
+    def skip_contents(self) -> None:
         self.run("publish", "update", "-skip-contents", "corpus")
-        costs[REPUBLISH] = self.repeat(self.republish)
-        return costs
+
+    def works(self, turn: int) -> Works:
+        works: Works = {
+            FIRST_UPDATE: self.first_update,
+            FIRST_PUBLISH: self.first_publish,
+            UNCHANGED: self.update,
+            SEARCH: lambda: self.run("snapshot", "search", "all", "Name (~ ^lib.*-dev$)"),
+            VERIFY: lambda: self.run("snapshot", "verify", "all"),
+            REPUBLISH_CONTENTS: self.republish,
+            REPUBLISH: self.republish,
+        }
+        if self.is_debshelf:
+            works[ON_DEMAND] = lambda: self.first_update("-on-demand")
+        return works
 
 
 class Reprepro(Contender):
+    def __init__(self, home: Path, program: Path, upstream: str) -> None:
+        super().__init__(home, program, upstream)
+        self.make_gpg_key()
+        self.configure(contents=True)
+
     def run(self, *arguments: str | Path) -> Cost:
         return super().run("--basedir", self.home, "--silent", *arguments)
 
-    def configure(self, upstream: str, contents: bool) -> None:
+    def configure(self, contents: bool) -> None:
         (self.home / "conf").mkdir(exist_ok=True)
         (self.home / "conf/distributions").write_text(
             "Codename: corpus\nArchitectures: amd64\nComponents: main\nUpdate: up\nSignWith: yes\n"
             + ("Contents: percomponent nocompatsymlink .gz\n" if contents else "")
         )
         (self.home / "conf/updates").write_text(
-            f"Name: up\nMethod: {upstream}\nVerifyRelease: blindtrust\nGetInRelease: no\n"
+            f"Name: up\nMethod: {self.upstream}\nVerifyRelease: blindtrust\nGetInRelease: no\n"
         )
 
     def republish(self) -> Cost:
         return self.run("includedeb", "corpus", self.new_package())
 
-    def compete(self, upstream: str) -> dict[str, Cost]:
-        self.make_gpg_key()
-        self.configure(upstream, contents=True)
+    def first_publish(self) -> Cost:
+        corpus.warm(self.home / "pool")
         os.sync()
-        costs = {FIRST_UPDATE: self.run("--export=silent-never", "update")}
-        corpus.warm(self.home)
-        os.sync()
-        costs[FIRST_PUBLISH] = self.run("export")
-        costs[REPUBLISH_CONTENTS] = self.repeat(self.republish)
-        self.configure(upstream, contents=False)
-        costs[REPUBLISH] = self.repeat(self.republish)
-        return costs
+        return self.run("export")
+
+    def skip_contents(self) -> None:
+        self.configure(contents=False)
+
+    def works(self, turn: int) -> Works:
+        works: Works = {REPUBLISH_CONTENTS: self.republish, REPUBLISH: self.republish}
+        # Its first update takes minutes.
+        if turn == 0:
+            works[FIRST_UPDATE] = lambda: self.run("--export=silent-never", "update")
+            works[FIRST_PUBLISH] = self.first_publish
+        return works

@@ -11,11 +11,12 @@ from pathlib import Path
 
 import corpus
 from contenders import Aptly
-from measure import nginx, running
+from measure import Cost, median, nginx, running
 
 #: A label, the size of the payload, and how many such files the cold rate reads.
 FILE_SIZES = [("300 KB", 300_000, 200), ("30 MB", 30_000_000, 8)]
 SNAPSHOTS = 1000
+REPUBLISHES = 7
 #: The machine's speed drifts, so the two servers take many short turns.
 WARM_TURNS = 15
 
@@ -81,8 +82,13 @@ def serving(shelf: Aptly) -> Iterator[str]:
                 )
 
 
+def republishing(shelf: Aptly) -> Cost:
+    os.sync()
+    return median([shelf.republish() for _ in range(REPUBLISHES)])
+
+
 def many_snapshots(shelf: Aptly) -> Iterator[str]:
-    before = shelf.repeat(shelf.republish)
+    before = republishing(shelf)
     script = shelf.home / "snapshots"
     script.write_text(
         "".join(
@@ -92,7 +98,7 @@ def many_snapshots(shelf: Aptly) -> Iterator[str]:
     )
     shelf.run("task", "run", f"-filename={script}")
     shelf.run("publish", "update", "corpus")
-    after = shelf.repeat(shelf.republish)
+    after = republishing(shelf)
     yield (
         f"| add and republish with {SNAPSHOTS:,} snapshots | {after.seconds:.3f} s "
         f"({before.seconds:.3f} s without) |"

@@ -32,6 +32,14 @@ def median(costs: Sequence[Cost]) -> Cost:
     return Cost(seconds, max(cost.megabytes for cost in costs))
 
 
+def processor_ticks() -> tuple[int, int]:
+    """How long this machine has worked, and how long it has waited for a busy host instead."""
+    user, nice, system, _, _, irq, softirq, stolen = (
+        int(ticks) for ticks in Path("/proc/stat").read_text().split()[1:9]
+    )
+    return user + nice + system + irq + softirq, stolen
+
+
 def anonymous_kilobytes(pid: int) -> int:
     with contextlib.suppress(OSError):
         match = re.search(r"RssAnon:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())
