@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import statistics
 import subprocess
 import time
@@ -11,12 +12,12 @@ from pathlib import Path
 
 import corpus
 from contenders import Aptly
-from measure import Cost, median, nginx, running
+from measure import median, nginx, running
 
 #: A label, the size of the payload, and how many such files the cold rate reads.
 FILE_SIZES = [("300 KB", 300_000, 200), ("30 MB", 30_000_000, 8)]
 SNAPSHOTS = 1000
-REPUBLISHES = 7
+REPUBLISHES = 21
 #: The machine's speed drifts, so the two servers take many short turns.
 WARM_TURNS = 15
 
@@ -82,26 +83,39 @@ def serving(shelf: Aptly) -> Iterator[str]:
                 )
 
 
-def republishing(shelf: Aptly) -> Cost:
-    os.sync()
-    return median([shelf.republish() for _ in range(REPUBLISHES)])
+def twin_of(shelf: Aptly) -> Aptly:
+    """A root with the same records and keys, on the same pool."""
+    twin = Aptly(shelf.home / "twin", shelf.program, shelf.upstream, is_debshelf=True)
+    twin.new_root()
+    twin.added = shelf.added
+    for name in ["store", "keys"]:
+        shutil.copytree(shelf.root / name, twin.root / name)
+    (twin.root / "pool").symlink_to(shelf.root / "pool")
+    return twin
+
+
+def add_one_by_one(shelf: Aptly, with_snapshots: bool) -> None:
+    lines = []
+    for number in range(SNAPSHOTS):
+        lines.append(f"repo add all {shelf.new_package()}\n")
+        if with_snapshots:
+            lines.append(f"snapshot create s{number} from repo all\n")
+    script = shelf.home / "additions"
+    script.write_text("".join(lines))
+    shelf.run("task", "run", f"-filename={script}")
+    shelf.run("publish", "update", "corpus")
 
 
 def many_snapshots(shelf: Aptly) -> Iterator[str]:
-    before = republishing(shelf)
-    script = shelf.home / "snapshots"
-    script.write_text(
-        "".join(
-            f"repo add all {shelf.new_package()}\nsnapshot create s{number} from repo all\n"
-            for number in range(SNAPSHOTS)
-        )
-    )
-    shelf.run("task", "run", f"-filename={script}")
-    shelf.run("publish", "update", "corpus")
-    after = republishing(shelf)
+    twin = twin_of(shelf)
+    add_one_by_one(shelf, with_snapshots=True)
+    add_one_by_one(twin, with_snapshots=False)
+    os.sync()
+    turns = [(shelf.republish(), twin.republish()) for _ in range(REPUBLISHES)]
+    with_them, without = (median(costs).seconds for costs in zip(*turns))
     yield (
-        f"| add and republish with {SNAPSHOTS:,} snapshots | {after.seconds:.3f} s "
-        f"({before.seconds:.3f} s without) |"
+        f"| add and republish with {SNAPSHOTS:,} snapshots | {with_them:.3f} s "
+        f"({without:.3f} s without) |"
     )
     cleanup = shelf.run("db", "cleanup")
     yield f"| `db cleanup` with them | {cleanup.seconds:.2f} s, {cleanup.megabytes:.0f} MB |"
