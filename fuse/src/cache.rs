@@ -8,7 +8,7 @@ use std::{io, thread};
 use fuser::{INodeNo, Notifier};
 use rustix::io::Errno;
 
-use crate::inodes::Entry;
+use crate::inodes::CachedName;
 use crate::state::State;
 use crate::tree::{Node, Tree};
 
@@ -60,7 +60,7 @@ impl<T: Tree> Cache<T> {
     }
 
     /// Compares an inode with the tree, and brings its record up to date.
-    fn has_departed(&self, entry: &Entry) -> bool {
+    fn has_departed(&self, entry: &CachedName) -> bool {
         // On an error the name goes too, so that the next lookup reports it.
         let current = self.state.tree.lookup(&entry.path).ok().flatten();
         let mut inodes = self.state.inodes.lock();
@@ -84,7 +84,7 @@ impl<T: Tree> Cache<T> {
         false
     }
 
-    fn invalidate(&self, entry: &Entry) {
+    fn invalidate(&self, entry: &CachedName) {
         report(
             self.notifier
                 .inval_entry(INodeNo(entry.parent), OsStr::new(entry.name())),
@@ -93,7 +93,7 @@ impl<T: Tree> Cache<T> {
 
     /// The kernel soon forgets a departed inode that nobody has open. Waiting for that spares
     /// opening it, and is no more than a saving: a late forget closes it again.
-    fn await_forgets(&self, departed: &mut Vec<Entry>) {
+    fn await_forgets(&self, departed: &mut Vec<CachedName>) {
         let mut before = usize::MAX;
         while !departed.is_empty() && departed.len() < before {
             before = departed.len();

@@ -21,13 +21,13 @@ pub(crate) struct Inode<T: Tree> {
 }
 
 /// A name as the kernel caches it.
-pub(crate) struct Entry {
+pub(crate) struct CachedName {
     pub(crate) ino: u64,
     pub(crate) parent: u64,
     pub(crate) path: Arc<str>,
 }
 
-impl Entry {
+impl CachedName {
     pub(crate) fn name(&self) -> &str {
         self.path
             .rsplit_once('/')
@@ -128,11 +128,11 @@ impl<T: Tree> Inodes<T> {
     }
 
     /// The names that the kernel may have cached.
-    pub(crate) fn entries(&self) -> Vec<Entry> {
+    pub(crate) fn entries(&self) -> Vec<CachedName> {
         self.table
             .iter()
             .filter(|(ino, inode)| **ino != ROOT && !inode.departed)
-            .map(|(&ino, inode)| Entry {
+            .map(|(&ino, inode)| CachedName {
                 ino,
                 parent: inode.parent,
                 path: inode.path.clone(),
@@ -141,7 +141,7 @@ impl<T: Tree> Inodes<T> {
     }
 
     /// The `count` names that were looked up longest ago.
-    pub(crate) fn oldest(&self, count: usize) -> Vec<Entry> {
+    pub(crate) fn oldest(&self, count: usize) -> Vec<CachedName> {
         let mut entries = self.entries();
         entries.sort_by_cached_key(|entry| self.table[&entry.ino].last_lookup);
         entries.truncate(count);

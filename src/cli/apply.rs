@@ -5,7 +5,7 @@ use crate::cli::key::SigningArgs;
 use crate::error::Result;
 use crate::plan::{self, Action, Kind, Options, Plan, Selection};
 
-/// Bring the archive level with a plan file
+/// Bring the archive in sync with a plan file
 ///
 /// The plan declares mirrors, repos, snapshots and publications, in pyaptly's format. What is
 /// missing is made and what is out of date is updated, in the order of their dependencies. A step

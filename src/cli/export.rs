@@ -5,6 +5,7 @@ use indicatif::HumanBytes;
 use crate::cli::Context;
 use crate::error::Result;
 use crate::ops::export::{self, Exported, LinkMethod, Request};
+use crate::store::Storage;
 
 /// Write the published tree to a directory or an object store
 ///
@@ -65,9 +66,9 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     } else {
         "Exported"
     };
-    let source = match storage.as_str() {
-        "" => "the root's own tree".to_owned(),
-        storage => format!("the publications of {storage}"),
+    let source = match storage {
+        Storage::Root => "the root's own tree".to_owned(),
+        Storage::Endpoint(name) => format!("the publications of {name}"),
     };
     context.line(format_args!(
         "{verb} {source} to {place}: {} written ({}), {} removed, {} unchanged.",

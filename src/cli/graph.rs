@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use crate::cli::Context;
 use crate::error::{IoResultExt, Result};
-use crate::ops::graph::{self, Layout};
+use crate::ops::graph::{self, Orientation};
 
 /// Draw how mirrors, repos, snapshots and publications derive from each other
 ///
@@ -32,7 +32,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         .as_deref()
         .and_then(|path| path.extension()?.to_str());
     let format = extension.unwrap_or(&args.format);
-    let picture = graph::render(context.shelf()?, Layout::named(&args.layout), format)?;
+    let picture = graph::render(context.shelf()?, Orientation::named(&args.layout), format)?;
     match &args.output {
         Some(path) if path.as_os_str() == "-" => context.out().bytes(&picture),
         Some(path) => {

@@ -1,7 +1,7 @@
 //! What `serve` and `up` have in common: the flags for sockets, and the apt entries they print.
 
 use crate::http::{Address, SocketMode};
-use crate::ops::serve::AptSource;
+use crate::ops::client_setup::AptSource;
 
 #[derive(Debug, clap::Args)]
 pub struct ListenArgs {

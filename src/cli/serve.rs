@@ -5,6 +5,7 @@ use crate::daemon::{default_address, file_router};
 use crate::error::Result;
 use crate::http::{Listener, Server, Stop, notify_ready};
 use crate::ops;
+use crate::store::Storage;
 
 /// Serve every publication over HTTP
 ///
@@ -18,7 +19,7 @@ pub struct Args {
 
 pub fn run(context: &Context, Args { sockets }: Args) -> Result<()> {
     let (shelf, flavor) = (context.shelf()?, context.config().flavor);
-    let sources = ops::serve::sources(shelf, "")?;
+    let sources = ops::client_setup::sources(shelf, &Storage::Root)?;
     if sources.is_empty() && flavor == Flavor::Aptly {
         return context.line("Nothing is published, so there is nothing to serve.");
     }

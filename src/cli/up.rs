@@ -7,9 +7,10 @@ use crate::cli::{Context, UsageError};
 use crate::daemon::{Daemon, Services};
 use crate::error::{IoResultExt, Result};
 use crate::http::{Endpoint, Stop};
-use crate::ops::serve::{self, AptSource, LocalKey};
+use crate::ops::client_setup::{self, AptSource, LocalKey};
 use crate::ops::{Shelf, starter};
 use crate::report::LogReporter;
+use crate::store::Storage;
 
 /// Run an archive: take packages from a folder, publish, mount and serve them
 ///
@@ -75,7 +76,7 @@ fn instructions(shelf: &Shelf, services: &Services, daemon: &Daemon) -> Result<V
     let config = config
         .map(|file| format!(" (-config={})", file.display()))
         .unwrap_or_default();
-    let sources = serve::sources(shelf, "")?;
+    let sources = client_setup::sources(shelf, &Storage::Root)?;
     let key_of = |source: &AptSource| LocalKey::of(shelf, source).ok().flatten();
     let keys: BTreeSet<LocalKey> = sources.iter().filter_map(key_of).collect();
 
@@ -108,7 +109,12 @@ fn instructions(shelf: &Shelf, services: &Services, daemon: &Daemon) -> Result<V
             .map(|folder| format!("Drop packages in {}", folder.dir.display())),
     );
 
-    let file_url = |path: &Path| format!("file:{}", serve::encode_path(&path.to_string_lossy()));
+    let file_url = |path: &Path| {
+        format!(
+            "file:{}",
+            client_setup::encode_path(&path.to_string_lossy())
+        )
+    };
     let url = daemon.endpoints.iter().find_map(Endpoint::client_url);
     let url = url.or_else(|| daemon.mount_points().next().map(file_url));
     let Some(url) = url.filter(|_| !sources.is_empty()) else {

@@ -104,6 +104,7 @@ impl Config {
                 default_architecture: None,
                 grace_period: SignedDuration::ZERO,
                 allow_expired_release: true,
+                allow_sha1_uploads: true,
                 cleanup_keeps_history: false,
                 ..common
             },

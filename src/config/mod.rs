@@ -86,7 +86,7 @@ section! {
         /// As written. [`Config::pool_dir`] is the outcome.
         packagepool_storage: PoolStorage => "packagePoolStorage",
 
-        /// Whether publishing also keeps `ROOT/public` level.
+        /// Whether publishing also keeps `ROOT/public` in sync.
         export_public: bool,
         acquire_by_hash: bool,
         release_sums: Vec<HashKind>,
@@ -103,6 +103,10 @@ section! {
         download_timeout: SignedDuration = SignedDuration::from_secs(60),
         /// The languages whose `i18n/Translation-*` a mirror reads.
         download_translations: Vec<String> = vec!["en".into()],
+        /// How many files are fetched on demand at once. Further requests wait.
+        on_demand_concurrency: usize = 16,
+        /// Whether a `.changes` or `.dsc` may be signed with SHA-1.
+        allow_sha1_uploads: bool,
         /// How many generations of a publication are remembered.
         history_keep: usize = 20,
         /// Whether `db cleanup` spares the packages that only history names.

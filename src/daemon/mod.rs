@@ -15,6 +15,7 @@ use crate::http::api::{Api, protect_downloads};
 use crate::http::{self, Address, Endpoint, Listener, Server, Stop, notify_ready};
 use crate::mount::{self, Mounted};
 use crate::ops::Shelf;
+use crate::store::Storage;
 use crate::watch::Watcher;
 
 /// Where a server listens when nothing says otherwise.
@@ -31,7 +32,7 @@ pub fn default_address(flavor: Flavor) -> Address {
 
 /// The root's published tree, behind tokens if downloads are private.
 pub fn file_router(shelf: &Shelf) -> Router {
-    protect_downloads(http::files::router(shelf, ""), shelf)
+    protect_downloads(http::files::router(shelf, &Storage::Root), shelf)
 }
 
 /// Services that have started: sockets answer and mounts are up.

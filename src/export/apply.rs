@@ -1,8 +1,8 @@
 //! Carries out a plan, in an order that leaves a usable archive wherever it stops.
 
-use super::error::Stage;
+use super::error::Phase;
 use super::plan::{Plan, Write};
-use super::record::{Change, Entry, Record, State};
+use super::record::{Change, Record, RecordedFile, State};
 use super::target::{Item, Target, is_release};
 use super::{ExportError, parallel};
 use crate::error::{Error, Result};
@@ -29,12 +29,12 @@ pub fn apply<'i>(
 
     let bytes = plan.writes.iter().map(|write| write.item.file.size).sum();
     let progress = reporter.progress("Exporting", bytes, Unit::Bytes);
-    let mut run = Run {
+    let mut run = ExportRun {
         target,
         reporter,
         progress: &*progress,
         verify: plan.verify,
-        stage: Stage::Adding,
+        phase: Phase::Adding,
         done: plan.confirmed.iter().map(|item| written(item)).collect(),
         lost: Vec::new(),
     };
@@ -48,8 +48,8 @@ pub fn apply<'i>(
     let saved = target
         .sync()
         .and_then(|()| record.save(run.done, target.link_method()));
-    let stage = run.stage;
-    outcome.map_err(|cause| Error::from(ExportError::Unfinished { cause, stage }))?;
+    let phase = run.phase;
+    outcome.map_err(|cause| Error::from(ExportError::Unfinished { cause, phase }))?;
     saved.map(|()| run.lost)
 }
 
@@ -59,25 +59,25 @@ fn intentions(plan: &Plan) -> Vec<Change> {
     let removals = plan.removals.iter().map(|(path, _)| path);
     let paths = writes.map(|write| &write.item.path).chain(removals);
     paths
-        .map(|path| (path.clone(), Some(Entry::unsure(State::Touched))))
+        .map(|path| (path.clone(), Some(RecordedFile::unsure(State::Touched))))
         .collect()
 }
 
 fn written(item: &Item) -> Change {
-    (item.path.clone(), Some(Entry::written(&item.file)))
+    (item.path.clone(), Some(RecordedFile::written(&item.file)))
 }
 
-struct Run<'r, 'i> {
+struct ExportRun<'r, 'i> {
     target: &'r dyn Target,
     reporter: &'r dyn Reporter,
     progress: &'r dyn Progress,
     verify: bool,
-    stage: Stage,
+    phase: Phase,
     done: Vec<Change>,
     lost: Vec<&'i Item>,
 }
 
-impl<'i> Run<'_, 'i> {
+impl<'i> ExportRun<'_, 'i> {
     fn all(&mut self, plan: &Plan<'i>) -> Result<()> {
         let additions = plan
             .writes
@@ -92,7 +92,7 @@ impl<'i> Run<'_, 'i> {
 
         // All are prepared before the first is shown, to keep the switch short.
         let prepared = self.prepare(indexes)?;
-        self.stage = Stage::Switching;
+        self.phase = Phase::Switching;
         for step in prepared.chunk_by(|a, b| a.file.role == b.file.role) {
             if matches!(step[0].file.role, Role::Release | Role::InRelease) {
                 self.target.sync()?;
@@ -101,7 +101,7 @@ impl<'i> Run<'_, 'i> {
         }
         self.target.sync()?;
 
-        self.stage = Stage::Removing;
+        self.phase = Phase::Removing;
         for step in plan
             .removals
             .chunk_by(|a, b| is_release(&a.0) == is_release(&b.0))

@@ -38,8 +38,8 @@ pub enum ExportError {
     #[error("cannot {action}: {cause}")]
     Remote { action: String, cause: String },
 
-    #[error("{cause}; {stage}")]
-    Unfinished { cause: Error, stage: Stage },
+    #[error("{cause}; {phase}")]
+    Unfinished { cause: Error, phase: Phase },
 
     #[error("the export record {} was written by a later release of debshelf", .0.display())]
     NewerRecord(PathBuf),
@@ -47,7 +47,7 @@ pub enum ExportError {
 
 /// How far a run came, told by what clients get.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-pub enum Stage {
+pub enum Phase {
     #[error("clients still see the previous state")]
     Adding,
     #[error(

@@ -1,4 +1,4 @@
-//! Brings a directory or an object store level with the view.
+//! Brings a directory or an object store in sync with the view.
 //!
 //! A record of what was written to each place is kept in the root. A run compares the view with
 //! that record to make a plan, and looks at the target only where the record cannot answer.
@@ -22,11 +22,12 @@ pub use error::ExportError;
 pub use plan::{Overwrite, Scrutiny};
 
 use self::plan::Plan;
-use self::record::{Entry, Record, State};
+use self::record::{Record, RecordedFile, State};
 use self::target::Item;
 use crate::error::Result;
 use crate::format::Sha256;
 use crate::report::Reporter;
+use crate::store::Storage;
 use crate::view::View;
 
 #[derive(Debug, Clone, Copy)]
@@ -57,7 +58,7 @@ impl<'e> Export<'e> {
     /// `records` is the directory that holds the records of all exports.
     pub fn new(
         view: &'e View,
-        storage: &str,
+        storage: &Storage,
         destination: &'e Destination,
         records: &Path,
         reporter: &'e dyn Reporter,
@@ -103,7 +104,7 @@ impl<'e> Export<'e> {
         let paths = items.into_iter().map(|item| item.path).chain(leftovers);
         let changes = paths
             .filter(|path| !record.entries().contains_key(path))
-            .map(|path| (path, Some(Entry::unsure(State::Inherited))))
+            .map(|path| (path, Some(RecordedFile::unsure(State::Inherited))))
             .collect();
         record.save(changes, record.link_method())
     }

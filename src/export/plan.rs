@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::record::{Entry, Record, State};
+use super::record::{Record, RecordedFile, State};
 use super::target::{Found, Item, Target, is_release};
 use super::{ExportError, Options};
 use crate::error::{Error, ErrorKind, Result};
@@ -45,7 +45,7 @@ impl Write<'_> {
     /// Whether the export goes on after this error in getting the file. If a superseded package
     /// could stop it, publishing without a lost package would not be a way out.
     pub fn can_go_without(&self, error: &Error) -> bool {
-        let is_optional = self.was_lost_before || self.item.file.is_lingering;
+        let is_optional = self.was_lost_before || self.item.file.is_in_grace;
         is_optional && error.kind() != ErrorKind::System
     }
 }
@@ -57,7 +57,7 @@ pub struct Plan<'i> {
     /// Found to be right, which the record did not know.
     pub confirmed: Vec<&'i Item>,
     /// Release files first.
-    pub removals: Vec<(String, Entry)>,
+    pub removals: Vec<(String, RecordedFile)>,
     /// Whether pool files are to be read before they are linked to.
     pub verify: bool,
 }
@@ -95,7 +95,7 @@ impl<'i> Plan<'i> {
                 .map(|(_, entry)| *entry);
             let role = item.file.role;
             match entry {
-                Some(entry) if entry == Entry::written(&item.file) => {
+                Some(entry) if entry == RecordedFile::written(&item.file) => {
                     if verify
                         || (relink && role == Role::Package)
                         || disturbed.contains(item.path.as_str())
@@ -103,7 +103,7 @@ impl<'i> Plan<'i> {
                         open_questions.push((item, Some(entry)));
                     }
                 }
-                Some(Entry {
+                Some(RecordedFile {
                     state: State::Written,
                     ..
                 }) => plan.write(item),
@@ -137,7 +137,7 @@ impl<'i> Plan<'i> {
 
     fn settle(
         &mut self,
-        answers: impl Iterator<Item = ((&'i Item, Option<Entry>), Found)>,
+        answers: impl Iterator<Item = ((&'i Item, Option<RecordedFile>), Found)>,
         overwrite: Overwrite,
     ) -> Result<()> {
         let mut in_the_way = Vec::new();

@@ -49,13 +49,13 @@ impl From<u8> for State {
 
 /// `id` and `size` mean something only once it is written.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Entry {
+pub struct RecordedFile {
     pub state: State,
     pub id: Sha256,
     pub size: u64,
 }
 
-impl Entry {
+impl RecordedFile {
     pub fn written(file: &view::File) -> Self {
         Self {
             state: State::Written,
@@ -73,10 +73,10 @@ impl Entry {
     }
 }
 
-pub type Entries = BTreeMap<String, Entry>;
+pub type Entries = BTreeMap<String, RecordedFile>;
 
 /// `None` forgets the path.
-pub type Change = (String, Option<Entry>);
+pub type Change = (String, Option<RecordedFile>);
 
 #[derive(Serialize, Deserialize)]
 struct Frame<Changes> {

@@ -1,7 +1,7 @@
 //! What the engine asks of a place that it writes to.
 
 use super::LinkMethod;
-use super::record::{Entries, Entry};
+use super::record::{Entries, RecordedFile};
 use crate::error::Result;
 use crate::report::Progress;
 use crate::view::File;
@@ -65,7 +65,7 @@ pub trait Target: Sync {
     fn sync(&self) -> Result<()>;
 
     /// A file that is gone already is no error.
-    fn remove(&self, files: &[(String, Entry)]) -> Result<()>;
+    fn remove(&self, files: &[(String, RecordedFile)]) -> Result<()>;
 }
 
 /// Whether this is one of the files from which clients learn of all others.

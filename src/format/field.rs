@@ -2,7 +2,7 @@
 
 /// What the line breaks in a field's value mean.
 #[derive(Clone, Copy, PartialEq)]
-enum Layout {
+enum LineBreaks {
     /// Nothing: the lines are joined.
     Folded,
     /// Lines are kept, the first of them beside the name.
@@ -11,7 +11,7 @@ enum Layout {
     List,
 }
 
-impl Layout {
+impl LineBreaks {
     fn of(canonical_name: &[u8]) -> Self {
         match canonical_name {
             b"Files" | b"Changes" | b"Package-List" => Self::List,
@@ -34,7 +34,7 @@ pub(super) fn is_valid_name(name: &[u8]) -> bool {
 pub(super) struct OpenField {
     start: usize,
     value_start: usize,
-    layout: Layout,
+    layout: LineBreaks,
     /// Blank lines count only if text follows them.
     blank_lines: usize,
 }
@@ -44,12 +44,12 @@ impl OpenField {
         let start = text.len();
         text.extend_from_slice(name);
         make_canonical(&mut text[start..]);
-        let layout = Layout::of(&text[start..]);
+        let layout = LineBreaks::of(&text[start..]);
         text.push(b':');
         let value_start = text.len();
         let first_line = first_line.trim_ascii();
         if !first_line.is_empty() {
-            if layout == Layout::List {
+            if layout == LineBreaks::List {
                 text.push(b'\n');
             }
             text.push(b' ');
@@ -66,8 +66,8 @@ impl OpenField {
     pub fn add_line(&mut self, text: &mut Vec<u8>, line: &[u8]) {
         let content = line.trim_ascii();
         if content.is_empty() {
-            self.blank_lines += usize::from(self.layout == Layout::Text);
-        } else if self.layout == Layout::Folded {
+            self.blank_lines += usize::from(self.layout == LineBreaks::Text);
+        } else if self.layout == LineBreaks::Folded {
             text.push(b' ');
             text.extend_from_slice(content);
         } else {

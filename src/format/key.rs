@@ -34,20 +34,20 @@ impl PackageKey {
     }
 
     pub fn arch(&self) -> &str {
-        self.part(0).get(1..).unwrap_or_default()
+        Self::arch_in(&self.0)
     }
 
     pub fn name(&self) -> &str {
-        self.part(1)
+        Self::name_in(&self.0)
     }
 
     pub fn version(&self) -> &str {
-        self.part(2)
+        Self::version_in(&self.0)
     }
 
     /// Empty in keys from before aptly 0.6.
     pub fn files_hash(&self) -> &str {
-        self.part(3)
+        part(&self.0, 3)
     }
 
     /// The key without its hash. A repo holds one package for each.
@@ -61,14 +61,27 @@ impl PackageKey {
         [self.name(), self.version(), self.arch()].join("_")
     }
 
-    fn part(&self, index: usize) -> &str {
-        // Keys are short: a plain scan beats the set-up of a searcher.
-        let mut parts = self.0.as_bytes().split(|&byte| byte == b' ');
-        let start: usize = parts.by_ref().take(index).map(|part| part.len() + 1).sum();
-        parts
-            .next()
-            .map_or("", |part| &self.0[start..start + part.len()])
+    /// [`Self::arch`] of a key that is still borrowed from the store.
+    pub fn arch_in(key: &str) -> &str {
+        part(key, 0).get(1..).unwrap_or_default()
     }
+
+    pub fn name_in(key: &str) -> &str {
+        part(key, 1)
+    }
+
+    pub fn version_in(key: &str) -> &str {
+        part(key, 2)
+    }
+}
+
+fn part(key: &str, index: usize) -> &str {
+    // Keys are short: a plain scan beats the set-up of a searcher.
+    let mut parts = key.as_bytes().split(|&byte| byte == b' ');
+    let start: usize = parts.by_ref().take(index).map(|part| part.len() + 1).sum();
+    parts
+        .next()
+        .map_or("", |part| &key[start..start + part.len()])
 }
 
 impl FromStr for PackageKey {

@@ -56,7 +56,7 @@ fn check_listed_name(what: &'static str, name: &str) -> Checked {
 }
 
 fn check_word(what: &'static str, word: &str, punctuation: &str, limit: usize) -> Checked {
-    check_outline(what, word, limit)?;
+    check_basics(what, word, limit)?;
     refuse_characters(what, word, |c| {
         !c.is_ascii_alphanumeric() && !punctuation.contains(c)
     })?;
@@ -68,7 +68,7 @@ fn check_word(what: &'static str, word: &str, punctuation: &str, limit: usize) -
 }
 
 fn check_path(what: &'static str, path: &str, limit: usize) -> Checked {
-    check_outline(what, path, limit)?;
+    check_basics(what, path, limit)?;
     refuse_characters(what, path, |c| c.is_control() || c == '\\')?;
     for segment in path.split('/') {
         let reason = match segment {
@@ -83,7 +83,7 @@ fn check_path(what: &'static str, path: &str, limit: usize) -> Checked {
     Ok(())
 }
 
-fn check_outline(what: &'static str, name: &str, limit: usize) -> Checked {
+fn check_basics(what: &'static str, name: &str, limit: usize) -> Checked {
     let reason = if name.is_empty() {
         "it is empty".to_owned()
     } else if name.len() > limit {

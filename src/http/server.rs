@@ -63,7 +63,7 @@ impl Server {
             Socket::Unix(socket) => UnixListener::from_std(socket).map(Either::Right),
         };
         let socket = socket.map_err(ListenError::Start)?;
-        let site = Site {
+        let bound = BoundRouter {
             router,
             tasks: self.tasks.clone(),
             stop: self.stop.clone(),
@@ -71,8 +71,8 @@ impl Server {
         let file = listener.file;
         self.tasks.spawn(async move {
             select(
-                pin!(site.accept_forever(&socket)),
-                pin!(site.stop.requested()),
+                pin!(bound.accept_forever(&socket)),
+                pin!(bound.stop.requested()),
             )
             .await;
             drop(file);
@@ -112,13 +112,13 @@ fn raise_descriptor_limit() {
     setrlimit(Resource::Nofile, limit).ok();
 }
 
-struct Site {
+struct BoundRouter {
     router: Router,
     tasks: TaskTracker,
     stop: Stop,
 }
 
-impl Site {
+impl BoundRouter {
     async fn accept_forever(&self, socket: &Either<TcpListener, UnixListener>) {
         loop {
             let accepted = match socket {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
+use std::os::unix::fs::MetadataExt;
 use std::panic::resume_unwind;
 use std::path::{Path, PathBuf};
 use std::thread;
@@ -10,7 +11,7 @@ use super::contents::{Base, ContentsBuilder, Lists, Patch};
 use super::files::{self, FileSpec};
 use super::package_files::require_files;
 use super::segments;
-use super::{Placement, SOURCE, Staging, release};
+use super::{PendingWrites, Placement, SOURCE, release};
 use crate::error::{IoResultExt, Result};
 use crate::format::{Compression, Package, PackageKey, PackageKind, Sha256};
 use crate::pool::Pool;
@@ -54,7 +55,7 @@ impl From<Generation> for Indexes {
 }
 
 pub struct Builder<'b> {
-    pub staging: &'b Staging<'b>,
+    pub pending: &'b PendingWrites<'b>,
     pub pool: &'b Pool,
     pub reporter: &'b dyn Reporter,
     pub location: &'b Location,
@@ -68,22 +69,22 @@ impl Builder<'_> {
         inputs: &BTreeMap<String, ComponentInput>,
         previous: Option<&Generation>,
     ) -> Result<Indexes> {
-        let previous = previous.filter(|_| self.staging.is_trusting());
-        let txn = self.staging.store().read()?;
+        let previous = previous.filter(|_| self.pending.is_trusting());
+        let txn = self.pending.store().read()?;
         let (revised, moved) = (txn.counter(Counter::Revised)?, txn.counter(Counter::Moved)?);
         drop(txn);
 
         let mut indexes = Indexes::default();
         for (name, input) in inputs {
             let before = previous.and_then(|generation| generation.components.get(name));
-            let recipe = self.recipe(name, input, revised);
-            let component = match before.filter(|before| before.recipe == Some(recipe)) {
+            let digest = self.digest(name, input, revised);
+            let component = match before.filter(|before| before.digest == Some(digest)) {
                 Some(unchanged) => PublishedComponent {
                     source: input.source,
                     source_name: input.source_name.clone(),
                     ..unchanged.clone()
                 },
-                None => self.component(name, input, recipe, moved, before)?,
+                None => self.component(name, input, digest, moved, before)?,
             };
             indexes.components.insert(name.clone(), component);
         }
@@ -105,17 +106,17 @@ impl Builder<'_> {
 
     /// A component that shows its package files and has no index, for a tree that aptly indexed.
     pub fn bare_component(&self, name: &str, input: &ComponentInput) -> Result<PublishedComponent> {
-        let moved = self.staging.store().read()?.counter(Counter::Moved)?;
+        let moved = self.pending.store().read()?.counter(Counter::Moved)?;
         let pool =
             self.placement(name)
-                .list(self.staging, &|_, _| Ok(()), &input.refs, moved, None)?;
+                .list(self.pending, &|_, _| Ok(()), &input.refs, moved, None)?;
         Ok(new_component(input, pool))
     }
 
     /// A file that Release does not list, such as Release itself.
     pub fn unlisted_file(&self, bytes: Vec<u8>) -> Result<PublishedFile> {
-        let spec = FileSpec::plain(String::new(), vec![self.staging.put_chunk(bytes)]);
-        let file = files::make(self.staging, &[spec], &[])?.swap_remove(0);
+        let spec = FileSpec::plain(String::new(), vec![self.pending.put_chunk(bytes)]);
+        let file = files::make(self.pending, &[spec], &[])?.swap_remove(0);
         Ok(PublishedFile {
             listed: false,
             ..file
@@ -125,19 +126,21 @@ impl Builder<'_> {
     /// A listed file with the bytes of `source`.
     pub fn copied_file(&self, source: &Path) -> Result<PublishedFile> {
         let spec = self.copy(String::new(), source)?;
-        Ok(files::make(self.staging, &[spec], &self.options.sums)?.swap_remove(0))
+        Ok(files::make(self.pending, &[spec], &self.options.sums)?.swap_remove(0))
     }
 
     /// The bytes of a small file of this build, or of an earlier one.
     pub fn read(&self, file: &PublishedFile) -> Result<Vec<u8>> {
-        let pieces = self.staging.layout(file.layout)?.pieces.into_iter();
-        let chunks: Result<Vec<_>> = pieces.map(|piece| self.staging.chunk(piece.0)).collect();
+        let pieces = self.pending.layout(file.layout)?.pieces.into_iter();
+        let chunks: Result<Vec<_>> = pieces
+            .map(|piece| self.pending.chunk(piece.chunk))
+            .collect();
         Ok(chunks?.concat())
     }
 
     fn copy(&self, path: String, source: &Path) -> Result<FileSpec> {
         let opened = File::open(source).on_file("open", source)?;
-        let pieces = files::copy_in(self.staging, opened)?.on_file("read", source)?;
+        let pieces = files::copy_in(self.pending, opened)?.on_file("read", source)?;
         Ok(FileSpec::plain(path, pieces))
     }
 
@@ -149,16 +152,17 @@ impl Builder<'_> {
         }
     }
 
-    fn recipe(&self, name: &str, input: &ComponentInput, revised: u64) -> Sha256 {
+    fn digest(&self, name: &str, input: &ComponentInput, revised: u64) -> Sha256 {
         let options = self.options;
         let extra_files = input.extra_files.iter().map(|(path, source)| {
-            let stamp = source
-                .metadata()
-                .map(|found| (found.len(), found.modified().ok()));
-            format!("{path} {} {:?}", source.display(), stamp.ok())
+            let state = source.metadata().map_or_else(
+                |_| String::new(),
+                |found| format!("{} {}.{}", found.len(), found.mtime(), found.mtime_nsec()),
+            );
+            format!("{path} {} {state}", source.display())
         });
         self.placement(name)
-            .recipe("component")
+            .digest("component")
             .refs(&input.refs)
             .number(revised)
             .number(options.skip_contents.into())
@@ -173,7 +177,7 @@ impl Builder<'_> {
         &self,
         name: &str,
         input: &ComponentInput,
-        recipe: Sha256,
+        digest: Sha256,
         moved: u64,
         before: Option<&PublishedComponent>,
     ) -> Result<PublishedComponent> {
@@ -199,13 +203,13 @@ impl Builder<'_> {
                 true => Ok(()),
                 false => require_files(self.pool, package),
             };
-            let pool = placement.list(self.staging, &is_present, &input.refs, moved, base)?;
+            let pool = placement.list(self.pending, &is_present, &input.refs, moved, base)?;
             let (contents, contents_files) = contents
                 .join()
                 .unwrap_or_else(|panic| resume_unwind(panic))?;
             files.extend(contents_files);
             Ok(PublishedComponent {
-                recipe: is_whole.then_some(recipe),
+                digest: is_whole.then_some(digest),
                 files,
                 contents,
                 ..new_component(input, pool)
@@ -215,7 +219,7 @@ impl Builder<'_> {
 
     /// Of two with one path, the later counts.
     fn make(&self, specs: Vec<FileSpec>) -> Result<Files> {
-        let made = files::make(self.staging, &specs, &self.options.sums)?;
+        let made = files::make(self.pending, &specs, &self.options.sums)?;
         Ok(specs.into_iter().map(|spec| spec.path).zip(made).collect())
     }
 
@@ -226,7 +230,7 @@ impl Builder<'_> {
         for (path, source) in &input.extra_files {
             specs.push(self.copy(format!("{name}/{path}"), source)?);
         }
-        let mut indexes = segments::render(self.staging, self.placement(name), &input.refs)?;
+        let mut indexes = segments::render(self.pending, self.placement(name), &input.refs)?;
         let has_udebs = indexes
             .keys()
             .any(|path| path.starts_with("debian-installer/"));
@@ -237,7 +241,7 @@ impl Builder<'_> {
                 let path = self.placement(name).index_path(*kind, architecture);
                 let directory = path.rsplit_once('/').map_or("", |(directory, _)| directory);
                 let text = release::for_index(self.location, self.options, name, architecture);
-                let pieces = vec![self.staging.put_chunk(text.into_bytes())];
+                let pieces = vec![self.pending.put_chunk(text.into_bytes())];
                 specs.push(FileSpec::plain(
                     format!("{name}/{directory}/Release"),
                     pieces,
@@ -264,7 +268,7 @@ impl Builder<'_> {
         moved: u64,
     ) -> Result<(Vec<Patch>, bool)> {
         let builder = ContentsBuilder {
-            staging: self.staging,
+            pending: self.pending,
             pool: self.pool,
             reporter: self.reporter,
             moved,
@@ -289,14 +293,14 @@ impl Builder<'_> {
     ) -> Result<(BTreeMap<String, ListingId>, Files)> {
         let (mut listings, mut specs) = (BTreeMap::new(), Vec::new());
         for patch in patches {
-            listings.extend(patch.apply(self.staging)?);
+            listings.extend(patch.apply(self.pending)?);
         }
         for (name, id) in &listings {
-            let chunks = self.staging.listing(*id)?.chunks;
+            let chunks = self.pending.listing(*id)?.chunks;
             if chunks.is_empty() {
                 continue;
             }
-            let mut pieces = vec![self.staging.put_chunk(CONTENTS_HEADER.to_vec())];
+            let mut pieces = vec![self.pending.put_chunk(CONTENTS_HEADER.to_vec())];
             pieces.extend(chunks.iter().map(|chunk| chunk.piece));
             // apt wants the sums of the plain file, and downloads the compressed one.
             let mut plain = FileSpec::plain(format!("{directory}{name}"), pieces);
@@ -312,7 +316,7 @@ fn new_component(input: &ComponentInput, pool: ListingId) -> PublishedComponent 
         source: input.source,
         source_name: input.source_name.clone(),
         refs: input.refs.clone(),
-        recipe: None,
+        digest: None,
         pool,
         files: BTreeMap::new(),
         contents: BTreeMap::new(),

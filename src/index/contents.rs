@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use rayon::prelude::*;
 
+use super::input_digest::InputDigest;
 use super::listing::{CONTENTS, Edit};
 use super::merge::Merge;
-use super::recipe::Recipe;
-use super::{Staging, matches_architecture};
+use super::{PendingWrites, matches_architecture};
 use crate::error::{Error, ErrorKind, Result, ResultExt};
 use crate::format::{PackageKey, PackageKind, deb};
 use crate::pool::Pool;
@@ -26,7 +26,7 @@ pub(super) struct Base<'b> {
 }
 
 pub(super) struct ContentsBuilder<'c> {
-    pub staging: &'c Staging<'c>,
+    pub pending: &'c PendingWrites<'c>,
     pub pool: &'c Pool,
     pub reporter: &'c dyn Reporter,
     pub moved: u64,
@@ -59,21 +59,21 @@ impl Patch {
     }
 
     /// Gives the listings, by file name.
-    pub fn apply(&self, staging: &Staging) -> Result<Vec<(String, ListingId)>> {
+    pub fn apply(&self, pending: &PendingWrites) -> Result<Vec<(String, ListingId)>> {
         let Some(work) = &self.work else {
             return Ok(self.wanted.clone());
         };
-        let txn = staging.store().read()?;
+        let txn = pending.store().read()?;
         let mut changes = describe(&txn, &work.added, true)?;
         changes.extend(describe(&txn, &work.removed, false)?);
         for (kind, (name, id)) in KINDS.into_iter().zip(&self.wanted) {
             let before = match work.base.get(name) {
-                Some(id) => staging.listing(*id)?,
+                Some(id) => pending.listing(*id)?,
                 None => Listing::default(),
             };
             let own = Vec::from_iter(changes.iter().filter(|change| change.kind == kind));
-            let listing = CONTENTS.patch(staging, &before, edits(&txn, &own)?)?;
-            staging.put_record(Table::Listings, id.0, &listing)?;
+            let listing = CONTENTS.patch(pending, &before, edits(&txn, &own)?)?;
+            pending.put_record(Table::Listings, id.0, &listing)?;
         }
         Ok(self.wanted.clone())
     }
@@ -113,7 +113,7 @@ impl ContentsBuilder<'_> {
     ) -> Result<Option<Patch>> {
         let wanted = self.ids(architecture, lists);
         let is_made = |(_, id): &(String, ListingId)| {
-            self.staging
+            self.pending
                 .made_before::<Listing>(Table::Listings, id.0)
                 .is_some()
         };
@@ -128,7 +128,7 @@ impl ContentsBuilder<'_> {
         let no_lists = Lists::new();
         let before = base.map_or(&no_lists, |base| &base.lists);
         let (added, removed) = self.changed_keys(architecture, before, lists)?;
-        let txn = self.staging.store().read()?;
+        let txn = self.pending.store().read()?;
         let is_unlisted = |key| !matches!(txn.file_list(key), Ok(Some(_)));
         let was_unlisted: Vec<bool> = added.iter().map(is_unlisted).collect();
         drop(txn);
@@ -160,11 +160,11 @@ impl ContentsBuilder<'_> {
     fn ids(&self, architecture: &str, lists: &Lists) -> Vec<(String, ListingId)> {
         let id = |kind| {
             let name = file_name(kind, architecture);
-            let recipe = Recipe::new("contents").text(&name).number(self.moved);
-            let recipe = lists
+            let digest = InputDigest::new("contents").text(&name).number(self.moved);
+            let digest = lists
                 .values()
-                .fold(recipe, |recipe, refs| recipe.refs(refs));
-            (name, ListingId(recipe.finish()))
+                .fold(digest, |digest, refs| digest.refs(refs));
+            (name, ListingId(digest.finish()))
         };
         KINDS.map(id).into()
     }
@@ -177,7 +177,7 @@ impl ContentsBuilder<'_> {
         before: &Lists,
         after: &Lists,
     ) -> Result<(Vec<PackageKey>, Vec<PackageKey>)> {
-        let txn = self.staging.store().read()?;
+        let txn = self.pending.store().read()?;
         let belongs = |key: &PackageKey| matches_architecture(key.arch(), architecture);
         let (mut added, mut removed) = (Vec::new(), Vec::new());
         let nothing = RefList::default();
@@ -220,14 +220,14 @@ impl ContentsBuilder<'_> {
             if failure.is_some() {
                 break;
             }
-            self.staging.make_room()?;
+            self.pending.make_room()?;
         }
-        self.staging.flush()?;
+        self.pending.flush()?;
         Ok(failure)
     }
 
     fn read_file_list(&self, key: &PackageKey) -> Result<(), Unlisted> {
-        let store = self.staging.store();
+        let store = self.pending.store();
         let package = store
             .read()
             .and_then(|txn| txn.package(key))
@@ -258,7 +258,7 @@ impl ContentsBuilder<'_> {
             }
         };
         let list = FileList::new(paths).into_bytes();
-        self.staging
+        self.pending
             .put(Table::FileLists, key.as_str().as_bytes(), list);
         Ok(())
     }

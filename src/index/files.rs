@@ -5,8 +5,8 @@ use std::io::Read;
 
 use rayon::prelude::*;
 
-use super::recipe::Recipe;
-use super::{Staging, compress};
+use super::input_digest::InputDigest;
+use super::{PendingWrites, compress};
 use crate::error::Result;
 use crate::format::{Checksums, Compression, HashKind, Hasher};
 use crate::store::{Layout, LayoutId, Piece, PublishedFile, Table};
@@ -43,17 +43,17 @@ impl FileSpec {
     }
 
     fn layout_id(&self, kinds: &BTreeSet<HashKind>) -> LayoutId {
-        let recipe = Recipe::new("file")
+        let digest = InputDigest::new("file")
             .text(self.compression.extension())
             .texts(kinds.iter().map(|kind| kind.release_field()))
-            .texts(self.plain.iter().map(|piece| piece.0.0.0));
-        LayoutId(recipe.finish())
+            .texts(self.plain.iter().map(|piece| piece.chunk.key()));
+        LayoutId(digest.finish())
     }
 }
 
 /// Stores all that `source` gives as plain pieces.
 pub(super) fn copy_in(
-    staging: &Staging,
+    pending: &PendingWrites,
     mut source: impl Read,
 ) -> Result<std::io::Result<Vec<Piece>>> {
     let mut pieces = Vec::new();
@@ -65,17 +65,17 @@ pub(super) fn copy_in(
             .read_to_end(&mut chunk)
         {
             Ok(0) => return Ok(Ok(pieces)),
-            Ok(_) => pieces.push(staging.put_chunk(chunk)),
+            Ok(_) => pieces.push(pending.put_chunk(chunk)),
             Err(error) => return Ok(Err(error)),
         }
-        staging.make_room()?;
+        pending.make_room()?;
     }
 }
 
 /// Makes the files that have not been made before, all at once so that every core has work.
 /// They come back in the order of `specs`, listed, with an mtime of 0.
 pub(super) fn make(
-    staging: &Staging,
+    pending: &PendingWrites,
     specs: &[FileSpec],
     sums: &[HashKind],
 ) -> Result<Vec<PublishedFile>> {
@@ -86,14 +86,14 @@ pub(super) fn make(
     let mut known = BTreeMap::new();
     let mut new = Vec::new();
     for (id, spec) in ids.iter().copied().zip(specs).collect::<BTreeMap<_, _>>() {
-        match staging.made_before::<Layout>(Table::Layouts, id.0) {
+        match pending.made_before::<Layout>(Table::Layouts, id.0) {
             Some(layout) => drop(known.insert(id, layout.sums)),
-            None => new.push((id, lay_out(staging, spec)?)),
+            None => new.push((id, lay_out(pending, spec)?)),
         }
     }
-    hash(staging, &mut new, &kinds)?;
+    hash(pending, &mut new, &kinds)?;
     for (id, layout) in new {
-        staging.put_record(Table::Layouts, id.0, &layout)?;
+        pending.put_record(Table::Layouts, id.0, &layout)?;
         known.insert(id, layout.sums);
     }
 
@@ -110,20 +110,20 @@ pub(super) fn make(
     Ok(files.collect())
 }
 
-fn lay_out(staging: &Staging, spec: &FileSpec) -> Result<Layout> {
+fn lay_out(pending: &PendingWrites, spec: &FileSpec) -> Result<Layout> {
     let mut compressed = Vec::new();
     if spec.compression == Compression::Plain {
         compressed.clone_from(&spec.plain);
     } else {
         for plain in spec.plain.chunks(CHUNKS_AT_ONCE) {
             let pieces = plain.par_iter();
-            let pieces = pieces.map(|piece| compress::compress(staging, spec.compression, *piece));
+            let pieces = pieces.map(|piece| compress::compress(pending, spec.compression, *piece));
             compressed.extend(pieces.collect::<Result<Vec<_>>>()?);
-            staging.make_room()?;
+            pending.make_room()?;
         }
     }
-    let (pieces, parts) = compress::assemble(staging, spec.compression, &spec.plain, compressed)?;
-    let size = pieces.iter().map(|piece| u64::from(piece.1)).sum();
+    let (pieces, parts) = compress::assemble(pending, spec.compression, &spec.plain, compressed)?;
+    let size = pieces.iter().map(|piece| u64::from(piece.len)).sum();
     let sums = Checksums {
         size,
         ..Checksums::default()
@@ -138,7 +138,7 @@ fn lay_out(staging: &Staging, spec: &FileSpec) -> Result<Layout> {
 /// Hashing each whole file is the floor of a publish. One job for each file and kind of sum, the
 /// largest first.
 fn hash(
-    staging: &Staging,
+    pending: &PendingWrites,
     layouts: &mut [(LayoutId, Layout)],
     kinds: &BTreeSet<HashKind>,
 ) -> Result<()> {
@@ -148,7 +148,7 @@ fn hash(
     let hashed = jobs.par_bridge().map(|(at, layout, kind)| {
         let mut hasher = Hasher::new(&[kind]);
         for piece in &layout.pieces {
-            staging.with_chunk(piece.0, |chunk| hasher.update(chunk))?;
+            pending.with_chunk(piece.chunk, |chunk| hasher.update(chunk))?;
         }
         Ok((at, hasher.finish()))
     });

@@ -1,7 +1,7 @@
 //! Sorted lines of `PATH VALUE,VALUE`, patched by the values that come and go.
 //!
 //! Contents is such a listing, of owners. So is the list of a publication's package files, of
-//! [`super::Entry`]s, which lets the view find a path without loading the reflist.
+//! [`super::ListedFile`]s, which lets the view find a path without loading the reflist.
 
 use std::collections::{BTreeSet, HashSet};
 use std::iter::Peekable;
@@ -10,7 +10,7 @@ use std::ops::ControlFlow;
 use serde_bytes::ByteBuf;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::Staging;
+use super::PendingWrites;
 use crate::error::Result;
 use crate::store::{Listing, ListingChunk, Reader};
 
@@ -68,12 +68,12 @@ impl Syntax {
     /// Applies `edits`, which are in path order. Chunks that they do not touch are not read.
     pub fn patch<'e>(
         self,
-        staging: &Staging,
+        pending: &PendingWrites,
         base: &Listing,
         edits: impl Iterator<Item = Edit<'e>>,
     ) -> Result<Listing> {
         let mut edits = edits.peekable();
-        let mut cutter = Cutter::new(self, staging);
+        let mut cutter = Cutter::new(self, pending);
         for chunk in &base.chunks {
             let closed = self.ends_chunk(&chunk.last);
             let touched = edits
@@ -83,7 +83,7 @@ impl Syntax {
                 cutter.chunks.push(chunk.clone());
                 continue;
             }
-            let text = staging.chunk(chunk.piece.0)?;
+            let text = pending.chunk(chunk.piece.chunk)?;
             for line in self.lines(&text) {
                 while let Some(edit) = edits.peek().filter(|edit| edit.path < line.path) {
                     cutter.write(edit.path, None, &mut edits)?;
@@ -115,7 +115,7 @@ impl Syntax {
             .chunks
             .partition_point(|chunk| &chunk.last[..] < start);
         for chunk in &listing.chunks[skipped..] {
-            let lines = self.lines(txn.chunk(chunk.piece.0)?);
+            let lines = self.lines(txn.chunk(chunk.piece.chunk)?);
             for line in lines.skip_while(|line| line.path < start) {
                 if let ControlFlow::Break(found) = visit(line)? {
                     return Ok(Some(found));
@@ -150,7 +150,7 @@ impl Syntax {
             if start >= end {
                 continue;
             }
-            let lines: Vec<Line> = self.lines(txn.chunk(chunk.piece.0)?).collect();
+            let lines: Vec<Line> = self.lines(txn.chunk(chunk.piece.chunk)?).collect();
             for item in &wanted[start..end] {
                 if let Ok(at) = lines.binary_search_by(|line| line.path.cmp(path_of(item))) {
                     visit(item, lines[at])?;
@@ -162,20 +162,20 @@ impl Syntax {
 }
 
 /// The text of the chunks of `listing` that `other` lacks. Every line that differs is in it.
-pub fn text_not_in(staging: &Staging, listing: &Listing, other: &Listing) -> Result<Vec<u8>> {
-    let shared: HashSet<_> = other.chunks.iter().map(|chunk| chunk.piece.0).collect();
+pub fn text_not_in(pending: &PendingWrites, listing: &Listing, other: &Listing) -> Result<Vec<u8>> {
+    let shared: HashSet<_> = other.chunks.iter().map(|chunk| chunk.piece.chunk).collect();
     let pieces = listing.chunks.iter().map(|chunk| chunk.piece);
-    let pieces = pieces.filter(|piece| !shared.contains(&piece.0));
-    let mut text = Vec::with_capacity(pieces.clone().map(|piece| piece.1 as usize).sum());
+    let pieces = pieces.filter(|piece| !shared.contains(&piece.chunk));
+    let mut text = Vec::with_capacity(pieces.clone().map(|piece| piece.len as usize).sum());
     for piece in pieces {
-        staging.with_chunk(piece.0, |chunk| text.extend_from_slice(chunk))?;
+        pending.with_chunk(piece.chunk, |chunk| text.extend_from_slice(chunk))?;
     }
     Ok(text)
 }
 
 struct Cutter<'c> {
     syntax: Syntax,
-    staging: &'c Staging<'c>,
+    pending: &'c PendingWrites<'c>,
     chunks: Vec<ListingChunk>,
     text: Vec<u8>,
     first: Vec<u8>,
@@ -183,10 +183,10 @@ struct Cutter<'c> {
 }
 
 impl<'c> Cutter<'c> {
-    fn new(syntax: Syntax, staging: &'c Staging<'c>) -> Self {
+    fn new(syntax: Syntax, pending: &'c PendingWrites<'c>) -> Self {
         Self {
             syntax,
-            staging,
+            pending,
             chunks: Vec::new(),
             text: Vec::new(),
             first: Vec::new(),
@@ -243,11 +243,11 @@ impl<'c> Cutter<'c> {
             return Ok(());
         }
         self.chunks.push(ListingChunk {
-            piece: self.staging.put_chunk(self.text.clone()),
+            piece: self.pending.put_chunk(self.text.clone()),
             first: ByteBuf::from(self.first.as_slice()),
             last: ByteBuf::from(self.last.as_slice()),
         });
         self.text.clear();
-        self.staging.make_room()
+        self.pending.make_room()
     }
 }

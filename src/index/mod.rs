@@ -7,21 +7,21 @@
 mod build;
 mod compress;
 mod contents;
-mod entry;
 mod files;
+mod input_digest;
+mod listed_file;
 pub mod listing;
 mod merge;
 mod package_files;
-mod recipe;
+mod pending;
 pub mod release;
 mod segments;
-mod staging;
 
 pub use build::{Builder, ComponentInput, Indexes};
-pub use entry::{Entry, Owner, Until};
+pub use listed_file::{ListedFile, Owner, Until};
 pub use package_files::{Placement, matches_architecture};
+pub use pending::PendingWrites;
 pub use segments::Segment;
-pub use staging::Staging;
 
 /// The architecture of source packages.
 pub const SOURCE: &str = "source";

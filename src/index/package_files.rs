@@ -2,9 +2,9 @@
 
 use jiff::Timestamp;
 
+use super::input_digest::InputDigest;
 use super::listing::{Edit, FILES};
-use super::recipe::Recipe;
-use super::{ALL, Entry, Owner, SOURCE, Staging, Until};
+use super::{ALL, ListedFile, Owner, PendingWrites, SOURCE, Until};
 use crate::error::Result;
 use crate::format::{FileNaming, Package, PackageKey, PackageKind};
 use crate::pool::{Pool, best_sum};
@@ -70,7 +70,7 @@ impl Placement<'_> {
         }
     }
 
-    /// Each file's path under the prefix, with its [`Entry`] as text.
+    /// Each file's path under the prefix, with its [`ListedFile`] as text.
     pub fn entries(
         &self,
         key: &PackageKey,
@@ -80,7 +80,7 @@ impl Placement<'_> {
         let directory = self.directory(package);
         let entries = package.files.iter().map(|file| {
             let name = package.published_name(file, self.options.naming);
-            let entry = Entry {
+            let entry = ListedFile {
                 sum: &best_sum(file).map_or_else(|| "-".to_owned(), |(_, hex)| hex),
                 size: file.sums.size,
                 mtime: stored.as_second(),
@@ -92,8 +92,8 @@ impl Placement<'_> {
         entries.collect()
     }
 
-    pub(super) fn recipe(&self, kind: &str) -> Recipe {
-        Recipe::new(kind)
+    pub(super) fn digest(&self, kind: &str) -> InputDigest {
+        InputDigest::new(kind)
             .text(self.distribution)
             .text(self.component)
             .texts(&self.options.architectures)
@@ -103,7 +103,7 @@ impl Placement<'_> {
 
     fn listing_id(&self, refs: &RefList, moved: u64) -> ListingId {
         ListingId(
-            self.recipe("package files")
+            self.digest("package files")
                 .number(moved)
                 .refs(refs)
                 .finish(),
@@ -114,14 +114,14 @@ impl Placement<'_> {
     /// new package must pass `check`.
     pub(super) fn list(
         &self,
-        staging: &Staging,
+        pending: &PendingWrites,
         check: Check,
         refs: &RefList,
         moved: u64,
         base: Option<(&RefList, ListingId)>,
     ) -> Result<ListingId> {
         let id = self.listing_id(refs, moved);
-        if staging
+        if pending
             .made_before::<Listing>(Table::Listings, id.0)
             .is_some()
         {
@@ -129,12 +129,12 @@ impl Placement<'_> {
         }
         let (base_refs, base) = match base {
             Some((refs, id)) if id == self.listing_id(refs, moved) => {
-                (refs.clone(), staging.listing(id)?)
+                (refs.clone(), pending.listing(id)?)
             }
             _ => Default::default(),
         };
 
-        let txn = staging.store().read()?;
+        let txn = pending.store().read()?;
         let diff = txn.diff(&base_refs, refs)?;
         let removed = self.lines(&txn, &diff.removed, &|_, _| Ok(()))?;
         let added = self.lines(&txn, &diff.added, check)?;
@@ -148,8 +148,8 @@ impl Placement<'_> {
             }
         }
         edits.sort_unstable();
-        let listing = FILES.patch(staging, &base, edits.into_iter())?;
-        staging.put_record(Table::Listings, id.0, &listing)?;
+        let listing = FILES.patch(pending, &base, edits.into_iter())?;
+        pending.put_record(Table::Listings, id.0, &listing)?;
         Ok(id)
     }
 

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Placement, Staging, matches_architecture};
+use super::{PendingWrites, Placement, matches_architecture};
 use crate::error::Result;
 use crate::format::{Package, PackageKey, Sha256, compare_versions};
 use crate::store::{Piece, RefList, Revisions, Table};
@@ -30,24 +30,22 @@ struct Key<'t> {
 
 impl<'t> Key<'t> {
     fn new(text: &'t str) -> Self {
-        let mut words = text.get(1..).unwrap_or_default().split(' ');
-        let mut word = || words.next().unwrap_or_default();
         Self {
             text,
-            architecture: word(),
-            name: word(),
-            version: word(),
+            architecture: PackageKey::arch_in(text),
+            name: PackageKey::name_in(text),
+            version: PackageKey::version_in(text),
         }
     }
 }
 
 /// The plain pieces of every index that has an entry, by its path under the component.
 pub(super) fn render(
-    staging: &Staging,
+    pending: &PendingWrites,
     placement: Placement,
     refs: &RefList,
 ) -> Result<BTreeMap<String, Vec<Piece>>> {
-    let txn = staging.store().read()?;
+    let txn = pending.store().read()?;
     let revisions = txn.revisions()?;
     let mut keys: Vec<Key> = txn.key_texts(refs)?.into_iter().map(Key::new).collect();
     keys.retain(|key| placement.publishes(key.architecture));
@@ -66,10 +64,10 @@ pub(super) fn render(
     let mut indexes: BTreeMap<String, Vec<Piece>> = BTreeMap::new();
     for runs in runs.chunks(SEGMENTS_AT_ONCE) {
         let segments = runs.par_iter().map(|run| {
-            let id = recipe(placement, run, &revisions);
-            match staging.made_before(Table::Segments, id) {
+            let id = digest(placement, run, &revisions);
+            match pending.made_before(Table::Segments, id) {
                 Some(segment) => Ok(segment),
-                None => render_run(staging, placement, run, id),
+                None => render_run(pending, placement, run, id),
             }
         });
         for segment in segments.collect::<Result<Vec<Segment>>>()? {
@@ -77,21 +75,26 @@ pub(super) fn render(
                 indexes.entry(path).or_default().push(piece);
             }
         }
-        staging.make_room()?;
+        pending.make_room()?;
     }
     Ok(indexes)
 }
 
-fn recipe(placement: Placement, run: &[Key], revisions: &Revisions) -> Sha256 {
-    let with_keys = run.iter().fold(placement.recipe("segment"), |recipe, key| {
+fn digest(placement: Placement, run: &[Key], revisions: &Revisions) -> Sha256 {
+    let with_keys = run.iter().fold(placement.digest("segment"), |digest, key| {
         let revision = revisions.get(key.text.as_bytes()).copied().unwrap_or(0);
-        recipe.text(key.text).number(revision)
+        digest.text(key.text).number(revision)
     });
     with_keys.finish()
 }
 
-fn render_run(staging: &Staging, placement: Placement, run: &[Key], id: Sha256) -> Result<Segment> {
-    let txn = staging.store().read()?;
+fn render_run(
+    pending: &PendingWrites,
+    placement: Placement,
+    run: &[Key],
+    id: Sha256,
+) -> Result<Segment> {
+    let txn = pending.store().read()?;
     let mut texts: BTreeMap<String, Vec<u8>> = BTreeMap::new();
     let mut translated = BTreeSet::new();
     for key in run {
@@ -109,11 +112,11 @@ fn render_run(staging: &Staging, placement: Placement, run: &[Key], id: Sha256) 
     }
     let pieces = texts
         .into_iter()
-        .map(|(path, text)| (path, staging.put_chunk(text)));
+        .map(|(path, text)| (path, pending.put_chunk(text)));
     let segment = Segment {
         pieces: pieces.collect(),
     };
-    staging.put_record(Table::Segments, id, &segment)?;
+    pending.put_record(Table::Segments, id, &segment)?;
     Ok(segment)
 }
 

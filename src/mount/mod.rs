@@ -14,6 +14,7 @@ use self::tree::PublishedTree;
 use crate::config::daemon::MountConfig;
 use crate::error::{Error, ErrorKind, Failure, Result};
 use crate::ops::Shelf;
+use crate::store::Storage;
 
 /// The source in the mount table.
 const NAME: &str = "debshelf";
@@ -76,7 +77,7 @@ impl Mounted {
         on_end: impl FnOnce() + Send + 'static,
     ) -> Result<Self> {
         refuse_to_hide_root(shelf, &config.dir)?;
-        let view = Arc::new(shelf.view(""));
+        let view = Arc::new(shelf.view(&Storage::Root));
         // Before the kernel can cache anything, so that no change falls in between.
         let changes = Refresher::subscribe(shelf.root())?;
         let options = Options {

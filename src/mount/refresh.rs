@@ -1,4 +1,4 @@
-//! The thread that keeps a mount's kernel cache level with the store.
+//! The thread that keeps a mount's kernel cache in sync with the store.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -10,8 +10,8 @@ use debshelf_fuse::Cache;
 
 use super::tree::PublishedTree;
 use crate::error::{IoResultExt, Result};
-use crate::view::changes::Subscription;
-use crate::view::{Differences, Outline, View};
+use crate::view::announce::Subscription;
+use crate::view::{Differences, PoolSummary, View};
 
 /// How soon a change is noticed whose publisher died before announcing it.
 const POLL: Duration = Duration::from_millis(200);
@@ -59,25 +59,25 @@ impl Drop for Refresher {
 }
 
 fn follow(changes: &Subscription, view: &View, cache: &Cache<PublishedTree>, stop: &AtomicBool) {
-    let (mut seen, mut refreshed) = (None::<Outline>, Instant::now());
+    let (mut seen, mut refreshed) = (None::<PoolSummary>, Instant::now());
     while !stop.load(Ordering::Relaxed) {
         let announcement = changes.next().unwrap_or_else(|error| {
             tracing::debug!("cannot hear publishers: {error}");
             thread::sleep(POLL);
             None
         });
-        let changed = view.stamp().ok() != seen.as_ref().map(Outline::stamp);
+        let changed = view.change_count().ok() != seen.as_ref().map(PoolSummary::change_count);
         if announcement.is_some() || changed || refreshed.elapsed() >= SWEEP {
-            let outline = view
-                .outline()
+            let pool_summary = view
+                .pool_summary()
                 .inspect_err(|error| tracing::debug!("{error}"))
                 .ok();
-            let differences = match (&seen, &outline) {
+            let differences = match (&seen, &pool_summary) {
                 (Some(before), Some(now)) => now.differences_from(before),
                 _ => Differences::anywhere(),
             };
             cache.refresh(|path| differences.may_include(path));
-            (seen, refreshed) = (outline, Instant::now());
+            (seen, refreshed) = (pool_summary, Instant::now());
         }
         drop(announcement);
         cache.trim(INODE_LIMIT);

@@ -1,6 +1,7 @@
 //! Each use case, written once. Nothing here prints or reads the environment.
 
 pub mod aptly_import;
+pub mod client_setup;
 pub mod db;
 pub mod export;
 pub mod graph;
@@ -9,7 +10,6 @@ pub mod mirror;
 pub mod package;
 pub mod publish;
 pub mod repo;
-pub mod serve;
 mod shelf;
 pub mod snapshot;
 pub mod starter;

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::{fs, io};
 
-use super::publish::{self, NewPublication, OptionChanges, Run};
+use super::publish::{self, NewPublication, OptionChanges, RunOptions};
 use super::repo::{self, NewRepo};
 use super::{Shelf, key};
 use crate::config::{Config, Flavor};
@@ -77,7 +77,10 @@ pub fn ensure(shelf: &Shelf) -> Result<()> {
     }
     let new = NewPublication {
         kind: SourceKind::Repo,
-        sources: vec![(COMPONENT.to_owned(), REPO.to_owned())],
+        sources: vec![publish::ComponentSource {
+            component: COMPONENT.to_owned(),
+            name: REPO.to_owned(),
+        }],
         prefix: location.prefix,
         distribution: location.distribution,
         options: OptionChanges::default(),
@@ -87,6 +90,10 @@ pub fn ensure(shelf: &Shelf) -> Result<()> {
     let shelf = shelf.with_config(|config| {
         config.default_architecture = config.default_architecture.take().or(native);
     });
-    publish::create(&shelf, &new, &Run::signing(key::SigningOptions::default()))?;
+    publish::create(
+        &shelf,
+        &new,
+        &RunOptions::signing(key::SigningOptions::default()),
+    )?;
     Ok(())
 }

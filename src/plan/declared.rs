@@ -27,7 +27,7 @@ impl fmt::Display for Kind {
 
 /// One table of the plan.
 #[derive(Debug)]
-pub struct Entry {
+pub struct Declaration {
     /// As written, `%T` included. A publication's is `PREFIX/DISTRIBUTION`.
     pub name: String,
     pub line: usize,
@@ -150,7 +150,7 @@ impl Reference {
     }
 }
 
-impl Entry {
+impl Declaration {
     pub fn kind(&self) -> Kind {
         match self.body {
             Body::Mirror(_) => Kind::Mirror,
@@ -196,7 +196,7 @@ impl Entry {
     }
 }
 
-impl fmt::Display for Entry {
+impl fmt::Display for Declaration {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {}", self.kind(), self.name)
     }

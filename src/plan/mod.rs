@@ -1,4 +1,4 @@
-//! Declared state: a plan file in pyaptly's format, and the runs that bring a root level with it.
+//! Declared state: a plan file in pyaptly's format, and the runs that bring a root in sync with it.
 //!
 //! A file becomes a `document`, is read by `parse` into `declared` entries, and put in `order`.
 //! A `run` then has `decide` compare each entry with the `state`, and `perform` take the steps.
@@ -20,7 +20,7 @@ mod window;
 
 use std::path::{Path, PathBuf};
 
-use self::declared::Entry;
+use self::declared::Declaration;
 pub use self::declared::Kind;
 use self::error::{Flaw, PlanError};
 pub use self::run::{Options, apply};
@@ -34,7 +34,7 @@ use crate::text;
 pub struct Plan {
     path: PathBuf,
     /// In working order.
-    entries: Vec<Entry>,
+    entries: Vec<Declaration>,
 }
 
 impl Plan {
@@ -56,7 +56,7 @@ impl Plan {
 
     /// A plan may refer to what was made by hand, but not to what is nowhere.
     fn check_references(&self, state: &State) -> Result<()> {
-        for reference in self.entries.iter().flat_map(Entry::references) {
+        for reference in self.entries.iter().flat_map(Declaration::references) {
             if !state.has(reference) && !self.entries.iter().any(|entry| entry.is(reference)) {
                 let (kind, name) = (reference.kind, &reference.name);
                 let message = format!("{kind} {name} is neither in the plan nor in the root");

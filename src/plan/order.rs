@@ -1,12 +1,12 @@
 //! Checks that span entries, and the order in which entries are worked on.
 
-use super::declared::{Body, Entry, Origin, Published, Reference};
+use super::declared::{Body, Declaration, Origin, Published, Reference};
 use super::error::Flaw;
 
 /// Mirrors, repos, snapshots and publications, each in the order of the file, except that
 /// nothing stands before what it is made from.
-pub fn sorted(mut entries: Vec<Entry>) -> Result<Vec<Entry>, Flaw> {
-    entries.sort_by_key(Entry::kind);
+pub fn sorted(mut entries: Vec<Declaration>) -> Result<Vec<Declaration>, Flaw> {
+    entries.sort_by_key(Declaration::kind);
     for (index, entry) in entries.iter().enumerate() {
         check_unique(entry, &entries[..index])?;
         check_references(entry, &entries)?;
@@ -39,8 +39,8 @@ pub fn sorted(mut entries: Vec<Entry>) -> Result<Vec<Entry>, Flaw> {
 
 /// The entries that `entry` is made from, by index. What the plan does not declare is left out.
 pub fn sources<'p>(
-    entry: &'p Entry,
-    entries: &'p [Entry],
+    entry: &'p Declaration,
+    entries: &'p [Declaration],
 ) -> impl Iterator<Item = (usize, &'p Reference)> {
     let references = entry
         .references()
@@ -54,7 +54,7 @@ pub fn sources<'p>(
     })
 }
 
-fn cycle(members: &[usize], closing: &Reference, entries: &[Entry]) -> Flaw {
+fn cycle(members: &[usize], closing: &Reference, entries: &[Declaration]) -> Flaw {
     let chain: Vec<_> = members
         .iter()
         .chain(members.first())
@@ -69,7 +69,7 @@ fn cycle(members: &[usize], closing: &Reference, entries: &[Entry]) -> Flaw {
     )
 }
 
-fn check_unique(entry: &Entry, earlier: &[Entry]) -> Result<(), Flaw> {
+fn check_unique(entry: &Declaration, earlier: &[Declaration]) -> Result<(), Flaw> {
     match earlier
         .iter()
         .find(|other| other.kind() == entry.kind() && other.name == entry.name)
@@ -82,7 +82,7 @@ fn check_unique(entry: &Entry, earlier: &[Entry]) -> Result<(), Flaw> {
     }
 }
 
-fn check_references(entry: &Entry, entries: &[Entry]) -> Result<(), Flaw> {
+fn check_references(entry: &Declaration, entries: &[Declaration]) -> Result<(), Flaw> {
     let references = entry.references();
     if let Some(Origin::Merge(_) | Origin::Filter { .. }) =
         entry.as_snapshot().map(|snapshot| &snapshot.origin)

@@ -3,8 +3,8 @@
 use jiff::civil::Weekday;
 
 use super::declared::{
-    Body, Entry, KeyPlan, Kind, MirrorPlan, Origin, PublishPlan, Published, Reference, RepoPlan,
-    SnapshotPlan,
+    Body, Declaration, KeyPlan, Kind, MirrorPlan, Origin, PublishPlan, Published, Reference,
+    RepoPlan, SnapshotPlan,
 };
 use super::document::Node;
 use super::error::Flaw;
@@ -17,7 +17,7 @@ use crate::sign::KeyName;
 use crate::store::{Location, check_record_name};
 
 /// `ignored` hears of top-level keys that mean nothing here; YAML files keep their anchors in such.
-pub fn entries(root: &Node, mut ignored: impl FnMut(Flaw)) -> Result<Vec<Entry>, Flaw> {
+pub fn entries(root: &Node, mut ignored: impl FnMut(Flaw)) -> Result<Vec<Declaration>, Flaw> {
     let mut entries = Vec::new();
     for section in (Field {
         key: "the plan",
@@ -45,7 +45,7 @@ pub fn entries(root: &Node, mut ignored: impl FnMut(Flaw)) -> Result<Vec<Entry>,
         for field in section.members()? {
             check_record_name("table", field.key)
                 .map_err(|error| Flaw::new(field.line(), error))?;
-            entries.push(Entry {
+            entries.push(Declaration {
                 name: field.key.to_owned(),
                 line: field.line(),
                 body: read(field)?,
@@ -250,7 +250,7 @@ fn snapshot_references(field: Field, keys: &[&str]) -> Result<Vec<Reference>, Fl
         .collect()
 }
 
-fn publication(field: Field) -> Result<Entry, Flaw> {
+fn publication(field: Field) -> Result<Declaration, Flaw> {
     let table = field.table(&[
         "distribution",
         "components",
@@ -299,7 +299,7 @@ fn publication(field: Field) -> Result<Entry, Flaw> {
             .required("components")?
             .flaw(format!("{twice} is named twice")));
     }
-    Ok(Entry {
+    Ok(Declaration {
         name: location.to_string(),
         line: field.line(),
         body: Body::Publish(PublishPlan {

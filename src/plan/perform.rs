@@ -1,13 +1,15 @@
 //! Each step as a call of the operation that the command line would use.
 
 use super::declared::{KeyPlan, MirrorPlan, PublishPlan, RepoPlan};
-use super::step::{Recipe, Sources, Step, successor_name};
+use super::step::{ResolvedOrigin, Sources, Step, successor_name};
 use crate::error::Result;
 use crate::ops::Shelf;
 use crate::ops::key::{self, KeySource, SigningOptions};
 use crate::ops::mirror::{self, NewMirror, Trust, UpdateOptions};
 use crate::ops::package::Queries;
-use crate::ops::publish::{self, NewPublication, OptionChanges, Run, SourceChange};
+use crate::ops::publish::{
+    self, ComponentSource, NewPublication, OptionChanges, RunOptions, SourceChange,
+};
 use crate::ops::repo::{self, NewRepo, RepoEdit};
 use crate::ops::snapshot::{self, Contents, MergeRule, NewSnapshot};
 
@@ -53,7 +55,7 @@ pub fn step(shelf: &Shelf, step: &Step, signing: &SigningOptions) -> Result<()> 
             snapshot::replace(shelf, name, retired, &successor)
         }
         Step::ArchiveSnapshot { name, copy } => {
-            make_snapshot(shelf, copy, &Recipe::Merge(vec![name.clone()]))
+            make_snapshot(shelf, copy, &ResolvedOrigin::Merge(vec![name.clone()]))
         }
         // Snapshots that were made from it have their own package lists, and lose nothing.
         Step::DropSnapshot(name) => snapshot::drop(shelf, name, true),
@@ -108,7 +110,7 @@ fn repo_settings(plan: &RepoPlan) -> RepoEdit {
     }
 }
 
-fn make_snapshot(shelf: &Shelf, name: &str, recipe: &Recipe) -> Result<()> {
+fn make_snapshot(shelf: &Shelf, name: &str, recipe: &ResolvedOrigin) -> Result<()> {
     let create = |contents| {
         snapshot::create(
             shelf,
@@ -120,10 +122,12 @@ fn make_snapshot(shelf: &Shelf, name: &str, recipe: &Recipe) -> Result<()> {
         )
     };
     match recipe {
-        Recipe::Mirror(mirror) => create(Contents::Mirror(mirror)),
-        Recipe::Repo(repo) => create(Contents::Repo(repo)),
-        Recipe::Merge(sources) => snapshot::merge(shelf, name, sources, MergeRule::LastWins),
-        Recipe::Filter { source, query } => snapshot::filter(
+        ResolvedOrigin::Mirror(mirror) => create(Contents::Mirror(mirror)),
+        ResolvedOrigin::Repo(repo) => create(Contents::Repo(repo)),
+        ResolvedOrigin::Merge(sources) => {
+            snapshot::merge(shelf, name, sources, MergeRule::LastWins)
+        }
+        ResolvedOrigin::Filter { source, query } => snapshot::filter(
             shelf,
             source,
             name,
@@ -134,8 +138,11 @@ fn make_snapshot(shelf: &Shelf, name: &str, recipe: &Recipe) -> Result<()> {
     .map(drop)
 }
 
-fn pairs(sources: &Sources) -> Vec<(String, String)> {
-    sources.clone().into_iter().collect()
+fn pairs(sources: &Sources) -> Vec<ComponentSource> {
+    let pairs = sources.clone().into_iter();
+    pairs
+        .map(|(component, name)| ComponentSource { component, name })
+        .collect()
 }
 
 fn publish_options(plan: &PublishPlan) -> OptionChanges {
@@ -148,10 +155,10 @@ fn publish_options(plan: &PublishPlan) -> OptionChanges {
     }
 }
 
-fn publish_run(plan: &PublishPlan, signing: &SigningOptions) -> Run {
+fn publish_run(plan: &PublishPlan, signing: &SigningOptions) -> RunOptions {
     let mut signing = signing.clone();
     if let Some(key) = &plan.gpg_key {
         signing.keys = vec![key.clone()];
     }
-    Run::signing(signing)
+    RunOptions::signing(signing)
 }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use jiff::Timestamp;
 
 use super::decide::Decider;
-use super::declared::{Body, Entry};
+use super::declared::{Body, Declaration};
 use super::error::PlanError;
 use super::scope::{Scope, Selection};
 use super::state::State;
@@ -14,6 +14,7 @@ use super::{Plan, order, perform};
 use crate::error::Result;
 use crate::ops::key::SigningOptions;
 use crate::ops::{Shelf, export};
+use crate::store::Storage;
 
 #[derive(Debug, Clone, Default)]
 pub struct Options {
@@ -47,7 +48,7 @@ pub fn apply(
     let entries = plan.entries.as_slice();
     let scopes = options.selection.scopes(entries)?;
 
-    let mut run = Run {
+    let mut run = PlanRun {
         shelf,
         entries,
         options,
@@ -58,7 +59,7 @@ pub fn apply(
         exported: HashSet::new(),
     };
     for (entry, &scope) in entries.iter().zip(&scopes) {
-        let outcome = run.level(entry, scope);
+        let outcome = run.sync(entry, scope);
         run.outcomes.push(outcome);
     }
     // Last, since only now have the publications let go of their old snapshots.
@@ -82,19 +83,19 @@ pub fn apply(
     }
 }
 
-struct Run<'r, 'p> {
+struct PlanRun<'r, 'p> {
     shelf: &'r Shelf,
-    entries: &'p [Entry],
+    entries: &'p [Declaration],
     options: &'r Options,
     announce: &'r mut dyn FnMut(&Step),
     state: State,
     now: Timestamp,
     /// Of the entries so far.
     outcomes: Vec<Outcome>,
-    exported: HashSet<&'p str>,
+    exported: HashSet<&'p Storage>,
 }
 
-impl<'p> Run<'_, 'p> {
+impl<'p> PlanRun<'_, 'p> {
     fn decider(&self) -> Decider<'_, 'p> {
         Decider {
             shelf: self.shelf,
@@ -106,7 +107,7 @@ impl<'p> Run<'_, 'p> {
         }
     }
 
-    fn level(&mut self, entry: &'p Entry, scope: Scope) -> Outcome {
+    fn sync(&mut self, entry: &'p Declaration, scope: Scope) -> Outcome {
         let mut decider = self.decider();
         let steps = decider.steps(entry, scope);
         if steps.as_ref().is_ok_and(Vec::is_empty) {
@@ -132,7 +133,7 @@ impl<'p> Run<'_, 'p> {
     }
 
     /// An earlier run may have committed a publication, and then failed to export it.
-    fn catch_up_on_export(&mut self, entry: &'p Entry, scope: Scope) -> Result<()> {
+    fn catch_up_on_export(&mut self, entry: &'p Declaration, scope: Scope) -> Result<()> {
         if let Body::Publish(plan) = &entry.body
             && (scope.create || scope.update)
             && !self.options.dry_run
@@ -144,7 +145,7 @@ impl<'p> Run<'_, 'p> {
         Ok(())
     }
 
-    fn judge(&self, entry: &Entry, result: Result<()>) -> Outcome {
+    fn judge(&self, entry: &Declaration, result: Result<()>) -> Outcome {
         let Err(error) = result else {
             return Outcome::Done;
         };

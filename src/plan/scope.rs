@@ -1,6 +1,6 @@
 //! Which entries a run may touch, and how.
 
-use super::declared::{Body, Entry, Kind};
+use super::declared::{Body, Declaration, Kind};
 use super::error::PlanError;
 use super::order;
 use crate::error::Result;
@@ -32,7 +32,7 @@ pub struct Scope {
 
 impl Selection {
     /// One for each of `entries`, which are in working order.
-    pub(super) fn scopes(&self, entries: &[Entry]) -> Result<Vec<Scope>> {
+    pub(super) fn scopes(&self, entries: &[Declaration]) -> Result<Vec<Scope>> {
         let whole = self.kind.is_none() && self.name.is_none();
         if let Some(name) = &self.name
             && !entries.iter().any(|entry| self.selects(entry))
@@ -74,7 +74,7 @@ impl Selection {
         Ok(scopes)
     }
 
-    fn selects(&self, entry: &Entry) -> bool {
+    fn selects(&self, entry: &Declaration) -> bool {
         let is_prefix = |name: &str| matches!(&entry.body, Body::Publish(publish) if publish.location.storage_prefix() == name);
         self.kind.is_none_or(|kind| kind == entry.kind())
             && self

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use super::declared::{Kind, Published, Reference};
 use super::error::PlanError;
-use super::step::{Recipe, Step};
+use super::step::{ResolvedOrigin, Step};
 use crate::error::Result;
 use crate::ops::Shelf;
 use crate::store::{
@@ -118,7 +118,7 @@ impl State {
     }
 
     /// What a snapshot made by `recipe` now would record.
-    pub fn parents(&self, recipe: &Recipe) -> Result<Parents> {
+    pub fn parents(&self, recipe: &ResolvedOrigin) -> Result<Parents> {
         let ids = |names: &[String]| -> Result<_> {
             names
                 .iter()
@@ -126,10 +126,12 @@ impl State {
                 .collect()
         };
         Ok(match recipe {
-            Recipe::Mirror(name) => Parents::Mirror(self.mirror(name)?.id),
-            Recipe::Repo(name) => Parents::Repo(self.repo(name)?.id),
-            Recipe::Merge(sources) => Parents::Snapshots(ids(sources)?),
-            Recipe::Filter { source, .. } => Parents::Snapshots(ids(std::slice::from_ref(source))?),
+            ResolvedOrigin::Mirror(name) => Parents::Mirror(self.mirror(name)?.id),
+            ResolvedOrigin::Repo(name) => Parents::Repo(self.repo(name)?.id),
+            ResolvedOrigin::Merge(sources) => Parents::Snapshots(ids(sources)?),
+            ResolvedOrigin::Filter { source, .. } => {
+                Parents::Snapshots(ids(std::slice::from_ref(source))?)
+            }
         })
     }
 
@@ -172,7 +174,7 @@ impl State {
                 self.invent_snapshot(name, recipe, now)?;
             }
             Step::ArchiveSnapshot { name, copy } => {
-                self.invent_snapshot(copy, &Recipe::Merge(vec![name.clone()]), now)?;
+                self.invent_snapshot(copy, &ResolvedOrigin::Merge(vec![name.clone()]), now)?;
             }
             Step::DropSnapshot(name) => {
                 self.snapshots.remove(name);
@@ -194,7 +196,12 @@ impl State {
         Ok(())
     }
 
-    fn invent_snapshot(&mut self, name: &str, recipe: &Recipe, now: Timestamp) -> Result<()> {
+    fn invent_snapshot(
+        &mut self,
+        name: &str,
+        recipe: &ResolvedOrigin,
+        now: Timestamp,
+    ) -> Result<()> {
         let snapshot = Snapshot::new(name, now, self.parents(recipe)?, RefList::default());
         self.snapshots.insert(name.to_owned(), snapshot);
         Ok(())

@@ -18,12 +18,12 @@ pub enum Step<'p> {
     ChangeRepo(&'p str, &'p RepoPlan),
     CreateSnapshot {
         name: String,
-        recipe: Recipe<'p>,
+        recipe: ResolvedOrigin<'p>,
     },
     RotateSnapshot {
         name: &'p str,
         retired: String,
-        recipe: Recipe<'p>,
+        recipe: ResolvedOrigin<'p>,
     },
     ArchiveSnapshot {
         name: String,
@@ -36,7 +36,7 @@ pub enum Step<'p> {
 
 /// A snapshot's origin, with each reference resolved to something that exists.
 #[derive(Debug)]
-pub enum Recipe<'p> {
+pub enum ResolvedOrigin<'p> {
     Mirror(&'p str),
     Repo(&'p str),
     Merge(Vec<String>),
@@ -83,7 +83,7 @@ impl fmt::Display for Step<'_> {
     }
 }
 
-impl fmt::Display for Recipe<'_> {
+impl fmt::Display for ResolvedOrigin<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Mirror(name) => write!(f, "from mirror {name}"),

@@ -6,7 +6,7 @@ use jiff::tz::Offset;
 
 pub const PLACEHOLDER: &str = "%T";
 const FORMAT: &str = "%Y%m%dT%H%MZ";
-const STAMP_LEN: usize = "20240106T0000Z".len();
+const TIME_LEN: usize = "20240106T0000Z".len();
 const DAY: i64 = 24 * 60 * 60;
 
 #[derive(Debug, Clone, Copy)]
@@ -34,16 +34,16 @@ impl Schedule {
 }
 
 /// `pattern`, with `time` in the place of `%T`.
-pub fn stamp(pattern: &str, time: Timestamp) -> String {
+pub fn name_at(pattern: &str, time: Timestamp) -> String {
     pattern.replace(PLACEHOLDER, &time.strftime(FORMAT).to_string())
 }
 
 /// The time that makes `name` out of `pattern`, if there is one.
 pub fn time_in(pattern: &str, name: &str) -> Option<Timestamp> {
     let start = pattern.find(PLACEHOLDER)?;
-    let time = DateTime::strptime(FORMAT, name.get(start..start + STAMP_LEN)?).ok()?;
+    let time = DateTime::strptime(FORMAT, name.get(start..start + TIME_LEN)?).ok()?;
     let time = Offset::UTC.to_timestamp(time).ok()?;
-    (stamp(pattern, time) == name).then_some(time)
+    (name_at(pattern, time) == name).then_some(time)
 }
 
 /// A name for this minute that ranks after all that are `taken`: the second ends in `.2`.
@@ -52,7 +52,7 @@ pub fn fresh_name<'n>(
     now: Timestamp,
     taken: impl Iterator<Item = &'n String>,
 ) -> String {
-    let first = stamp(pattern, now);
+    let first = name_at(pattern, now);
     let ranks = taken
         .filter(|name| name.starts_with(&first))
         .filter_map(|name| rank_of_fresh_name(pattern, name));

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use parking_lot::Mutex;
 use tempfile::{NamedTempFile, TempPath};
 
-use super::tray::{Tray, directories};
+use super::scratch::{ScratchPool, directories};
 use super::{Pool, rename_into_pool};
 use crate::error::{IoResultExt, Result};
 use crate::format::PackageFile;
@@ -29,8 +29,8 @@ pub struct Batch<'p> {
     pool: &'p Pool,
     work: PathBuf,
     in_memory: Mutex<Vec<Unwritten>>,
-    tray: Mutex<Option<Tray>>,
-    /// Files outside the tray, with their paths in the pool.
+    scratch: Mutex<Option<ScratchPool>>,
+    /// Files outside the scratch pool, with their paths in the pool.
     loose: Mutex<Vec<(TempPath, String)>>,
 }
 
@@ -73,7 +73,7 @@ impl Pool {
             pool: self,
             work: self.work_directory()?,
             in_memory: Mutex::default(),
-            tray: Mutex::default(),
+            scratch: Mutex::default(),
             loose: Mutex::default(),
         })
     }
@@ -106,7 +106,7 @@ impl Batch<'_> {
             relative_path,
             bytes,
         };
-        // Only a path that is made of a hash is sure to lie inside the tray.
+        // Only a path that is made of a hash is sure to lie inside the scratch pool.
         if file.pool_path.is_some() {
             return self.write_loose(unwritten);
         }
@@ -114,24 +114,26 @@ impl Batch<'_> {
         in_memory.push(unwritten);
         let waiting = in_memory.len();
         drop(in_memory);
-        let tray = match waiting {
+        let scratch = match waiting {
             ..WRITTEN_AT_ONCE => None,
-            WRITTEN_AT_ONCE..MOST_IN_MEMORY => self.tray.try_lock(),
-            MOST_IN_MEMORY.. => Some(self.tray.lock()),
+            WRITTEN_AT_ONCE..MOST_IN_MEMORY => self.scratch.try_lock(),
+            MOST_IN_MEMORY.. => Some(self.scratch.lock()),
         };
-        tray.map_or(Ok(()), |mut tray| self.write_out(&mut tray))
+        scratch.map_or(Ok(()), |mut scratch| self.write_out(&mut scratch))
     }
 
     /// Writes the files that are in memory.
-    fn write_out(&self, slot: &mut Option<Tray>) -> Result<()> {
+    fn write_out(&self, slot: &mut Option<ScratchPool>) -> Result<()> {
         let files = mem::take(&mut *self.in_memory.lock());
         for file in files {
             let directory = directories(&file.relative_path).last().unwrap_or_default();
             if self.pool.root.join(directory).exists() {
                 self.write_loose(file)?;
             } else {
-                let tray = slot.take().map_or_else(|| Tray::new(&self.work), Ok)?;
-                *slot = Some(tray.with(file.relative_path, &file.bytes)?);
+                let scratch = slot
+                    .take()
+                    .map_or_else(|| ScratchPool::new(&self.work), Ok)?;
+                *slot = Some(scratch.with(file.relative_path, &file.bytes)?);
             }
         }
         Ok(())
@@ -150,15 +152,15 @@ impl Batch<'_> {
     /// disk, so a name in the pool can be trusted after a power cut. A file that is already there
     /// is replaced, which mends a damaged one. The batch can go on being used.
     pub fn commit(&self) -> Result<()> {
-        let mut slot = self.tray.lock();
+        let mut slot = self.scratch.lock();
         self.write_out(&mut slot)?;
-        let tray = slot.take();
+        let scratch = slot.take();
         drop(slot);
         let loose = mem::take(&mut *self.loose.lock());
-        let laid_out = tray.as_ref().map_or(0, |tray| tray.files().len());
+        let laid_out = scratch.as_ref().map_or(0, |scratch| scratch.files().len());
         if loose.len() + laid_out > SYNC_EACH_UP_TO {
             self.sync_filesystem()?;
-            self.put_in_place(tray, loose)?;
+            self.put_in_place(scratch, loose)?;
             return self.sync_filesystem();
         }
 
@@ -171,18 +173,22 @@ impl Batch<'_> {
         for (written, relative_path) in &loose {
             sync_file(written, relative_path)?;
         }
-        if let Some(tray) = &tray {
-            for relative_path in tray.files() {
-                sync_file(&tray.root().join(relative_path), relative_path)?;
+        if let Some(scratch) = &scratch {
+            for relative_path in scratch.files() {
+                sync_file(&scratch.root().join(relative_path), relative_path)?;
             }
         }
-        self.put_in_place(tray, loose)?;
+        self.put_in_place(scratch, loose)?;
         changed.iter().try_for_each(|directory| sync(directory))
     }
 
-    fn put_in_place(&self, tray: Option<Tray>, loose: Vec<(TempPath, String)>) -> Result<()> {
-        if let Some(tray) = tray {
-            tray.empty_into(&self.pool.root)?;
+    fn put_in_place(
+        &self,
+        scratch: Option<ScratchPool>,
+        loose: Vec<(TempPath, String)>,
+    ) -> Result<()> {
+        if let Some(scratch) = scratch {
+            scratch.empty_into(&self.pool.root)?;
         }
         for (mut written, relative_path) in loose {
             let path = self.pool.root.join(relative_path);

@@ -4,7 +4,7 @@
 
 mod batch;
 mod pins;
-mod tray;
+mod scratch;
 
 use std::fs::{self, File};
 use std::io;

@@ -66,12 +66,12 @@ impl fmt::Display for Need<'_> {
 /// The sides of one dependency, or its text if that cannot be read.
 pub type Alternatives<'a> = Result<Vec<Need<'a>>, &'a str>;
 
-pub struct Entry<'a> {
+pub struct CatalogPackage<'a> {
     pub own: Identity<'a>,
     pub package: &'a Package,
 }
 
-impl<'a> Entry<'a> {
+impl<'a> CatalogPackage<'a> {
     /// Everything that `follow` counts as a dependency of this package on `architecture`.
     pub fn dependencies(&self, architecture: &'a str, follow: Follow) -> Vec<Alternatives<'a>> {
         let fields = [
@@ -176,7 +176,7 @@ struct Offer<'a> {
 
 /// Names lie all over the heap, so offers are sorted and found by hash.
 pub struct Catalog<'a> {
-    pub entries: Vec<Entry<'a>>,
+    pub entries: Vec<CatalogPackage<'a>>,
     /// For each name, best first: the packages of that name, newest first, then its providers.
     offers: Vec<Offer<'a>>,
     first_offers: HashMap<u64, usize>,
@@ -187,7 +187,7 @@ impl<'a> Catalog<'a> {
     /// Ids count through `first`, and on through `second`.
     pub fn new(first: &'a [Package], second: &'a [Package]) -> Self {
         let entries: Vec<_> = (first.par_iter().chain(second))
-            .map(|package| Entry {
+            .map(|package| CatalogPackage {
                 own: Identity::of(package),
                 package,
             })
@@ -245,7 +245,7 @@ impl<'a> Catalog<'a> {
 
     /// Every version on `architecture` of the package that `id` is one of, newest first.
     pub fn versions(&self, id: Id, architecture: &str) -> impl Iterator<Item = Id> {
-        let Entry { own, package } = &self.entries[id];
+        let CatalogPackage { own, package } = &self.entries[id];
         let offers = self.offers_of(own.name);
         let real = offers.take_while(|offer| offer.provider_rank.is_none());
         real.map(|offer| offer.id).filter(move |&other| {

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::catalog::{Catalog, Entry, Follow, Need};
+use super::catalog::{Catalog, CatalogPackage, Follow, Need};
 use crate::format::Package;
 
 /// The dependencies of `packages` that neither they nor `others` satisfy, sorted, each once,
@@ -27,7 +27,7 @@ pub fn missing_dependencies(
 
 fn missing_for<'a>(
     catalog: &Catalog<'a>,
-    entry: &Entry<'a>,
+    entry: &CatalogPackage<'a>,
     architecture: &'a str,
     follow: Follow,
 ) -> Vec<String> {

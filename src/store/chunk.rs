@@ -9,7 +9,23 @@ use crate::format::Checksums;
 
 /// A chunk and its length.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Piece(pub ChunkId, pub u32);
+#[serde(from = "(ChunkId, u32)", into = "(ChunkId, u32)")]
+pub struct Piece {
+    pub chunk: ChunkId,
+    pub len: u32,
+}
+
+impl From<(ChunkId, u32)> for Piece {
+    fn from((chunk, len): (ChunkId, u32)) -> Self {
+        Self { chunk, len }
+    }
+}
+
+impl From<Piece> for (ChunkId, u32) {
+    fn from(piece: Piece) -> Self {
+        (piece.chunk, piece.len)
+    }
+}
 
 /// A file: its pieces, one after the other.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -35,17 +51,17 @@ pub struct ListingChunk {
 
 impl Reader<'_> {
     pub fn chunk(&self, id: ChunkId) -> Result<&[u8]> {
-        let stored = self.bytes(Table::Chunks, &id.0.0)?;
-        stored.ok_or_else(|| Table::Chunks.missing(&id.0.0))
+        let stored = self.bytes(Table::Chunks, id.key())?;
+        stored.ok_or_else(|| Table::Chunks.missing(id.key()))
     }
 
     pub fn layout(&self, id: LayoutId) -> Result<Layout> {
-        let stored = self.record(Table::Layouts, &id.0.0)?;
-        stored.ok_or_else(|| Table::Layouts.missing(&id.0.0))
+        let stored = self.record(Table::Layouts, id.key())?;
+        stored.ok_or_else(|| Table::Layouts.missing(id.key()))
     }
 
     pub fn listing(&self, id: ListingId) -> Result<Listing> {
-        let stored = self.record(Table::Listings, &id.0.0)?;
-        stored.ok_or_else(|| Table::Listings.missing(&id.0.0))
+        let stored = self.record(Table::Listings, id.key())?;
+        stored.ok_or_else(|| Table::Listings.missing(id.key()))
     }
 }

@@ -57,7 +57,8 @@ pub struct PublishedComponent {
     pub source_name: String,
     pub refs: RefList,
     /// The digest of all that `files` was made from, unless something was left out.
-    pub recipe: Option<Sha256>,
+    #[serde(rename = "recipe")]
+    pub digest: Option<Sha256>,
     /// Its package files, by path under the prefix.
     pub pool: ListingId,
     /// Its indexes, by path under `dists/DIST`.

@@ -33,9 +33,22 @@ macro_rules! random_ids {
     };
 }
 
+macro_rules! digest_ids {
+    ($($(#[$doc:meta])* $name:ident),*) => {
+        ids!(Sha256: $($(#[$doc])* $name),*);
+        $(impl $name {
+            /// The id as a key of its table.
+            pub fn key(&self) -> &[u8] {
+                let Self(Sha256(bytes)) = self;
+                bytes
+            }
+        })*
+    };
+}
+
 random_ids!(RepoId, MirrorId, SnapshotId, PublicationId);
 
-ids!(Sha256:
+digest_ids!(
     /// The SHA-256 of a bucket's sorted refs.
     BucketId,
     /// The SHA-256 of a plain chunk, or of what a compressed chunk was made from.

@@ -73,11 +73,11 @@ impl Reader<'_> {
         let mut found = Vec::new();
         for key in keys {
             let raw = key.as_str().as_bytes();
-            let sealed = self.sealed(Table::Packages, raw)?;
-            found.push((key, sealed.ok_or_else(|| Table::Packages.missing(raw))?));
+            let unchecked = self.unchecked(Table::Packages, raw)?;
+            found.push((key, unchecked.ok_or_else(|| Table::Packages.missing(raw))?));
         }
-        let decode = |&(key, sealed): &(&'k PackageKey, &[u8])| {
-            let stored = Table::Packages.decode::<Stored>(key.as_str().as_bytes(), sealed);
+        let decode = |&(key, unchecked): &(&'k PackageKey, &[u8])| {
+            let stored = Table::Packages.decode::<Stored>(key.as_str().as_bytes(), unchecked);
             let picked = stored.map(|(seconds, package)| {
                 pick(
                     key,
@@ -109,7 +109,7 @@ impl Reader<'_> {
     pub fn revisions(&self) -> Result<Revisions<'_>> {
         let entries = self.scan(Table::Revisions, b"")?.into_iter();
         entries
-            .map(|(key, sealed)| Ok((key, Table::Revisions.decode(key, sealed)?)))
+            .map(|(key, unchecked)| Ok((key, Table::Revisions.decode(key, unchecked)?)))
             .collect()
     }
 }

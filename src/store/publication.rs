@@ -7,16 +7,15 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Counter, Generation, ListingId, PublicationId, Reader, RefList, RepoId, SnapshotId, StoreError,
-    Table, Writer,
+    Counter, Generation, ListingId, PublicationId, Reader, RefList, RepoId, SnapshotId, Storage,
+    StoreError, Table, Writer,
 };
 use crate::error::Result;
 
 /// Where a publication stands. No two share one.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Location {
-    /// An endpoint such as `s3:NAME`, or empty for the root's own tree.
-    pub storage: String,
+    pub storage: Storage,
     /// A clean relative path, or `.`.
     pub prefix: String,
     pub distribution: String,
@@ -25,7 +24,7 @@ pub struct Location {
 impl Location {
     /// `[STORAGE:]PREFIX`, as commands take it.
     pub fn storage_prefix(&self) -> String {
-        if self.storage.is_empty() {
+        if self.storage == Storage::Root {
             self.prefix.clone()
         } else {
             format!("{}:{}", self.storage, self.prefix)
@@ -77,7 +76,8 @@ pub struct Publication {
     /// not bring them back.
     pub backed_out: BTreeMap<String, RefList>,
     /// Superseded files that are still reachable.
-    pub lingering: Option<ListingId>,
+    #[serde(rename = "lingering")]
+    pub in_grace: Option<ListingId>,
     /// When it last took a pool path from another publication. The latest to do so is served.
     pub overwrote: Option<Timestamp>,
 }
@@ -91,7 +91,7 @@ impl Publication {
             current,
             staged: None,
             backed_out: BTreeMap::new(),
-            lingering: None,
+            in_grace: None,
             overwrote: None,
         }
     }

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh64::xxh64;
 
-use super::table::SEAL_LEN;
+use super::table::CHECKSUM_LEN;
 use super::{BucketId, Reader, Table, Writer};
 use crate::error::Result;
 use crate::format::{PackageKey, Sha256};
@@ -22,7 +22,23 @@ pub struct RefList(BTreeMap<u8, Bucket>);
 
 /// A bucket's id and the number of keys in it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Bucket(pub BucketId, pub u32);
+#[serde(from = "(BucketId, u32)", into = "(BucketId, u32)")]
+pub struct Bucket {
+    pub id: BucketId,
+    pub len: u32,
+}
+
+impl From<(BucketId, u32)> for Bucket {
+    fn from((id, len): (BucketId, u32)) -> Self {
+        Self { id, len }
+    }
+}
+
+impl From<Bucket> for (BucketId, u32) {
+    fn from(bucket: Bucket) -> Self {
+        (bucket.id, bucket.len)
+    }
+}
 
 /// What turns one reflist into another, in key order.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -33,7 +49,7 @@ pub struct RefDiff {
 
 impl RefList {
     pub fn len(&self) -> usize {
-        self.0.values().map(|bucket| bucket.1 as usize).sum()
+        self.0.values().map(|bucket| bucket.len as usize).sum()
     }
 
     pub fn is_empty(&self) -> bool {
@@ -41,11 +57,11 @@ impl RefList {
     }
 
     pub fn bucket(&self, slot: u8) -> Option<BucketId> {
-        self.0.get(&slot).map(|bucket| bucket.0)
+        self.0.get(&slot).map(|bucket| bucket.id)
     }
 
     pub fn buckets(&self) -> impl Iterator<Item = BucketId> {
-        self.0.values().map(|bucket| bucket.0)
+        self.0.values().map(|bucket| bucket.id)
     }
 
     pub fn slots(&self) -> impl Iterator<Item = (u8, Bucket)> {
@@ -55,7 +71,7 @@ impl RefList {
     /// The list without the buckets that `unwanted` names.
     pub fn without(&self, unwanted: impl Fn(BucketId) -> bool) -> Self {
         let mut rest = self.clone();
-        rest.0.retain(|_, bucket| !unwanted(bucket.0));
+        rest.0.retain(|_, bucket| !unwanted(bucket.id));
         rest
     }
 }
@@ -67,10 +83,6 @@ pub fn bucket_of(name: &str) -> u8 {
     (xxh64(&stem[..stem.len().min(3)], 0) % u64::from(BUCKETS)) as u8
 }
 
-fn name_in(key: &str) -> &str {
-    key.split(' ').nth(1).unwrap_or_default()
-}
-
 fn owned<'k>(keys: impl IntoIterator<Item = &'k str>) -> Vec<PackageKey> {
     keys.into_iter().map(PackageKey::from_stored).collect()
 }
@@ -78,7 +90,7 @@ fn owned<'k>(keys: impl IntoIterator<Item = &'k str>) -> Vec<PackageKey> {
 impl Reader<'_> {
     /// A bucket's keys, one a line, checked against its id.
     pub fn bucket_text(&self, id: BucketId) -> Result<&str> {
-        let key = &id.0.0;
+        let key = id.key();
         let stored = self.bytes(Table::Buckets, key)?;
         let bytes = stored.ok_or_else(|| Table::Buckets.missing(key))?;
         match std::str::from_utf8(bytes) {
@@ -89,8 +101,10 @@ impl Reader<'_> {
 
     /// The lines of a bucket as they are stored, however damaged.
     pub fn bucket_remains(&self, id: BucketId) -> Result<Vec<String>> {
-        let sealed = self.sealed(Table::Buckets, &id.0.0)?.unwrap_or_default();
-        let text = String::from_utf8_lossy(sealed.get(SEAL_LEN..).unwrap_or_default());
+        let unchecked = self
+            .unchecked(Table::Buckets, id.key())?
+            .unwrap_or_default();
+        let text = String::from_utf8_lossy(unchecked.get(CHECKSUM_LEN..).unwrap_or_default());
         Ok(text.lines().map(str::to_owned).collect())
     }
 
@@ -121,7 +135,10 @@ impl Reader<'_> {
     /// The keys of every version and architecture of one name. Reads one bucket.
     pub fn keys_named(&self, refs: &RefList, name: &str) -> Result<Vec<PackageKey>> {
         let keys = self.slot(refs, bucket_of(name))?;
-        Ok(owned(keys.into_iter().filter(|key| name_in(key) == name)))
+        Ok(owned(
+            keys.into_iter()
+                .filter(|key| PackageKey::name_in(key) == name),
+        ))
     }
 
     /// Reads only the buckets that differ.
@@ -192,7 +209,7 @@ impl Writer<'_> {
         for slot in 0..BUCKETS {
             let filled = lists.iter().filter_map(|list| list.0.get(&slot));
             let mut buckets: Vec<Bucket> = filled.copied().collect();
-            buckets.sort_unstable_by_key(|bucket| bucket.0);
+            buckets.sort_unstable_by_key(|bucket| bucket.id);
             buckets.dedup();
             if let [only] = buckets[..] {
                 union.0.insert(slot, only);
@@ -200,7 +217,7 @@ impl Writer<'_> {
             }
             let mut keys = Vec::new();
             for bucket in buckets {
-                keys.extend(self.bucket_text(bucket.0)?.lines());
+                keys.extend(self.bucket_text(bucket.id)?.lines());
             }
             let text = bucket_lines(keys);
             self.set_slot(&mut union, slot, &text)?;
@@ -215,11 +232,17 @@ impl Writer<'_> {
         }
         let id = BucketId(Sha256::of(text.as_bytes()));
         // A damaged copy is replaced, like a missing one.
-        if self.bytes(Table::Buckets, &id.0.0).ok().flatten() != Some(text.as_bytes()) {
-            self.put_bytes(Table::Buckets, &id.0.0, text.as_bytes())?;
+        if self.bytes(Table::Buckets, id.key()).ok().flatten() != Some(text.as_bytes()) {
+            self.put_bytes(Table::Buckets, id.key(), text.as_bytes())?;
         }
         let count = memchr::memchr_iter(b'\n', text.as_bytes()).count();
-        refs.0.insert(slot, Bucket(id, count as u32));
+        refs.0.insert(
+            slot,
+            Bucket {
+                id,
+                len: count as u32,
+            },
+        );
         Ok(())
     }
 }

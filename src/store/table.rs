@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 /// In [`Table::Meta`], as bare decimal digits, so that any release can read it.
 pub(super) const FORMAT_KEY: &[u8] = b"format";
 
-pub(super) const SEAL_LEN: usize = 8;
+pub(super) const CHECKSUM_LEN: usize = 8;
 
 macro_rules! tables {
     ($($(#[$doc:meta])* $variant:ident = $name:literal, $holds:literal;)*) => {
@@ -95,15 +95,19 @@ impl Table {
         })
     }
 
-    pub(super) fn unseal<'v>(self, key: &[u8], sealed: &'v [u8]) -> Result<&'v [u8]> {
-        match sealed.split_first_chunk::<SEAL_LEN>() {
-            Some((seal, value)) if xxh3_64(value).to_le_bytes() == *seal => Ok(value),
+    pub(super) fn check<'v>(self, key: &[u8], unchecked: &'v [u8]) -> Result<&'v [u8]> {
+        match unchecked.split_first_chunk::<CHECKSUM_LEN>() {
+            Some((checksum, value)) if xxh3_64(value).to_le_bytes() == *checksum => Ok(value),
             _ => Err(self.damaged(key, "its checksum does not match")),
         }
     }
 
-    pub(super) fn decode<'v, T: Deserialize<'v>>(self, key: &[u8], sealed: &'v [u8]) -> Result<T> {
-        rmp_serde::from_slice(self.unseal(key, sealed)?).map_err(|error| self.damaged(key, error))
+    pub(super) fn decode<'v, T: Deserialize<'v>>(
+        self,
+        key: &[u8],
+        unchecked: &'v [u8],
+    ) -> Result<T> {
+        rmp_serde::from_slice(self.check(key, unchecked)?).map_err(|error| self.damaged(key, error))
     }
 }
 
@@ -173,7 +177,7 @@ impl<'s> Reader<'s> {
         self.store.tables[table as usize]
     }
 
-    pub(super) fn sealed(&self, table: Table, key: &[u8]) -> Result<Option<&[u8]>> {
+    pub(super) fn unchecked(&self, table: Table, key: &[u8]) -> Result<Option<&[u8]>> {
         // LMDB fails on a key that it could never hold; to us it is just not there.
         if key.is_empty() || key.len() > self.store.env.max_key_size() {
             return Ok(None);
@@ -182,20 +186,24 @@ impl<'s> Reader<'s> {
     }
 
     pub fn has(&self, table: Table, key: &[u8]) -> Result<bool> {
-        Ok(self.sealed(table, key)?.is_some())
+        Ok(self.unchecked(table, key)?.is_some())
     }
 
     pub fn bytes(&self, table: Table, key: &[u8]) -> Result<Option<&[u8]>> {
-        let sealed = self.sealed(table, key)?;
-        sealed.map(|sealed| table.unseal(key, sealed)).transpose()
+        let unchecked = self.unchecked(table, key)?;
+        unchecked
+            .map(|unchecked| table.check(key, unchecked))
+            .transpose()
     }
 
     pub fn record<'t, T: Deserialize<'t>>(&'t self, table: Table, key: &[u8]) -> Result<Option<T>> {
-        let sealed = self.sealed(table, key)?;
-        sealed.map(|sealed| table.decode(key, sealed)).transpose()
+        let unchecked = self.unchecked(table, key)?;
+        unchecked
+            .map(|unchecked| table.decode(key, unchecked))
+            .transpose()
     }
 
-    /// Keys with their sealed values, in key order.
+    /// Keys with their unchecked values, in key order.
     pub(super) fn scan(&self, table: Table, prefix: &[u8]) -> Result<Vec<(&[u8], &[u8])>> {
         if prefix.len() > self.store.env.max_key_size() {
             return Ok(Vec::new());
@@ -223,7 +231,7 @@ impl<'s> Reader<'s> {
     ) -> Result<Vec<T>> {
         let entries = self.scan(table, prefix)?.into_iter();
         entries
-            .map(|(key, sealed)| table.decode(key, sealed))
+            .map(|(key, unchecked)| table.decode(key, unchecked))
             .collect()
     }
 
@@ -275,7 +283,7 @@ impl<'s> Writer<'s> {
     pub fn put_bytes(&mut self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
         let (store, table) = (self.store, self.table(table));
         table
-            .put_reserved(self.txn_mut(), key, SEAL_LEN + value.len(), |space| {
+            .put_reserved(self.txn_mut(), key, CHECKSUM_LEN + value.len(), |space| {
                 space.write_all(&xxh3_64(value).to_le_bytes())?;
                 space.write_all(value)
             })

@@ -10,8 +10,8 @@ use parking_lot::Mutex;
 use quick_cache::sync::Cache;
 
 use super::Node;
-use super::site::Site;
-use super::tree::Lens;
+use super::prefix_files::PrefixFiles;
+use super::tree::ReadContext;
 use crate::error::Result;
 use crate::store::{Generation, Publication};
 
@@ -38,7 +38,7 @@ pub(super) struct History {
     /// Read when first asked for.
     timelines: Mutex<Option<Arc<Vec<Timeline>>>>,
     /// By the generation that each timeline shows.
-    sites: Cache<Vec<Option<u64>>, Arc<Site>>,
+    by_generation: Cache<Vec<Option<u64>>, Arc<PrefixFiles>>,
 }
 
 impl Default for History {
@@ -46,7 +46,7 @@ impl Default for History {
         Self {
             publications: Vec::new(),
             timelines: Mutex::default(),
-            sites: Cache::new(64),
+            by_generation: Cache::new(64),
         }
     }
 }
@@ -56,13 +56,13 @@ impl History {
         self.publications.push(publication);
     }
 
-    fn timelines(&self, lens: &Lens) -> Result<Arc<Vec<Timeline>>> {
+    fn timelines(&self, context: &ReadContext) -> Result<Arc<Vec<Timeline>>> {
         let mut cached = self.timelines.lock();
         if let Some(timelines) = cached.as_ref() {
             return Ok(timelines.clone());
         }
         let timelines = self.publications.iter().map(|publication| {
-            let mut generations = lens.txn.history(publication.id)?;
+            let mut generations = context.txn.history(publication.id)?;
             generations.push(publication.current.clone());
             Ok((publication.location.distribution.clone(), generations))
         });
@@ -71,11 +71,11 @@ impl History {
             .clone())
     }
 
-    fn site(&self, lens: &Lens, name: &str) -> Result<Option<Arc<Site>>> {
-        let Some(time) = parse_history_time(name).filter(|time| *time <= lens.now) else {
+    fn files(&self, context: &ReadContext, name: &str) -> Result<Option<Arc<PrefixFiles>>> {
+        let Some(time) = parse_history_time(name).filter(|time| *time <= context.now) else {
             return Ok(None);
         };
-        let timelines = self.timelines(lens)?;
+        let timelines = self.timelines(context)?;
         let shown: Vec<Option<&Generation>> = (timelines.iter())
             .map(|(_, generations)| generations.iter().rfind(|one| one.was_current_at(time)))
             .collect();
@@ -84,19 +84,21 @@ impl History {
         }
         let numbers: Vec<_> = shown.iter().map(|one| one.map(|one| one.number)).collect();
         let make = || {
-            let mut site = Site::default();
+            let mut files = PrefixFiles::default();
             for ((distribution, _), generation) in timelines.iter().zip(&shown) {
                 if let Some(generation) = generation {
-                    site.add_generation(distribution, generation);
+                    files.add_generation(distribution, generation);
                 }
             }
-            Ok(Arc::new(site))
+            Ok(Arc::new(files))
         };
-        self.sites.get_or_insert_with(&numbers, make).map(Some)
+        self.by_generation
+            .get_or_insert_with(&numbers, make)
+            .map(Some)
     }
 
     /// `path` is under the prefix.
-    pub fn lookup(&self, lens: &Lens, path: &str) -> Result<Option<Node>> {
+    pub fn lookup(&self, context: &ReadContext, path: &str) -> Result<Option<Node>> {
         let mut names = path.splitn(3, '/');
         if self.publications.is_empty() || names.next() != Some(DIRECTORY) {
             return Ok(None);
@@ -104,17 +106,17 @@ impl History {
         let Some(time) = names.next() else {
             return Ok(Some(Node::Directory));
         };
-        match (self.site(lens, time)?, names.next()) {
+        match (self.files(context, time)?, names.next()) {
             (None, _) => Ok(None),
             (Some(_), None) => Ok(Some(Node::Directory)),
-            (Some(site), Some(rest)) => site.lookup(lens, rest),
+            (Some(files), Some(rest)) => files.lookup(context, rest),
         }
     }
 
     /// `history/` lists the times at which something changed; the times between them work too.
     pub fn list(
         &self,
-        lens: &Lens,
+        context: &ReadContext,
         directory: &str,
         entries: &mut BTreeMap<String, Node>,
     ) -> Result<()> {
@@ -124,19 +126,19 @@ impl History {
         match directory.splitn(3, '/').collect::<Vec<_>>()[..] {
             [""] => drop(entries.insert(DIRECTORY.to_owned(), Node::Directory)),
             [DIRECTORY, ""] => {
-                for (_, generations) in self.timelines(lens)?.iter() {
+                for (_, generations) in self.timelines(context)?.iter() {
                     let shown = generations
                         .iter()
                         .filter(|one| one.was_current_at(one.created));
                     let times = shown
                         .map(|one| one.created)
-                        .filter(|time| *time <= lens.now);
+                        .filter(|time| *time <= context.now);
                     entries.extend(times.map(|time| (format_history_time(time), Node::Directory)));
                 }
             }
             [DIRECTORY, time, rest] => {
-                if let Some(site) = self.site(lens, time)? {
-                    site.list(lens, rest, entries)?;
+                if let Some(files) = self.files(context, time)? {
+                    files.list(context, rest, entries)?;
                 }
             }
             _ => {}

@@ -4,12 +4,12 @@
 //! disagree. Each call sees the store as it is at that moment, whichever process changed it.
 //! Paths are relative and `/`-separated; the root is the empty path. Every call may block.
 
-pub mod changes;
+pub mod announce;
 mod history;
 mod node;
 mod open;
-mod outline;
-mod site;
+mod pool_summary;
+mod prefix_files;
 mod tree;
 
 use std::collections::BTreeMap;
@@ -20,20 +20,20 @@ use parking_lot::Mutex;
 pub use history::{format_history_time, parse_history_time};
 pub use node::{File, Node, Role};
 pub use open::{FileFetcher, OpenFile, Withdrawn};
-pub use outline::{Differences, Outline};
+pub use pool_summary::{Differences, PoolSummary};
 
 use self::open::Files;
-use self::tree::{Lens, ListingCache, Tree};
+use self::tree::{ListingCache, ReadContext, Tree};
 use crate::clock::Clock;
 use crate::error::Result;
 use crate::pool::Pool;
-use crate::store::{Counter, Store};
+use crate::store::{Counter, Storage, Store};
 
 /// The publications of one storage. Share it between threads: it holds caches.
 pub struct View {
     store: Store,
     clock: Clock,
-    storage: String,
+    storage: Storage,
     tree: Mutex<Option<Arc<Tree>>>,
     listings: ListingCache,
     files: Files,
@@ -44,14 +44,14 @@ impl View {
         store: Store,
         pool: Pool,
         clock: Clock,
-        storage: &str,
+        storage: &Storage,
         fetcher: Option<Arc<dyn FileFetcher>>,
     ) -> Self {
         Self {
             files: Files::new(store.clone(), pool, fetcher),
             store,
             clock,
-            storage: storage.to_owned(),
+            storage: storage.clone(),
             tree: Mutex::default(),
             listings: ListingCache::new(4096),
         }
@@ -59,43 +59,46 @@ impl View {
 
     /// A number that changes whenever a publication does. Apart from that, the tree changes only
     /// as grace periods end and as history reaches later times. About a microsecond.
-    pub fn stamp(&self) -> Result<u64> {
+    pub fn change_count(&self) -> Result<u64> {
         self.store.read()?.counter(Counter::Published)
     }
 
     pub fn lookup(&self, path: &str) -> Result<Option<Node>> {
-        self.look(|tree, lens| tree.lookup(lens, path))
+        self.look(|tree, context| tree.lookup(context, path))
     }
 
     /// The entries of a directory by name, or `None` if `path` is not one.
     pub fn list(&self, path: &str) -> Result<Option<BTreeMap<String, Node>>> {
-        self.look(|tree, lens| tree.list(lens, path))
+        self.look(|tree, context| tree.list(context, path))
     }
 
     /// Every file at one moment, in path order. History is left out, since it has a directory for
     /// every second.
     pub fn walk(&self) -> Result<Vec<(String, File)>> {
-        self.look(|tree, lens| tree.walk(lens))
+        self.look(|tree, context| tree.walk(context))
     }
 
-    fn look<T>(&self, at: impl FnOnce(&Tree, &Lens) -> Result<T>) -> Result<T> {
+    fn look<T>(&self, at: impl FnOnce(&Tree, &ReadContext) -> Result<T>) -> Result<T> {
         let txn = self.store.read()?;
-        let stamp = txn.counter(Counter::Published)?;
+        let change_count = txn.counter(Counter::Published)?;
         let tree = {
             let mut cached = self.tree.lock();
-            match cached.as_ref().filter(|tree| tree.stamp == stamp) {
+            match cached
+                .as_ref()
+                .filter(|tree| tree.change_count == change_count)
+            {
                 Some(tree) => tree.clone(),
                 None => {
-                    let tree = Arc::new(Tree::load(&txn, &self.storage, stamp)?);
+                    let tree = Arc::new(Tree::load(&txn, &self.storage, change_count)?);
                     cached.insert(tree).clone()
                 }
             }
         };
-        let lens = Lens {
+        let context = ReadContext {
             txn: &txn,
             now: self.clock.now(),
             listings: &self.listings,
         };
-        at(&tree, &lens)
+        at(&tree, &context)
     }
 }

@@ -3,7 +3,7 @@
 use std::time::{Duration, SystemTime};
 
 use crate::format::Sha256;
-use crate::index::{Entry, Owner, Until};
+use crate::index::{ListedFile, Owner, Until};
 use crate::store::{LayoutId, PublishedFile};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -21,7 +21,7 @@ pub struct File {
     pub id: Sha256,
     pub role: Role,
     /// No current index names it: it is there for clients that read an earlier one.
-    pub is_lingering: bool,
+    pub is_in_grace: bool,
     pub(super) content: Content,
 }
 
@@ -94,12 +94,12 @@ impl File {
             mtime: file.mtime,
             id: file.sums.sha256.unwrap_or(file.layout.0),
             role,
-            is_lingering: false,
+            is_in_grace: false,
             content: Content::Layout(file.layout),
         }
     }
 
-    pub(super) fn from_entry(entry: &Entry) -> Self {
+    pub(super) fn from_entry(entry: &ListedFile) -> Self {
         let (role, content) = match entry.owner {
             Owner::Package(key) => (Role::Package, Content::Package(key.into())),
             Owner::Index(layout) => (Role::ByHash, Content::Layout(layout)),
@@ -109,7 +109,7 @@ impl File {
             mtime: entry.mtime,
             id: id_of_sum(entry.sum),
             role,
-            is_lingering: entry.until != Until::Superseded,
+            is_in_grace: entry.until != Until::Superseded,
             content,
         }
     }

@@ -134,7 +134,7 @@ impl Files {
         let (mut end, mut chunks) = (0, Vec::new());
         for piece in pieces_of(&txn, id)? {
             let load = || bytes_of(&txn, piece).map(Bytes::copy_from_slice);
-            let chunk = self.chunks.get_or_insert_with(&piece.0, load)?;
+            let chunk = self.chunks.get_or_insert_with(&piece.chunk, load)?;
             end += chunk.len() as u64;
             chunks.push((end, chunk));
         }
@@ -181,16 +181,16 @@ impl Files {
 }
 
 fn pieces_of(txn: &Reader, id: LayoutId) -> Result<Vec<Piece>> {
-    if !txn.has(Table::Layouts, &id.0.0)? {
+    if !txn.has(Table::Layouts, id.key())? {
         return Err(Withdrawn.into());
     }
     Ok(txn.layout(id)?.pieces)
 }
 
 fn bytes_of<'t>(txn: &'t Reader, piece: Piece) -> Result<&'t [u8]> {
-    let chunk = txn.chunk(piece.0)?;
-    if chunk.len() != piece.1 as usize {
-        return Err(Table::Chunks.damaged(&piece.0.0.0, "its length has changed"));
+    let chunk = txn.chunk(piece.chunk)?;
+    if chunk.len() != piece.len as usize {
+        return Err(Table::Chunks.damaged(piece.chunk.key(), "its length has changed"));
     }
     Ok(chunk)
 }

@@ -9,21 +9,21 @@ use jiff::Timestamp;
 use quick_cache::sync::Cache;
 
 use super::history::History;
-use super::site::Site;
+use super::prefix_files::PrefixFiles;
 use super::{File, Node};
 use crate::error::Result;
-use crate::store::{Listing, ListingId, Reader};
+use crate::store::{Listing, ListingId, Reader, Storage};
 
 pub(super) type ListingCache = Cache<ListingId, Arc<Listing>>;
 
 /// What one call looks through: the transaction that its tree is from, and the time.
-pub(super) struct Lens<'l> {
+pub(super) struct ReadContext<'l> {
     pub txn: &'l Reader<'l>,
     pub now: Timestamp,
     pub listings: &'l ListingCache,
 }
 
-impl Lens<'_> {
+impl ReadContext<'_> {
     pub fn listing(&self, id: ListingId) -> Result<Arc<Listing>> {
         self.listings
             .get_or_insert_with(&id, || self.txn.listing(id).map(Arc::new))
@@ -32,12 +32,12 @@ impl Lens<'_> {
 
 #[derive(Default)]
 struct Prefix {
-    site: Site,
+    files: PrefixFiles,
     history: History,
 }
 
 pub(super) struct Tree {
-    pub stamp: u64,
+    pub change_count: u64,
     /// By directory: empty, or with a `/` at its end.
     prefixes: BTreeMap<String, Prefix>,
 }
@@ -52,29 +52,32 @@ pub(super) fn as_directory(path: &str) -> String {
 }
 
 impl Tree {
-    pub fn load(txn: &Reader, storage: &str, stamp: u64) -> Result<Self> {
+    pub fn load(txn: &Reader, storage: &Storage, change_count: u64) -> Result<Self> {
         let mut publications = txn.publications()?;
-        publications.retain(|publication| publication.location.storage == storage);
+        publications.retain(|publication| publication.location.storage == *storage);
         publications.sort_by_key(|publication| Reverse(publication.overwrote));
 
         let mut prefixes: BTreeMap<String, Prefix> = BTreeMap::new();
-        let mut lingering = Vec::new();
+        let mut in_grace = Vec::new();
         for publication in publications {
             let directory = as_directory(publication.location.directory());
-            lingering.extend(publication.lingering.map(|id| (directory.clone(), id)));
+            in_grace.extend(publication.in_grace.map(|id| (directory.clone(), id)));
             let prefix = prefixes.entry(directory).or_default();
             prefix
-                .site
+                .files
                 .add_generation(&publication.location.distribution, &publication.current);
             if publication.current.options.expose_history {
                 prefix.history.add(publication);
             }
         }
         // Last, so that a current file always wins over a superseded one.
-        for (directory, id) in lingering {
-            prefixes.entry(directory).or_default().site.add_listing(id);
+        for (directory, id) in in_grace {
+            prefixes.entry(directory).or_default().files.add_listing(id);
         }
-        Ok(Self { stamp, prefixes })
+        Ok(Self {
+            change_count,
+            prefixes,
+        })
     }
 
     /// The prefixes that hold `path`, each with the rest of the path.
@@ -93,23 +96,27 @@ impl Tree {
         later.map_while(move |(prefix, _)| prefix.strip_prefix(directory))
     }
 
-    pub fn lookup(&self, lens: &Lens, path: &str) -> Result<Option<Node>> {
+    pub fn lookup(&self, context: &ReadContext, path: &str) -> Result<Option<Node>> {
         if path.is_empty() || self.inside(&as_directory(path)).next().is_some() {
             return Ok(Some(Node::Directory));
         }
         for (prefix, rest) in self.around(path).filter(|(_, rest)| !rest.is_empty()) {
-            if let Some(node) = prefix.site.lookup(lens, rest)? {
+            if let Some(node) = prefix.files.lookup(context, rest)? {
                 return Ok(Some(node));
             }
-            if let Some(node) = prefix.history.lookup(lens, rest)? {
+            if let Some(node) = prefix.history.lookup(context, rest)? {
                 return Ok(Some(node));
             }
         }
         Ok(None)
     }
 
-    pub fn list(&self, lens: &Lens, path: &str) -> Result<Option<BTreeMap<String, Node>>> {
-        if self.lookup(lens, path)? != Some(Node::Directory) {
+    pub fn list(
+        &self,
+        context: &ReadContext,
+        path: &str,
+    ) -> Result<Option<BTreeMap<String, Node>>> {
+        if self.lookup(context, path)? != Some(Node::Directory) {
             return Ok(None);
         }
         let directory = as_directory(path);
@@ -121,16 +128,16 @@ impl Tree {
             entries.insert(name.to_owned(), Node::Directory);
         }
         for (prefix, rest) in self.around(&directory) {
-            prefix.site.list(lens, rest, &mut entries)?;
-            prefix.history.list(lens, rest, &mut entries)?;
+            prefix.files.list(context, rest, &mut entries)?;
+            prefix.history.list(context, rest, &mut entries)?;
         }
         Ok(Some(entries))
     }
 
-    pub fn walk(&self, lens: &Lens) -> Result<Vec<(String, File)>> {
+    pub fn walk(&self, context: &ReadContext) -> Result<Vec<(String, File)>> {
         let mut files = Vec::new();
         for (directory, prefix) in &self.prefixes {
-            prefix.site.walk(lens, directory, &mut files)?;
+            prefix.files.walk(context, directory, &mut files)?;
         }
         files.sort_by(|a, b| a.0.cmp(&b.0));
         files.dedup_by(|a, b| a.0 == b.0);

@@ -27,7 +27,7 @@ pub(super) enum Writer {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Entry {
+pub(super) struct FileActivity {
     pub fingerprint: Fingerprint,
     /// A symbolic link that is not followed.
     pub is_link: bool,
@@ -35,7 +35,7 @@ pub(super) struct Entry {
     changed: Instant,
 }
 
-impl Entry {
+impl FileActivity {
     pub fn still_for(&self) -> Duration {
         self.changed.elapsed()
     }
@@ -46,7 +46,7 @@ impl Entry {
 }
 
 /// By name. Directories and hidden files, which is how rsync writes, are left out.
-pub(super) type Entries = BTreeMap<OsString, Entry>;
+pub(super) type Entries = BTreeMap<OsString, FileActivity>;
 
 #[derive(Default)]
 struct Events {
@@ -116,7 +116,7 @@ impl Activity {
                 .entries
                 .get(&name)
                 .filter(|before| before.fingerprint == fingerprint);
-            let entry = Entry {
+            let entry = FileActivity {
                 fingerprint,
                 is_link: metadata.is_symlink(),
                 writer: Writer::Unknown,

@@ -5,7 +5,7 @@ use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::time::Duration;
 
-use super::activity::{Entries, Entry, SETTLE, Writer};
+use super::activity::{Entries, FileActivity, SETTLE, Writer};
 use super::policy::Policy;
 use super::readiness::{self, Reading};
 use crate::error::Result;
@@ -144,7 +144,7 @@ impl<'a> Triage<'a> {
 
     /// The files that suggest that an upload is arriving, with their names as text.
     fn signs_of_uploads(&self) -> Vec<(&OsStr, String)> {
-        let is_sign = |name: &OsStr, entry: &Entry| match extension(name) {
+        let is_sign = |name: &OsStr, entry: &FileActivity| match extension(name) {
             _ if entry.still_for() >= self.patience => false,
             _ if !entry.is_settled() => true,
             "buildinfo" => entry.still_for() < SHORT_WAIT,
@@ -189,9 +189,10 @@ impl<'a> Triage<'a> {
     /// over while any file is still growing.
     fn stray(&self, name: &OsStr, reason: &'static str) -> Option<Job> {
         let job = self.job(name, Action::Reject(reason));
-        let is_growing =
-            |entry: &Entry| entry.writer == Writer::Open && entry.still_for() < self.patience;
-        let is_arriving = |entry: &Entry| is_growing(entry) || entry.still_for() < SETTLE;
+        let is_growing = |entry: &FileActivity| {
+            entry.writer == Writer::Open && entry.still_for() < self.patience
+        };
+        let is_arriving = |entry: &FileActivity| is_growing(entry) || entry.still_for() < SETTLE;
         (job.still_for >= self.patience && !self.entries.values().any(is_arriving)).then_some(job)
     }
 

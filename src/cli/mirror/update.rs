@@ -3,7 +3,7 @@ use crate::cli::Context;
 use crate::error::Result;
 use crate::ops::mirror::{self, UpdateOptions};
 
-/// Bring a mirror level with upstream
+/// Bring a mirror in sync with upstream
 ///
 /// If the update fails or is interrupted, the mirror stays as it was, and the next one resumes.
 #[derive(Debug, clap::Args)]

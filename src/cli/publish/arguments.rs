@@ -6,7 +6,7 @@ use crate::cli::key::SigningArgs;
 use crate::cli::{Context, UsageError};
 use crate::error::Result;
 use crate::format::{Compression, age};
-use crate::ops::publish::{self, OptionChanges, Run, Superseded};
+use crate::ops::publish::{self, ComponentSource, OptionChanges, RunOptions, Superseded};
 use crate::store::Location;
 
 #[derive(Debug, clap::Args)]
@@ -110,11 +110,11 @@ pub struct RunArgs {
 }
 
 impl RunArgs {
-    pub fn run(&self) -> Run {
-        Run {
+    pub fn run(&self) -> RunOptions {
+        RunOptions {
             signing: self.signing.options(),
             force_overwrite: self.force_overwrite,
-            superseded: Superseded::Linger,
+            superseded: Superseded::KeepForGrace,
         }
     }
 }
@@ -133,7 +133,7 @@ pub struct RerunArgs {
 }
 
 impl RerunArgs {
-    pub fn run(&self) -> Result<Run> {
+    pub fn run(&self) -> Result<RunOptions> {
         let superseded = match (self.skip_cleanup, self.no_grace) {
             (true, true) => {
                 return Err(
@@ -142,9 +142,9 @@ impl RerunArgs {
             }
             (true, false) => Superseded::Keep,
             (false, true) => Superseded::Withdraw,
-            (false, false) => Superseded::Linger,
+            (false, false) => Superseded::KeepForGrace,
         };
-        Ok(Run {
+        Ok(RunOptions {
             superseded,
             ..self.run.run()
         })
@@ -157,7 +157,7 @@ pub fn components(flag: &str) -> Vec<String> {
 }
 
 /// Pairs each component with a source.
-pub fn pair(components: Vec<String>, sources: Vec<String>) -> Result<Vec<(String, String)>> {
+pub fn pair(components: Vec<String>, sources: Vec<String>) -> Result<Vec<ComponentSource>> {
     if components.len() != sources.len() {
         let (components, sources) = (components.len(), sources.len());
         let message = format!(
@@ -165,5 +165,8 @@ pub fn pair(components: Vec<String>, sources: Vec<String>) -> Result<Vec<(String
         );
         return Err(UsageError(message).into());
     }
-    Ok(components.into_iter().zip(sources).collect())
+    let pairs = components.into_iter().zip(sources);
+    Ok(pairs
+        .map(|(component, name)| ComponentSource { component, name })
+        .collect())
 }

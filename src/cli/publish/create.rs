@@ -3,7 +3,7 @@ use crate::cli::Context;
 use crate::error::Result;
 use crate::index::SOURCE;
 use crate::ops::publish::{self, Description, NewPublication};
-use crate::store::SourceKind;
+use crate::store::{SourceKind, Storage};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -64,7 +64,7 @@ fn advice(context: &Context, published: &Description) -> Vec<String> {
     );
     let (program, config) = (context.program(), context.config());
     let mut lines = Vec::new();
-    if location.storage.is_empty() {
+    if location.storage == Storage::Root {
         lines.push(if config.export_public {
             format!(
                 "Point a web server at {}, or run `{program} serve`.",

@@ -5,7 +5,7 @@ use crate::cli::Context;
 use crate::cli::key::SigningArgs;
 use crate::error::Result;
 use crate::format::age;
-use crate::ops::publish::{self, Run};
+use crate::ops::publish::{self, RunOptions};
 
 /// Renew a publication's dates and signatures, without rebuilding an index
 ///
@@ -24,7 +24,7 @@ pub struct Args {
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let (location, run) = (
         args.location.location()?,
-        Run::signing(args.signing.options()),
+        RunOptions::signing(args.signing.options()),
     );
     let renewed = publish::resign(context.shelf()?, &location, args.valid_for, &run)?;
     match renewed.publication.current.valid_until {

@@ -2,7 +2,7 @@ use super::arguments::{components, pair};
 use super::show::print_sources;
 use crate::cli::Context;
 use crate::error::Result;
-use crate::ops::publish::{self, Stage};
+use crate::ops::publish::{self, ComponentSource, SourceEdit};
 
 /// Stage changes to a publication's components, for `publish update` to apply
 #[derive(Debug, clap::Args)]
@@ -60,7 +60,7 @@ struct WithSources {
 }
 
 impl WithSources {
-    fn stage(self, kind: fn(Vec<(String, String)>) -> Stage) -> Result<(Stage, Target)> {
+    fn stage(self, kind: fn(Vec<ComponentSource>) -> SourceEdit) -> Result<(SourceEdit, Target)> {
         let pairs = pair(components(&self.target.component), self.sources)?;
         Ok((kind(pairs), self.target))
     }
@@ -68,11 +68,11 @@ impl WithSources {
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let (edit, target) = match args.command {
-        Command::Add(args) => args.stage(Stage::Add)?,
-        Command::Replace(args) => args.stage(Stage::Replace)?,
-        Command::Update(args) => args.stage(Stage::Update)?,
-        Command::Remove(target) => (Stage::Remove(components(&target.component)), target),
-        Command::Drop(target) => (Stage::Drop, target),
+        Command::Add(args) => args.stage(SourceEdit::Add)?,
+        Command::Replace(args) => args.stage(SourceEdit::Replace)?,
+        Command::Update(args) => args.stage(SourceEdit::Update)?,
+        Command::Remove(target) => (SourceEdit::Remove(components(&target.component)), target),
+        Command::Drop(target) => (SourceEdit::Drop, target),
         Command::List { target, json } => {
             let location = publish::location(&target.prefix, &target.distribution)?;
             let (kind, sources) = publish::staged(context.shelf()?, &location)?;
@@ -84,7 +84,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         }
     };
     let location = publish::location(&target.prefix, &target.distribution)?;
-    let is_drop = matches!(edit, Stage::Drop);
+    let is_drop = matches!(edit, SourceEdit::Drop);
     publish::stage(context.shelf()?, &location, &[edit])?;
     if is_drop {
         return context.line(format_args!("Nothing is staged for {location} now."));

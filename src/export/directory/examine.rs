@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::{Directory, LinkMethod, unless_absent};
 use crate::error::{ErrorKind, IoResultExt, Result};
-use crate::export::record::{Entries, Entry, State};
+use crate::export::record::{Entries, RecordedFile, State};
 use crate::export::target::{Found, Item};
 use crate::format::Hasher;
 use crate::view::Role;
@@ -20,7 +20,7 @@ const SAMPLE_STEP: usize = 256;
 
 impl Directory<'_> {
     pub(super) fn find_disturbed<'r>(&self, recorded: &'r Entries, each: bool) -> Vec<&'r str> {
-        let is_disturbed = |(path, entry): &(&String, &Entry)| {
+        let is_disturbed = |(path, entry): &(&String, &RecordedFile)| {
             !fs::metadata(self.root.join(path))
                 .is_ok_and(|found| found.is_file() && found.len() == entry.size)
         };

@@ -22,7 +22,7 @@ pub use settings::{LinkMethod, Settings};
 
 use self::durable::Unsynced;
 use super::parallel;
-use super::record::{Entries, Entry, State};
+use super::record::{Entries, RecordedFile, State};
 use super::target::{Found, Item, Target};
 use crate::error::{IoResultExt, Result};
 use crate::format::Sha256;
@@ -150,7 +150,7 @@ impl<'d> Directory<'d> {
         Ok(())
     }
 
-    fn remove_one(&self, path: &Path, entry: &Entry) -> Result<()> {
+    fn remove_one(&self, path: &Path, entry: &RecordedFile) -> Result<()> {
         let Some(found) = unless_absent(fs::symlink_metadata(path)).on_file("read", path)? else {
             return Ok(());
         };
@@ -225,7 +225,7 @@ impl Target for Directory<'_> {
         self.unsynced.sync()
     }
 
-    fn remove(&self, files: &[(String, Entry)]) -> Result<()> {
+    fn remove(&self, files: &[(String, RecordedFile)]) -> Result<()> {
         parallel::map(self.workers(), files, |(path, entry)| {
             self.remove_one(&self.root.join(path), entry)
         })?;

@@ -31,11 +31,16 @@ pub fn settings(config: &Config, endpoint: &AzureEndpoint) -> Result<Settings> {
 
     let (place, key) = (format!("{server}/{container}"), Secret::new(key));
     let secrets = vec![key.clone()];
-    let recipe = Box::new(move || {
+    let make_builder = Box::new(move || {
         let azure = Azblob::default().endpoint(&server).container(&container);
         azure.account_name(&account).account_key(key.expose())
     });
-    let mut settings = Settings::new(config, Service::Azure(recipe), place, &endpoint.prefix);
+    let mut settings = Settings::new(
+        config,
+        Service::Azure(make_builder),
+        place,
+        &endpoint.prefix,
+    );
     settings.secrets = secrets;
     Ok(settings)
 }

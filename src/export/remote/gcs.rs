@@ -36,7 +36,7 @@ pub fn settings(config: &Config, endpoint: &GcsEndpoint) -> Result<Settings> {
         !variable("NO_GCE_CHECK").is_some_and(|value| value.eq_ignore_ascii_case("true"));
 
     let place = format!("{server}/{bucket}");
-    let recipe = Box::new(move || {
+    let make_builder = Box::new(move || {
         let mut gcs = Gcs::default()
             .endpoint(&server)
             .bucket(&bucket)
@@ -55,7 +55,7 @@ pub fn settings(config: &Config, endpoint: &GcsEndpoint) -> Result<Settings> {
             None => gcs.disable_vm_metadata(),
         }
     });
-    let mut settings = Settings::new(config, Service::Gcs(recipe), place, &endpoint.prefix);
+    let mut settings = Settings::new(config, Service::Gcs(make_builder), place, &endpoint.prefix);
     settings.debug = endpoint.debug;
     settings.secrets.push(endpoint.encryption_key.clone());
     let mut headers = HeaderMap::new();

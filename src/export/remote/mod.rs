@@ -22,7 +22,7 @@ pub use settings::Settings;
 
 use self::settings::Service;
 use self::transport::Transport;
-use super::record::{Entries, Entry};
+use super::record::{Entries, RecordedFile};
 use super::target::{Found, Item, Target};
 use super::{ExportError, LinkMethod, parallel};
 use crate::error::{Error, IoResultExt, Result};
@@ -60,9 +60,9 @@ impl<'r> Remote<'r> {
         let runtime = runtime.map_err(|error| failure(error.to_string()))?;
         let transport = Transport::new(settings).map_err(failure)?;
         let operator = match &settings.service {
-            Service::S3(recipe) => Operator::new(recipe()),
-            Service::Azure(recipe) => Operator::new(recipe()),
-            Service::Gcs(recipe) => Operator::new(recipe()),
+            Service::S3(make_builder) => Operator::new(make_builder()),
+            Service::Azure(make_builder) => Operator::new(make_builder()),
+            Service::Gcs(make_builder) => Operator::new(make_builder()),
             Service::Swift { login, container } => {
                 let account = runtime.block_on(transport.log_in(login)).map_err(failure)?;
                 Operator::new(Swift::default().endpoint(&account).container(container))
@@ -223,7 +223,7 @@ impl Target for Remote<'_> {
         Ok(())
     }
 
-    fn remove(&self, files: &[(String, Entry)]) -> Result<()> {
+    fn remove(&self, files: &[(String, RecordedFile)]) -> Result<()> {
         let batch = if self.settings.deletes_in_batches {
             DELETE_BATCH
         } else {

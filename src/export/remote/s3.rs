@@ -47,8 +47,8 @@ pub fn settings(config: &Config, endpoint: &S3Endpoint) -> Result<Settings> {
     }
 
     let (own, region) = (endpoint.clone(), region.to_owned());
-    let recipe = Box::new(move || builder(&own).endpoint(&server).region(&region));
-    let mut settings = Settings::new(config, Service::S3(recipe), place, &endpoint.prefix);
+    let make_builder = Box::new(move || builder(&own).endpoint(&server).region(&region));
+    let mut settings = Settings::new(config, Service::S3(make_builder), place, &endpoint.prefix);
     settings.doubles_plus = endpoint.plus_workaround;
     settings.deletes_in_batches = !endpoint.disable_multidel;
     settings.debug = endpoint.debug;

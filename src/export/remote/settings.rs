@@ -12,12 +12,12 @@ use crate::error::Result;
 use crate::export::ExportError;
 
 /// Makes a builder, since one is used up by the connection that it makes.
-type Recipe<B> = Box<dyn Fn() -> B + Send + Sync>;
+type MakeBuilder<B> = Box<dyn Fn() -> B + Send + Sync>;
 
 pub(super) enum Service {
-    S3(Recipe<S3>),
-    Azure(Recipe<Azblob>),
-    Gcs(Recipe<Gcs>),
+    S3(MakeBuilder<S3>),
+    Azure(MakeBuilder<Azblob>),
+    Gcs(MakeBuilder<Gcs>),
     Swift {
         login: Box<Login>,
         container: String,

@@ -8,6 +8,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use super::protect_downloads;
 use crate::http::files;
 use crate::ops::Shelf;
+use crate::store::Storage;
 
 /// All but the characters that need no escape in a URL, a route or a page.
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
@@ -18,8 +19,9 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
 
 /// The root's own tree at `/repos/-/`, and each filesystem endpoint's at `/repos/NAME/`.
 pub fn router(shelf: &Shelf) -> Router {
-    let guarded = |site| protect_downloads(site, shelf);
-    let mut router = Router::new().nest_service("/repos/-/", guarded(files::router(shelf, "")));
+    let guarded = |router| protect_downloads(router, shelf);
+    let mut router =
+        Router::new().nest_service("/repos/-/", guarded(files::router(shelf, &Storage::Root)));
     let mut page = "<pre>\n<a href=\"-/\">default</a>\n".to_owned();
     for name in shelf
         .config
@@ -30,7 +32,10 @@ pub fn router(shelf: &Shelf) -> Router {
         let segment = utf8_percent_encode(name, ESCAPED);
         router = router.nest_service(
             &format!("/repos/{segment}/"),
-            guarded(files::router(shelf, &format!("filesystem:{name}"))),
+            guarded(files::router(
+                shelf,
+                &Storage::Endpoint(format!("filesystem:{name}")),
+            )),
         );
         page += &format!("<a href=\"{segment}/\">{segment}</a>\n");
     }

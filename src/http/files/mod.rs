@@ -19,25 +19,26 @@ use percent_encoding::percent_decode_str;
 use self::fetches::Fetches;
 use crate::error::{ErrorKind, Result};
 use crate::ops::{self, Shelf};
+use crate::store::Storage;
 use crate::view::{File, Node, View, Withdrawn};
 
 /// How often a request starts again because its file was replaced between lookup and open.
 const ATTEMPTS: usize = 5;
 
 /// Serves the publications of `storage`. Its links are relative, so it can be nested anywhere.
-pub fn router(shelf: &Shelf, storage: &str) -> Router {
-    let site = Site {
+pub fn router(shelf: &Shelf, storage: &Storage) -> Router {
+    let tree = ServedTree {
         view: Arc::new(shelf.view(storage)),
         shelf: shelf.clone(),
-        storage: storage.to_owned(),
+        storage: storage.clone(),
         fetches: Fetches::default(),
     };
-    Router::new().fallback(serve).with_state(Arc::new(site))
+    Router::new().fallback(serve).with_state(Arc::new(tree))
 }
 
-struct Site {
+struct ServedTree {
     shelf: Shelf,
-    storage: String,
+    storage: Storage,
     view: Arc<View>,
     fetches: Fetches,
 }
@@ -48,10 +49,10 @@ enum Answer {
     Unfetched(File),
 }
 
-async fn serve(State(site): State<Arc<Site>>, request: Request) -> Response {
+async fn serve(State(tree): State<Arc<ServedTree>>, request: Request) -> Response {
     let request = Arc::new(request.into_parts().0);
     let mut response = match (&request.method, tree_path(request.uri.path())) {
-        (&Method::GET | &Method::HEAD, Some(path)) => respond(&site, &request, path).await,
+        (&Method::GET | &Method::HEAD, Some(path)) => respond(&tree, &request, path).await,
         (&Method::GET | &Method::HEAD, None) => plain(StatusCode::BAD_REQUEST),
         _ => (
             [(ALLOW, "GET, HEAD")],
@@ -80,13 +81,13 @@ fn tree_path(encoded: &str) -> Option<Arc<str>> {
     sound.then(|| names.join("/").into())
 }
 
-async fn respond(site: &Arc<Site>, request: &Arc<Parts>, path: Arc<str>) -> Response {
+async fn respond(tree: &Arc<ServedTree>, request: &Arc<Parts>, path: Arc<str>) -> Response {
     for _ in 0..ATTEMPTS {
-        let work = (site.clone(), request.clone(), path.clone());
+        let work = (tree.clone(), request.clone(), path.clone());
         let answer = tokio::task::spawn_blocking(move || work.0.answer(&work.1, &work.2));
         let error = match answer.await {
             Ok(Ok(Answer::Ready(response))) => return response,
-            Ok(Ok(Answer::Unfetched(file))) => match site.fetches.fetch(&site.view, file).await {
+            Ok(Ok(Answer::Unfetched(file))) => match tree.fetches.fetch(&tree.view, file).await {
                 Ok(()) => continue,
                 Err(error) => error,
             },
@@ -106,7 +107,7 @@ async fn respond(site: &Arc<Site>, request: &Arc<Parts>, path: Arc<str>) -> Resp
     plain(StatusCode::INTERNAL_SERVER_ERROR)
 }
 
-impl Site {
+impl ServedTree {
     fn answer(&self, request: &Parts, path: &str) -> Result<Answer> {
         let original = request.extensions.get::<OriginalUri>();
         let url_path = original.map_or(&request.uri, |original| &original.0).path();
@@ -121,7 +122,9 @@ impl Site {
             (Some(Node::File(file)), _) => {
                 return download::answer(&self.view, request, path, file);
             }
-            (None, _) => ops::serve::key_file(&self.shelf, &self.storage, path)?.map(pages::keys),
+            (None, _) => {
+                ops::client_setup::key_file(&self.shelf, &self.storage, path)?.map(pages::keys)
+            }
         };
         Ok(Answer::Ready(
             response.unwrap_or_else(|| plain(StatusCode::NOT_FOUND)),
@@ -135,7 +138,7 @@ impl Site {
         if !path.is_empty() {
             return Ok(Some(pages::listing(path, &entries)));
         }
-        let sources = ops::serve::sources(&self.shelf, &self.storage)?;
+        let sources = ops::client_setup::sources(&self.shelf, &self.storage)?;
         Ok(Some(pages::front(
             &request.headers,
             url_path,

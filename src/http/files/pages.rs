@@ -7,7 +7,7 @@ use axum::http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, HOST};
 use axum::response::{Html, IntoResponse, Response};
 use jiff::Timestamp;
 
-use crate::ops::serve::{APT_KEYRINGS, AptSource, encode_path};
+use crate::ops::client_setup::{APT_KEYRINGS, AptSource, encode_path};
 use crate::view::Node;
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";

@@ -9,8 +9,8 @@ mod xz;
 
 use std::io;
 
-use super::Staging;
-use super::recipe::Recipe;
+use super::PendingWrites;
+use super::input_digest::InputDigest;
 use crate::error::{ErrorKind, Failure, Result};
 use crate::format::Compression;
 use crate::store::{ChunkId, Piece, Table};
@@ -32,9 +32,9 @@ impl Failure for CompressError {
 fn ids(compression: Compression, plain: ChunkId) -> (ChunkId, Option<ChunkId>) {
     let id = |role| {
         ChunkId(
-            Recipe::new(role)
+            InputDigest::new(role)
                 .text(compression.extension())
-                .text(plain.0.0)
+                .text(plain.key())
                 .finish(),
         )
     };
@@ -43,14 +43,18 @@ fn ids(compression: Compression, plain: ChunkId) -> (ChunkId, Option<ChunkId>) {
 }
 
 /// Compresses a plain chunk, unless that has been done before.
-pub(super) fn compress(staging: &Staging, compression: Compression, plain: Piece) -> Result<Piece> {
-    let (id, record_id) = ids(compression, plain.0);
-    let has_record = record_id.is_none_or(|id| staging.chunk_len(id).is_some());
-    if let Some(len) = staging.chunk_len(id).filter(|_| has_record) {
-        return Ok(Piece(id, len));
+pub(super) fn compress(
+    pending: &PendingWrites,
+    compression: Compression,
+    plain: Piece,
+) -> Result<Piece> {
+    let (id, record_id) = ids(compression, plain.chunk);
+    let has_record = record_id.is_none_or(|id| pending.chunk_len(id).is_some());
+    if let Some(len) = pending.chunk_len(id).filter(|_| has_record) {
+        return Ok(Piece { chunk: id, len });
     }
     let without_record = |bytes| (bytes, Vec::new());
-    let compressed = staging.with_chunk(plain.0, |text| match compression {
+    let compressed = pending.with_chunk(plain.chunk, |text| match compression {
         Compression::Plain => Ok(without_record(text.to_vec())),
         Compression::Gzip => gzip::deflate(text),
         Compression::Xz => xz::block(text),
@@ -59,40 +63,43 @@ pub(super) fn compress(staging: &Staging, compression: Compression, plain: Piece
     })?;
     let (compressed, record) = compressed.map_err(CompressError)?;
     if let Some(id) = record_id {
-        staging.put(Table::Chunks, &id.0.0, record);
+        pending.put(Table::Chunks, id.key(), record);
     }
-    let piece = Piece(id, compressed.len() as u32);
-    staging.put(Table::Chunks, &id.0.0, compressed);
+    let piece = Piece {
+        chunk: id,
+        len: compressed.len() as u32,
+    };
+    pending.put(Table::Chunks, id.key(), compressed);
     Ok(piece)
 }
 
 /// The pieces of the whole file, and the other chunks that it takes to put it together again.
 pub(super) fn assemble(
-    staging: &Staging,
+    pending: &PendingWrites,
     compression: Compression,
     plain: &[Piece],
     compressed: Vec<Piece>,
 ) -> Result<(Vec<Piece>, Vec<ChunkId>)> {
     let framed = |header: Vec<u8>, trailer: Vec<u8>| {
-        let [header, trailer] = [header, trailer].map(|bytes| staging.put_chunk(bytes));
+        let [header, trailer] = [header, trailer].map(|bytes| pending.put_chunk(bytes));
         [&[header], compressed.as_slice(), &[trailer]].concat()
     };
     let parts: Vec<_> = plain
         .iter()
-        .filter_map(|piece| ids(compression, piece.0).1)
+        .filter_map(|piece| ids(compression, piece.chunk).1)
         .collect();
     let records: Vec<_> = parts
         .iter()
-        .map(|id| staging.chunk(*id))
+        .map(|id| pending.chunk(*id))
         .collect::<Result<_>>()?;
     Ok(match compression {
         Compression::Zstd if compressed.is_empty() => {
             let frame = zstd::bulk::compress(b"", ZSTD_LEVEL).map_err(CompressError)?;
-            (vec![staging.put_chunk(frame)], Vec::new())
+            (vec![pending.put_chunk(frame)], Vec::new())
         }
         Compression::Plain | Compression::Zstd => (compressed, Vec::new()),
         Compression::Gzip => {
-            let trailer = gzip::trailer(records.iter().zip(plain.iter().map(|piece| piece.1)));
+            let trailer = gzip::trailer(records.iter().zip(plain.iter().map(|piece| piece.len)));
             (framed(gzip::HEADER.to_vec(), trailer), parts)
         }
         Compression::Xz => (framed(xz::header(), xz::trailer(&records)), parts),
@@ -100,14 +107,14 @@ pub(super) fn assemble(
             let mut stream = bzip2::Stream::new();
             let mut pieces = Vec::new();
             for piece in &compressed {
-                staging
-                    .with_chunk(piece.0, |blocks| stream.append(blocks))?
+                pending
+                    .with_chunk(piece.chunk, |blocks| stream.append(blocks))?
                     .map_err(CompressError)?;
-                pieces.push(staging.put_chunk(stream.take_bytes()));
-                staging.make_room()?;
+                pieces.push(pending.put_chunk(stream.take_bytes()));
+                pending.make_room()?;
             }
-            pieces.push(staging.put_chunk(stream.finish()));
-            (pieces, compressed.iter().map(|piece| piece.0).collect())
+            pieces.push(pending.put_chunk(stream.finish()));
+            (pieces, compressed.iter().map(|piece| piece.chunk).collect())
         }
     })
 }

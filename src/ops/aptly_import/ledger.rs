@@ -80,7 +80,7 @@ impl Ledger {
         self.publications.insert(location, imprint);
     }
 
-    /// Brings the store level with aptly, and returns the publications that are to be adopted.
+    /// Brings the store in sync with aptly, and returns the publications that are to be adopted.
     pub fn merge(
         &mut self,
         txn: &mut Writer,

@@ -59,7 +59,7 @@ impl Converter<'_> {
         candidates: &[Source],
     ) -> Result<Option<Adoption>> {
         let location = Location {
-            storage: theirs.storage.0.clone(),
+            storage: theirs.storage.0.clone().into(),
             prefix: if theirs.prefix.0.is_empty() {
                 ".".into()
             } else {
@@ -136,7 +136,7 @@ impl Converter<'_> {
 
     fn dists_directory(&self, aptly: &AptlyRoot, location: &Location) -> Option<PathBuf> {
         let endpoints = &self.shelf.config.filesystem_publish_endpoints;
-        let top = match location.storage.split_once(':') {
+        let top = match location.storage.as_str().split_once(':') {
             None => Some(&aptly.public),
             Some(("filesystem", name)) => endpoints.get(name).map(|endpoint| &endpoint.root_dir),
             // The files stay where they are, and clients go on reading them there.

@@ -10,7 +10,7 @@ use crate::format::PackageKey;
 use crate::ops::Shelf;
 use crate::pool::Pool;
 use crate::store::{BucketId, Counter, Generation, Location, PublicationId, Reader, Table, Writer};
-use crate::view::changes::announce;
+use crate::view::announce::announce;
 
 /// What a cleanup removed, or would remove.
 #[derive(Debug, Default)]

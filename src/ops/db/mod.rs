@@ -2,8 +2,8 @@
 
 mod cleanup;
 mod reach;
+mod rebuild;
 mod recover;
-mod restore;
 mod roots;
 mod tidy;
 mod verify;

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use crate::error::Result;
 use crate::index::listing::FILES;
-use crate::index::{Entry, Owner, Segment};
+use crate::index::{ListedFile, Owner, Segment};
 use crate::pool::Pool;
 use crate::store::{
     BucketId, ChunkId, ExtraFiles, Generation, LayoutId, ListingId, Mirror, Publication, Reader,
@@ -20,7 +20,7 @@ pub(super) struct Reach<'t> {
     listings: HashSet<ListingId>,
     layouts: HashSet<LayoutId>,
     /// Packages that only superseded files, still in their grace period, name.
-    pub lingering_packages: HashSet<&'t str>,
+    pub packages_in_grace: HashSet<&'t str>,
     /// Pool files that belong to no package.
     pub extra_files: HashSet<String>,
 }
@@ -47,8 +47,8 @@ impl<'t> Reach<'t> {
         }
         for publication in publications {
             reach.add_generation(&publication.current);
-            if let Some(id) = publication.lingering {
-                reach.add_lingering(txn, id, now)?;
+            if let Some(id) = publication.in_grace {
+                reach.add_in_grace(txn, id, now)?;
             }
         }
         Ok(reach)
@@ -69,14 +69,14 @@ impl<'t> Reach<'t> {
         }
     }
 
-    fn add_lingering(&mut self, txn: &'t Reader, id: ListingId, now: Timestamp) -> Result<()> {
+    fn add_in_grace(&mut self, txn: &'t Reader, id: ListingId, now: Timestamp) -> Result<()> {
         self.listings.insert(id);
         FILES.for_each(txn, &txn.listing(id)?, |line| {
-            for entry in Entry::all(line) {
+            for entry in ListedFile::all(line) {
                 let entry = entry?;
                 match entry.owner {
                     _ if !entry.is_reachable(now) => false,
-                    Owner::Package(key) => self.lingering_packages.insert(key),
+                    Owner::Package(key) => self.packages_in_grace.insert(key),
                     Owner::Index(layout) => self.layouts.insert(layout),
                 };
             }
@@ -86,7 +86,7 @@ impl<'t> Reach<'t> {
 
     /// The keys of the packages that are reached. Each distinct bucket is read once.
     pub fn packages(&self, txn: &'t Reader) -> Result<HashSet<&'t str>> {
-        let mut keys = self.lingering_packages.clone();
+        let mut keys = self.packages_in_grace.clone();
         for id in &self.buckets {
             keys.extend(txn.bucket_text(*id)?.lines());
         }
@@ -98,7 +98,12 @@ impl<'t> Reach<'t> {
     pub fn unused_index_data(&self, txn: &Reader) -> Result<Vec<Garbage>> {
         let mut chunks: HashSet<ChunkId> = HashSet::new();
         for id in &self.listings {
-            chunks.extend(txn.listing(*id)?.chunks.iter().map(|chunk| chunk.piece.0));
+            chunks.extend(
+                txn.listing(*id)?
+                    .chunks
+                    .iter()
+                    .map(|chunk| chunk.piece.chunk),
+            );
         }
         for id in &self.layouts {
             let layout = txn.layout(*id)?;
@@ -106,7 +111,7 @@ impl<'t> Reach<'t> {
                 layout
                     .pieces
                     .iter()
-                    .map(|piece| piece.0)
+                    .map(|piece| piece.chunk)
                     .chain(layout.parts),
             );
         }
@@ -114,26 +119,29 @@ impl<'t> Reach<'t> {
         let mut garbage = Vec::new();
         for key in txn.table_keys(Table::Segments)? {
             let segment = txn.record::<Segment>(Table::Segments, key).ok().flatten();
-            if !segment
-                .is_some_and(|found| found.pieces.values().all(|piece| chunks.contains(&piece.0)))
-            {
+            if !segment.is_some_and(|found| {
+                found
+                    .pieces
+                    .values()
+                    .all(|piece| chunks.contains(&piece.chunk))
+            }) {
                 garbage.push((Table::Segments, key.to_vec()));
             }
         }
         let reached: [(Table, HashSet<&[u8]>); 4] = [
             (
                 Table::Layouts,
-                self.layouts.iter().map(|id| &id.0.0[..]).collect(),
+                self.layouts.iter().map(|id| id.key()).collect(),
             ),
             (
                 Table::Listings,
-                self.listings.iter().map(|id| &id.0.0[..]).collect(),
+                self.listings.iter().map(|id| id.key()).collect(),
             ),
             (
                 Table::Buckets,
-                self.buckets.iter().map(|id| &id.0.0[..]).collect(),
+                self.buckets.iter().map(|id| id.key()).collect(),
             ),
-            (Table::Chunks, chunks.iter().map(|id| &id.0.0[..]).collect()),
+            (Table::Chunks, chunks.iter().map(|id| id.key()).collect()),
         ];
         for (table, reached) in reached {
             let unused = txn

@@ -4,16 +4,16 @@ use std::collections::{BTreeSet, HashSet};
 
 use super::roots::{Roots, generation_name};
 use super::verify::IndexCheck;
-use super::{Problem, restore, verify};
+use super::{Problem, rebuild, verify};
 use crate::error::Result;
 use crate::format::PackageKey;
-use crate::index::Staging;
+use crate::index::PendingWrites;
 use crate::ops::{Shelf, publish};
 use crate::store::{
     Counter, Generation, Layout, Listing, Mirror, Named, Publication, Reader, RefList, Repo,
     Snapshot, Table, Writer,
 };
-use crate::view::changes::announce;
+use crate::view::announce::announce;
 
 /// All that is in these can be made again, or done without.
 const DERIVED: [Table; 7] = [
@@ -49,10 +49,10 @@ pub fn recover(shelf: &Shelf, discard: bool) -> Result<Recovery> {
             }
         }
         repairs.extend(shelf.store.write(|txn| drop_damaged(txn, discard))?);
-        repairs.extend(restore::packages(shelf)?);
-        repairs.extend(restore::buckets(shelf)?);
+        repairs.extend(rebuild::packages(shelf)?);
+        repairs.extend(rebuild::buckets(shelf)?);
         // A restored bucket can name more lost records.
-        repairs.extend(restore::packages(shelf)?);
+        repairs.extend(rebuild::packages(shelf)?);
         if discard {
             repairs.extend(shelf.store.write(drop_lost_references)?);
         }
@@ -103,7 +103,7 @@ fn drop_damaged(txn: &mut Writer, discard: bool) -> Result<Vec<String>> {
 fn drop_damaged_buckets(txn: &mut Writer, discard: bool) -> Result<()> {
     let roots = Roots::read(txn)?;
     let named = roots.lists().flat_map(|(_, refs)| refs.buckets());
-    let named: HashSet<_> = named.map(|id| id.0.0.to_vec()).collect();
+    let named: HashSet<_> = named.map(|id| id.key().to_vec()).collect();
     for key in damaged_keys(txn, Table::Buckets)? {
         if discard || !named.contains(&key) {
             txn.remove(Table::Buckets, &key)?;
@@ -142,7 +142,7 @@ fn salvage<R: Named>(
         }
         let mut kept: Vec<PackageKey> = Vec::new();
         for id in record.refs().buckets() {
-            kept.extend(restore::legible_keys(txn, id)?);
+            kept.extend(rebuild::legible_keys(txn, id)?);
         }
         let before = std::mem::replace(refs_of(record), txn.make_refs(&kept)?);
         txn.save(record)?;
@@ -208,7 +208,7 @@ fn rebuild_indexes(shelf: &Shelf, discard: bool) -> Result<Vec<String>> {
                     .current
                     .components
                     .values_mut()
-                    .for_each(|one| one.recipe = None)
+                    .for_each(|one| one.digest = None)
             })?;
         } else if discard {
             shelf
@@ -220,10 +220,10 @@ fn rebuild_indexes(shelf: &Shelf, discard: bool) -> Result<Vec<String>> {
     for (publication, _) in &roots.publications {
         let txn = shelf.store.read()?;
         if index_check(&txn)
-            .lingering(shelf, publication, &mut BTreeSet::new())
+            .in_grace(shelf, publication, &mut BTreeSet::new())
             .is_err()
         {
-            edit(shelf, publication, |stored| stored.lingering = None)?;
+            edit(shelf, publication, |stored| stored.in_grace = None)?;
             repairs.push(format!(
                 "ended the grace period of the superseded files of {}",
                 publication.location
@@ -237,12 +237,12 @@ fn rebuild_indexes(shelf: &Shelf, discard: bool) -> Result<Vec<String>> {
 fn rebuild(shelf: &Shelf, publication: &Publication, generation: &Generation) -> Result<()> {
     let location = &publication.location;
     let inputs = publish::inputs_of(shelf, &shelf.store.read()?, location, generation)?;
-    let staging = Staging::from_scratch(&shelf.store);
-    let builder = shelf.index_builder(&staging, location, &generation.options);
+    let pending = PendingWrites::from_scratch(&shelf.store);
+    let builder = shelf.index_builder(&pending, location, &generation.options);
     builder.build(&inputs, None)?;
     builder
         .unlisted_file(crate::index::release::for_generation(location, generation).into_bytes())?;
-    staging.commit(|_| Ok(()))
+    pending.commit(|_| Ok(()))
 }
 
 fn edit(
@@ -285,7 +285,7 @@ fn forget_incomplete(txn: &mut Writer) -> Result<()> {
             };
             if pieces
                 .iter()
-                .any(|piece| !txn.has(Table::Chunks, &piece.0.0.0).unwrap_or(false))
+                .any(|piece| !txn.has(Table::Chunks, piece.chunk.key()).unwrap_or(false))
             {
                 incomplete.push((table, key.to_vec()));
             }

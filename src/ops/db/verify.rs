@@ -10,7 +10,7 @@ use super::roots::{Roots, generation_name};
 use crate::error::{Error, Result, ResultExt};
 use crate::format::{HashKind, Hasher, PackageFile, PackageKey, Release};
 use crate::index::listing::FILES;
-use crate::index::{Entry, Owner};
+use crate::index::{ListedFile, Owner};
 use crate::ops::{Shelf, key};
 use crate::pool::Pool;
 use crate::report::Unit;
@@ -75,8 +75,8 @@ pub fn verify(shelf: &Shelf) -> Result<Verification> {
         }
     }
     for (publication, _) in &roots.publications {
-        let lingering = indexes.lingering(shelf, publication, &mut keys);
-        found.note(lingering.context(format_args!("superseded files of {}", publication.location)));
+        let in_grace = indexes.in_grace(shelf, publication, &mut keys);
+        found.note(in_grace.context(format_args!("superseded files of {}", publication.location)));
     }
 
     found.packages = keys.len();
@@ -163,7 +163,7 @@ impl<'t> IndexCheck<'t> {
         let layout = self.txn.layout(id)?;
         let mut hasher = Hasher::new(&[HashKind::Sha256]);
         for piece in &layout.pieces {
-            hasher.update(self.txn.chunk(piece.0)?);
+            hasher.update(self.txn.chunk(piece.chunk)?);
         }
         layout.sums.verify(&hasher.finish())?;
         self.layouts.insert(id);
@@ -173,25 +173,25 @@ impl<'t> IndexCheck<'t> {
     fn listing(&mut self, id: ListingId) -> Result<()> {
         if !self.listings.contains(&id) {
             for chunk in self.txn.listing(id)?.chunks {
-                self.txn.chunk(chunk.piece.0)?;
+                self.txn.chunk(chunk.piece.chunk)?;
             }
             self.listings.insert(id);
         }
         Ok(())
     }
 
-    pub fn lingering(
+    pub fn in_grace(
         &mut self,
         shelf: &Shelf,
         publication: &Publication,
         keys: &mut BTreeSet<&'t str>,
     ) -> Result<()> {
-        let Some(id) = publication.lingering else {
+        let Some(id) = publication.in_grace else {
             return Ok(());
         };
         let txn = self.txn;
         FILES.for_each(txn, &txn.listing(id)?, |line| {
-            for entry in Entry::all(line) {
+            for entry in ListedFile::all(line) {
                 let entry = entry?;
                 match entry.owner {
                     _ if !entry.is_reachable(shelf.now()) => {}
@@ -208,7 +208,7 @@ impl<'t> IndexCheck<'t> {
 
     fn read(&self, file: &PublishedFile) -> Result<Vec<u8>> {
         let pieces = self.txn.layout(file.layout)?.pieces.into_iter();
-        let chunks: Result<Vec<_>> = pieces.map(|piece| self.txn.chunk(piece.0)).collect();
+        let chunks: Result<Vec<_>> = pieces.map(|piece| self.txn.chunk(piece.chunk)).collect();
         Ok(chunks?.concat())
     }
 

@@ -8,7 +8,7 @@ use crate::error::{Error, ErrorKind, Failure, Result, ResultExt};
 use crate::export::{Destination, Export, Options, Overwrite, Scrutiny, split_endpoint};
 pub use crate::export::{Kind, LinkMethod, Outcome};
 use crate::format::names;
-use crate::store::Lock;
+use crate::store::{Lock, Storage};
 use crate::view::View;
 
 #[derive(Debug, thiserror::Error)]
@@ -44,8 +44,8 @@ pub struct Request {
 
 #[derive(Debug)]
 pub struct Exported {
-    /// Whose publications were sent: an endpoint's, or if empty the root's own.
-    pub storage: String,
+    /// Whose publications were sent.
+    pub storage: Storage,
     pub place: String,
     pub outcome: Outcome,
 }
@@ -58,7 +58,7 @@ pub fn export(shelf: &Shelf, request: &Request) -> Result<Exported> {
         None => {
             let destination =
                 Destination::directory(&shelf.config, &request.target, request.link_method)?;
-            Job::new(shelf, "", destination)
+            Job::new(shelf, &Storage::Root, destination)
         }
     };
     let outcome = job.run(Options {
@@ -67,15 +67,15 @@ pub fn export(shelf: &Shelf, request: &Request) -> Result<Exported> {
         } else {
             Scrutiny::Presence
         },
-        overwrite: match (request.force_overwrite, job.storage) {
+        overwrite: match (request.force_overwrite, &job.storage) {
             (true, _) => Overwrite::Everything,
-            (false, "") => Overwrite::Nothing,
+            (false, Storage::Root) => Overwrite::Nothing,
             (false, _) => Overwrite::Indexes,
         },
         dry_run: request.dry_run,
     })?;
     Ok(Exported {
-        storage: job.storage.to_owned(),
+        storage: job.storage.clone(),
         place: job.destination.place(),
         outcome,
     })
@@ -84,7 +84,7 @@ pub fn export(shelf: &Shelf, request: &Request) -> Result<Exported> {
 fn endpoint_job<'j>(
     shelf: &'j Shelf,
     request: &Request,
-    storage: &'j str,
+    endpoint: &str,
     prefix: &str,
 ) -> Result<Job<'j>> {
     if request.link_method.is_some() {
@@ -96,35 +96,35 @@ fn endpoint_job<'j>(
     };
     let published = Job::new(
         shelf,
-        storage,
-        Destination::endpoint(&shelf.config, storage, "")?,
+        &Storage::Endpoint(endpoint.to_owned()),
+        Destination::endpoint(&shelf.config, endpoint, "")?,
     );
     if !request.own_tree && published.concerns(prefix)? {
         return Ok(published);
     }
     let own = Job::new(
         shelf,
-        "",
-        Destination::endpoint(&shelf.config, storage, prefix)?,
+        &Storage::Root,
+        Destination::endpoint(&shelf.config, endpoint, prefix)?,
     );
     if !own.concerns("")? {
-        return Err(RequestError::NothingToSend(format!("{storage}:{prefix}")).into());
+        return Err(RequestError::NothingToSend(format!("{endpoint}:{prefix}")).into());
     }
     Ok(own)
 }
 
 /// Refuses an unknown endpoint or an unsupported setting, without using the network.
-pub fn check_storage(shelf: &Shelf, storage: &str) -> Result<()> {
+pub fn check_storage(shelf: &Shelf, storage: &Storage) -> Result<()> {
     destination_of(&shelf.config, storage).map(drop)
 }
 
-/// Brings the place that `storage` names level with its publications. Call it with no hold.
-pub fn after_publish(shelf: &Shelf, storage: &str) -> Result<()> {
+/// Brings the place that `storage` names in sync with its publications. Call it with no hold.
+pub fn after_publish(shelf: &Shelf, storage: &Storage) -> Result<()> {
     after_forced_publish(shelf, storage, false)
 }
 
 /// [`after_publish`], which with `force_overwrite` also replaces package files of others.
-pub fn after_forced_publish(shelf: &Shelf, storage: &str, force_overwrite: bool) -> Result<()> {
+pub fn after_forced_publish(shelf: &Shelf, storage: &Storage, force_overwrite: bool) -> Result<()> {
     let Some(destination) = destination_of(&shelf.config, storage)? else {
         return Ok(());
     };
@@ -142,10 +142,10 @@ pub fn after_forced_publish(shelf: &Shelf, storage: &str, force_overwrite: bool)
 
 /// Records the files that `storage` shows now as this root's, since aptly has written them. An
 /// endpoint that cannot be used gets a warning.
-pub fn take_over(shelf: &Shelf, storage: &str) -> Result<()> {
+pub fn take_over(shelf: &Shelf, storage: &Storage) -> Result<()> {
     let destination = match storage {
-        "" => public_directory(&shelf.config),
-        _ => Destination::endpoint(&shelf.config, storage, ""),
+        Storage::Root => public_directory(&shelf.config),
+        Storage::Endpoint(name) => Destination::endpoint(&shelf.config, name, ""),
     };
     match destination {
         Ok(destination) => {
@@ -162,13 +162,13 @@ pub fn take_over(shelf: &Shelf, storage: &str) -> Result<()> {
     }
 }
 
-fn destination_of(config: &Config, storage: &str) -> Result<Option<Destination>> {
+fn destination_of(config: &Config, storage: &Storage) -> Result<Option<Destination>> {
     match storage {
-        "" => config
+        Storage::Root => config
             .export_public
             .then(|| public_directory(config))
             .transpose(),
-        _ => Destination::endpoint(config, storage, "").map(Some),
+        Storage::Endpoint(name) => Destination::endpoint(config, name, "").map(Some),
     }
 }
 
@@ -178,16 +178,16 @@ fn public_directory(config: &Config) -> Result<Destination> {
 
 struct Job<'j> {
     shelf: &'j Shelf,
-    storage: &'j str,
+    storage: Storage,
     view: View,
     destination: Destination,
 }
 
 impl<'j> Job<'j> {
-    fn new(shelf: &'j Shelf, storage: &'j str, destination: Destination) -> Self {
+    fn new(shelf: &'j Shelf, storage: &Storage, destination: Destination) -> Self {
         Self {
             shelf,
-            storage,
+            storage: storage.clone(),
             view: shelf.view(storage),
             destination,
         }
@@ -197,7 +197,7 @@ impl<'j> Job<'j> {
         let records = self.shelf.root().join("exports");
         Export::new(
             &self.view,
-            self.storage,
+            &self.storage,
             &self.destination,
             &records,
             &*self.shelf.reporter,
@@ -225,13 +225,13 @@ impl<'j> Job<'j> {
     /// The view is read under the lock, so the last of several runs leaves the newest state.
     fn run(&self, options: Options) -> Result<Outcome> {
         let _lock = self.lock()?;
-        let stamp = self.view.stamp()?;
+        let change_count = self.view.change_count()?;
         let mut outcome = self.export().run(options);
         // An upload can take hours, so cleanup is kept waiting only once it has taken something
         // away that a later publish made superfluous.
         let is_local =
             |error: &Error| !matches!(error.kind(), ErrorKind::Remote | ErrorKind::Conflict);
-        if outcome.as_ref().is_err_and(is_local) && self.view.stamp()? != stamp {
+        if outcome.as_ref().is_err_and(is_local) && self.view.change_count()? != change_count {
             let _hold = self.shelf.hold()?;
             outcome = self.export().run(options);
         }

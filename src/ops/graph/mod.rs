@@ -40,13 +40,13 @@ impl Failure for GraphError {
 /// aptly's words for the shape of the whole. Generations run downwards in a horizontal graph,
 /// which makes it wide, and to the right in a vertical one.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub enum Layout {
+pub enum Orientation {
     #[default]
     Horizontal,
     Vertical,
 }
 
-impl Layout {
+impl Orientation {
     /// As in aptly, any other word means horizontal.
     pub fn named(name: &str) -> Self {
         if name == "vertical" {
@@ -65,7 +65,7 @@ struct Node {
 }
 
 /// `dot` and `gv` give the graph's source. Any other format is drawn by Graphviz.
-pub fn render(shelf: &Shelf, layout: Layout, format: &str) -> Result<Vec<u8>> {
+pub fn render(shelf: &Shelf, layout: Orientation, format: &str) -> Result<Vec<u8>> {
     if format.is_empty()
         || !format
             .bytes()
@@ -165,11 +165,11 @@ fn nodes(shelf: &Shelf) -> Result<Vec<Node>> {
         .collect())
 }
 
-fn dot_source(nodes: &[Node], layout: Layout) -> String {
+fn dot_source(nodes: &[Node], layout: Orientation) -> String {
     // Rows of a record run across the ranks unless braces turn them.
     let (direction, open, close) = match layout {
-        Layout::Horizontal => ("TB", "{", "}"),
-        Layout::Vertical => ("LR", "", ""),
+        Orientation::Horizontal => ("TB", "{", "}"),
+        Orientation::Vertical => ("LR", "", ""),
     };
     let present: HashSet<_> = nodes.iter().map(|node| node.id).collect();
     let mut dot = format!(

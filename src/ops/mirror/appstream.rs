@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
 
 use super::indexes::{Indexes, is_missing, unreadable};
-use super::layout::{Index, Layout};
+use super::layout::{ArchiveLayout, Index};
 use crate::error::{IoResultExt, Result, ResultExt};
 use crate::format::{Checksums, Compression, Hasher, PackageFile};
 use crate::pool::Pins;
@@ -13,7 +13,7 @@ use crate::store::{ExtraFiles, Mirror};
 /// Brings the files into the pool, pinned.
 pub(super) fn fetch(
     indexes: &Indexes,
-    layout: &Layout,
+    layout: &ArchiveLayout,
     mirror: &Mirror,
     pins: &Pins,
 ) -> Result<ExtraFiles> {

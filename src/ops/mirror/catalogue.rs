@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use uuid::Uuid;
 
 use super::indexes::{Indexes, unreadable};
-use super::layout::{Index, Layout};
+use super::layout::{ArchiveLayout, Index};
 use super::{MirrorError, UpdateOptions, installer};
 use crate::error::{Result, ResultExt};
 use crate::format::{
@@ -19,7 +19,7 @@ use crate::store::Mirror;
 
 const STANZAS_AT_A_TIME: usize = 256;
 
-pub(super) struct Entry {
+pub(super) struct UpstreamPackage {
     pub key: PackageKey,
     /// Until it is stored, every file names its place upstream.
     pub package: Package,
@@ -29,7 +29,7 @@ pub(super) struct Entry {
     pub is_deferred: bool,
 }
 
-impl Entry {
+impl UpstreamPackage {
     fn new(package: Package) -> Self {
         Self {
             key: package.key(),
@@ -43,17 +43,17 @@ impl Entry {
 /// Every package in the indexes, once, in key order.
 pub(super) fn read(
     indexes: &Indexes,
-    layout: &Layout,
+    layout: &ArchiveLayout,
     mirror: &Mirror,
     options: &UpdateOptions,
-) -> Result<Vec<Entry>> {
+) -> Result<Vec<UpstreamPackage>> {
     let reporter = &indexes.shelf.reporter;
     let mut entries = Vec::new();
     for (index, kind) in &layout.packages {
         for_each_stanza(index, indexes.open(index)?, |stanza| {
             let name = stanza.text("Package").unwrap_or_default().into_owned();
             match package_of(stanza, *kind, mirror.id.0, options) {
-                Ok(package) => entries.push(Entry::new(package)),
+                Ok(package) => entries.push(UpstreamPackage::new(package)),
                 Err(source) => {
                     let index = index.path.clone();
                     let problem = MirrorError::BadEntry {
@@ -71,7 +71,9 @@ pub(super) fn read(
         })?;
     }
     for (index, architecture) in &layout.installers {
-        entries.extend(installer::read(indexes, index, architecture, mirror.id.0)?.map(Entry::new));
+        entries.extend(
+            installer::read(indexes, index, architecture, mirror.id.0)?.map(UpstreamPackage::new),
+        );
     }
 
     // Stable, so that of two entries for one version the first in the indexes counts.
@@ -143,7 +145,11 @@ fn package_of(
 }
 
 /// Applies the mirror's filter.
-pub(super) fn filter(shelf: &Shelf, mirror: &Mirror, entries: &mut Vec<Entry>) -> Result<()> {
+pub(super) fn filter(
+    shelf: &Shelf,
+    mirror: &Mirror,
+    entries: &mut Vec<UpstreamPackage>,
+) -> Result<()> {
     if mirror.filter.is_empty() {
         return Ok(());
     }
@@ -189,7 +195,7 @@ pub(super) fn filter(shelf: &Shelf, mirror: &Mirror, entries: &mut Vec<Entry>) -
 }
 
 /// Keeps the highest version of each name and architecture.
-pub(super) fn keep_latest(entries: &mut Vec<Entry>) {
+pub(super) fn keep_latest(entries: &mut Vec<UpstreamPackage>) {
     let wanted: Vec<bool> = entries
         .chunk_by(is_same_name)
         .flat_map(|versions| {
@@ -201,11 +207,11 @@ pub(super) fn keep_latest(entries: &mut Vec<Entry>) {
     entries.retain(|_| wanted.next() == Some(true));
 }
 
-fn is_same_name(a: &Entry, b: &Entry) -> bool {
+fn is_same_name(a: &UpstreamPackage, b: &UpstreamPackage) -> bool {
     a.key.name() == b.key.name() && a.key.arch() == b.key.arch()
 }
 
-fn position_of_newest(versions: &[Entry]) -> usize {
+fn position_of_newest(versions: &[UpstreamPackage]) -> usize {
     let version = |position: &usize| versions[*position].key.version();
     let newest = (0..versions.len()).max_by(|a, b| compare_versions(version(a), version(b)));
     newest.unwrap_or_default()

@@ -10,9 +10,9 @@ use std::path::PathBuf;
 
 use bstr::ByteSlice;
 
-use super::catalogue::Entry;
+use super::catalogue::UpstreamPackage;
 use super::indexes::{Indexes, Text, unreadable};
-use super::layout::{ContentsIndex, Layout};
+use super::layout::{ArchiveLayout, ContentsIndex};
 use crate::error::{IoResultExt, Result};
 use crate::format::FormatError;
 use crate::ops::Shelf;
@@ -36,7 +36,11 @@ pub(super) struct FileLists {
 
 impl FileLists {
     /// Reads as much of Contents as is needed for the packages whose lists are not known yet.
-    pub fn gather(indexes: &Indexes, layout: &Layout, entries: &[Entry]) -> Result<Self> {
+    pub fn gather(
+        indexes: &Indexes,
+        layout: &ArchiveLayout,
+        entries: &[UpstreamPackage],
+    ) -> Result<Self> {
         let mut lists = Self {
             directory: indexes.cache.path(""),
             piles: (0..PILES).map(|_| None).collect(),
@@ -46,7 +50,7 @@ impl FileLists {
             return Ok(lists);
         }
         let reader = indexes.shelf.store.read()?;
-        let is_lacking = |entry: &Entry| {
+        let is_lacking = |entry: &UpstreamPackage| {
             let is_in_pool = |file| indexes.shelf.pool.contains(file);
             Ok(entry.is_deferred
                 && !reader.has(Table::FileLists, entry.key.as_str().as_bytes())?
@@ -132,7 +136,7 @@ impl FileLists {
     }
 
     /// Call this under a hold, with the entries that were given to [`Self::gather`].
-    pub fn store(self, shelf: &Shelf, entries: &[Entry]) -> Result<()> {
+    pub fn store(self, shelf: &Shelf, entries: &[UpstreamPackage]) -> Result<()> {
         let mut piles = self.piles.into_iter().flatten().peekable();
         let mut bytes = Vec::new();
         while let Some(pile) = piles.next() {
@@ -166,9 +170,13 @@ fn read_back(pile: BufWriter<File>, bytes: &mut Vec<u8>) -> io::Result<usize> {
     file.read_to_end(bytes)
 }
 
-fn owners_in<'e>(contents: &ContentsIndex, entries: &'e [Entry], lacking: &[bool]) -> Owners<'e> {
+fn owners_in<'e>(
+    contents: &ContentsIndex,
+    entries: &'e [UpstreamPackage],
+    lacking: &[bool],
+) -> Owners<'e> {
     let mut owners = Owners::new();
-    for (position, Entry { key, package, .. }) in entries.iter().enumerate() {
+    for (position, UpstreamPackage { key, package, .. }) in entries.iter().enumerate() {
         let is_covered = |architecture| key.arch() == architecture || key.arch() == "all";
         if lacking[position]
             && package.kind == contents.kind

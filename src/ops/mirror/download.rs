@@ -86,7 +86,7 @@ impl Downloads<'_> {
         let progress = reporter.progress("Downloading", total.bytes, Unit::Bytes);
 
         let work = self.shelf.pool.work_directory()?;
-        let run = Run {
+        let run = SharedQueue {
             batch: self.shelf.pool.batch()?,
             begun: fs::read_dir(&work)
                 .on_file("list", &work)?
@@ -106,7 +106,7 @@ impl Downloads<'_> {
     }
 
     /// Workers download while this thread syncs what they have finished. Gives what went wrong.
-    fn work_through(&self, run: &Run, queue: Vec<&mut [Wanted]>) -> Vec<Error> {
+    fn work_through(&self, run: &SharedQueue, queue: Vec<&mut [Wanted]>) -> Vec<Error> {
         let workers = self.shelf.config.download_concurrency.clamp(1, queue.len());
         let (queue, failures) = (Mutex::new(queue), Mutex::new(Vec::new()));
         let next = || queue.lock().pop();
@@ -136,7 +136,7 @@ impl Downloads<'_> {
         failures.into_inner()
     }
 
-    fn one_of_many(&self, run: &Run, same: &mut [Wanted]) -> Result<()> {
+    fn one_of_many(&self, run: &SharedQueue, same: &mut [Wanted]) -> Result<()> {
         let Some((first, others)) = same.split_first_mut() else {
             return Ok(());
         };
@@ -157,7 +157,7 @@ impl Downloads<'_> {
         Ok(())
     }
 
-    fn in_memory(&self, run: &Run, wanted: &mut Wanted) -> Result<()> {
+    fn in_memory(&self, run: &SharedQueue, wanted: &mut Wanted) -> Result<()> {
         let mut bytes = Vec::new();
         let sink = self.sink(Target::Memory(&mut bytes), wanted, run.progress);
         let actual = sink.fill(self.downloader, &(self.locate)(wanted.file)?)?;
@@ -165,7 +165,7 @@ impl Downloads<'_> {
         run.batch.add_bytes(bytes, wanted.file)
     }
 
-    fn in_batch(&self, run: &Run, wanted: &mut Wanted) -> Result<()> {
+    fn in_batch(&self, run: &SharedQueue, wanted: &mut Wanted) -> Result<()> {
         let incoming = run.batch.create()?;
         let target = Target::File(incoming.file(), incoming.path());
         let sink = self.sink(target, wanted, run.progress);
@@ -243,7 +243,7 @@ impl Downloads<'_> {
 }
 
 /// What the workers of one [`Downloads::all`] share.
-struct Run<'a> {
+struct SharedQueue<'a> {
     batch: Batch<'a>,
     work: PathBuf,
     /// The partial downloads that lay in `work` at the start.

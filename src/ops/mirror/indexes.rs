@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use super::MirrorError;
 use super::cache::{Cache, open_or_create};
-use super::layout::{Index, Layout};
+use super::layout::{ArchiveLayout, Index};
 use super::release::Upstream;
 use super::sink::{HashedFile, Target};
 use crate::error::{Error, IoResultExt, Result};
@@ -135,7 +135,7 @@ impl Indexes<'_> {
     }
 
     /// Empties the cache of all that `layout` does not name.
-    pub fn forget_others(&self, layout: &Layout) {
+    pub fn forget_others(&self, layout: &ArchiveLayout) {
         let mut names = HashSet::new();
         for index in layout.indexes() {
             let forms = index.variants.iter();

@@ -5,13 +5,17 @@
 
 use std::collections::HashSet;
 
-use super::catalogue::Entry;
+use super::catalogue::UpstreamPackage;
 use crate::error::Result;
 use crate::format::{Checksums, HashKind, Package, PackageFile, PackageKey, PackageKind};
 use crate::store::{Mirror, Reader};
 
 /// Settles the sums of the entries that are on record, and decides which are left for later.
-pub(super) fn recognise(reader: &Reader, mirror: &Mirror, entries: &mut [Entry]) -> Result<()> {
+pub(super) fn recognise(
+    reader: &Reader,
+    mirror: &Mirror,
+    entries: &mut [UpstreamPackage],
+) -> Result<()> {
     let held: HashSet<&str> = reader.key_texts(&mirror.refs)?.into_iter().collect();
     for entry in entries {
         let records = reader.packages_like(&format!("{} ", entry.key.short()))?;

@@ -58,7 +58,7 @@ pub(super) struct ContentsIndex {
 }
 
 #[derive(Default)]
-pub(super) struct Layout {
+pub(super) struct ArchiveLayout {
     pub packages: Vec<(Index, PackageKind)>,
     /// With the architecture.
     pub installers: Vec<(Index, String)>,
@@ -71,7 +71,7 @@ pub(super) struct Layout {
     pub appstream: Vec<(String, Checksums)>,
 }
 
-impl Layout {
+impl ArchiveLayout {
     pub fn of(config: &Config, mirror: &Mirror, release: &Release) -> Self {
         let mut layout = Self {
             contents_is_whole: true,

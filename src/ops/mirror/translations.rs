@@ -2,20 +2,24 @@
 
 use std::collections::HashMap;
 
-use super::catalogue::{Entry, for_each_stanza};
+use super::catalogue::{UpstreamPackage, for_each_stanza};
 use super::indexes::Indexes;
-use super::layout::Layout;
+use super::layout::ArchiveLayout;
 use crate::error::Result;
 use crate::format::{Md5, PackageKind, Stanza};
 
 /// Gives each package the translations of its description. As in apt, they are matched by name and
 /// by the MD5 of the English text, whatever the version.
-pub(super) fn attach(indexes: &Indexes, layout: &Layout, entries: &mut [Entry]) -> Result<()> {
+pub(super) fn attach(
+    indexes: &Indexes,
+    layout: &ArchiveLayout,
+    entries: &mut [UpstreamPackage],
+) -> Result<()> {
     if layout.translations.is_empty() {
         return Ok(());
     }
     let mut described: HashMap<Md5, Vec<usize>> = HashMap::new();
-    for (position, Entry { package, .. }) in entries.iter().enumerate() {
+    for (position, UpstreamPackage { package, .. }) in entries.iter().enumerate() {
         if let (PackageKind::Binary, Some(sum)) = (package.kind, description_sum(&package.control))
         {
             described.entry(sum).or_default().push(position);
@@ -28,7 +32,7 @@ pub(super) fn attach(indexes: &Indexes, layout: &Layout, entries: &mut [Entry]) 
         for_each_stanza(index, text, |stanza| {
             let positions = stated_sum(&stanza).and_then(|sum| described.get(&sum));
             for &position in positions.into_iter().flatten() {
-                let Entry { key, package, .. } = &mut entries[position];
+                let UpstreamPackage { key, package, .. } = &mut entries[position];
                 if stanza.get("Package") == Some(key.name().as_bytes()) {
                     package
                         .translations

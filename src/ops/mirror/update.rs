@@ -1,15 +1,15 @@
-//! Bringing a mirror level with upstream.
+//! Bringing a mirror in sync with upstream.
 
 use std::{fmt, io};
 
 use rayon::prelude::*;
 
 use super::cache::Cache;
-use super::catalogue::{self, Entry};
+use super::catalogue::{self, UpstreamPackage};
 use super::contents::FileLists;
 use super::download::{Downloaded, Downloads, Wanted};
 use super::indexes::Indexes;
-use super::layout::{self, Layout};
+use super::layout::{self, ArchiveLayout};
 use super::lock::{IfUpdating, Worker, lock};
 use super::release::{Trust, Upstream};
 use super::{appstream, known, translations};
@@ -81,7 +81,7 @@ pub fn update(shelf: &Shelf, name: &str, options: &UpdateOptions) -> Result<Upda
     let upstream = Upstream::contact(shelf, &mirror, &options.trust, cached)?;
     layout::settle(&mut mirror, &upstream.release)?;
     upstream.remember(&cache);
-    let layout = Layout::of(&shelf.config, &mirror, &upstream.release);
+    let layout = ArchiveLayout::of(&shelf.config, &mirror, &upstream.release);
     let inputs = inputs(shelf, &mirror, &upstream, &layout, options);
 
     if !options.force
@@ -137,7 +137,7 @@ fn inputs(
     shelf: &Shelf,
     mirror: &Mirror,
     upstream: &Upstream,
-    layout: &Layout,
+    layout: &ArchiveLayout,
     options: &UpdateOptions,
 ) -> Option<String> {
     if options.ignore_checksums {
@@ -197,7 +197,7 @@ fn download(
     mirror: &Mirror,
     upstream: &Upstream,
     pins: &Pins,
-    entries: &mut [Entry],
+    entries: &mut [UpstreamPackage],
     options: &UpdateOptions,
 ) -> Result<Downloaded> {
     let mut needed: Vec<_> = entries
@@ -267,7 +267,7 @@ fn take_from_pool(pool: &Pool, wanted: &mut Wanted) -> bool {
 fn commit(
     shelf: &Shelf,
     mirror: &mut Mirror,
-    entries: &[Entry],
+    entries: &[UpstreamPackage],
     inputs: Option<&str>,
 ) -> Result<(usize, usize)> {
     let (mut new, mut known) = (Vec::new(), Vec::new());

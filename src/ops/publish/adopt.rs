@@ -4,19 +4,19 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::seal::{self, Draft};
+use super::draft::{self, Draft};
 use super::sources::Source;
-use super::turn::lock_prefix;
+use super::transaction::lock_prefix;
 use super::{OptionChanges, sources::Inputs};
 use crate::error::{IoResultExt, Result, ResultExt};
 use crate::format::{Release, names};
-use crate::index::{Builder, ComponentInput, Indexes, Staging};
+use crate::index::{Builder, ComponentInput, Indexes, PendingWrites};
 use crate::ops::Shelf;
 use crate::store::{
     Cause, Generation, Location, Publication, PublicationId, PublishOptions, PublishedFile,
     RefList, SourceId, SourceKind,
 };
-use crate::view::changes::announce;
+use crate::view::announce::announce;
 
 #[derive(Debug, Clone)]
 pub struct Adoption {
@@ -38,8 +38,8 @@ pub fn adopt(shelf: &Shelf, mut adoption: Adoption) -> Result<()> {
     let location = &adoption.location;
     let _lock = lock_prefix(shelf, location)?;
     let _hold = shelf.hold()?;
-    let staging = Staging::new(&shelf.store);
-    let builder = shelf.index_builder(&staging, location, &adoption.options);
+    let pending = PendingWrites::new(&shelf.store);
+    let builder = shelf.index_builder(&pending, location, &adoption.options);
 
     let mut indexes = Indexes::default();
     for (name, input) in inputs(shelf, &adoption)? {
@@ -57,14 +57,14 @@ pub fn adopt(shelf: &Shelf, mut adoption: Adoption) -> Result<()> {
     if let Some(directory) = &adoption.dists {
         copy_files(&builder, directory, &mut generation).context(location)?;
     }
-    seal::set_mtimes(&mut generation, None);
+    draft::set_mtimes(&mut generation, None);
 
     let publication = Publication {
         id: adoption.id,
         staged: adoption.staged.clone(),
         ..Publication::new(location.clone(), adoption.source_kind, generation)
     };
-    staging.commit(|txn| {
+    pending.commit(|txn| {
         if let Some(replaced) = txn.find_publication(location)? {
             txn.delete_publication(&replaced)?;
         }

@@ -8,7 +8,7 @@ use super::grace::{PoolChanges, line_at};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{Package, PackageKey};
 use crate::index::listing::{FILES, Line};
-use crate::index::{Entry, Placement};
+use crate::index::{ListedFile, Placement};
 use crate::ops::Shelf;
 use crate::store::{ListingId, Location, Publication, Reader, Repo, SourceId};
 
@@ -34,7 +34,7 @@ pub(super) fn check(
     for line in &came {
         report(within(*line)?)?;
         if let Some(before) = line_at(&gone, line.path) {
-            report(between(before, Entry::all(*line), now)?)?;
+            report(between(before, ListedFile::all(*line), now)?)?;
         }
     }
     let txn = shelf.store.read()?;
@@ -48,7 +48,7 @@ pub(super) fn check(
                     &listing,
                     &came,
                     |line| line.path,
-                    |line, published| report(between(published, Entry::all(*line), now)?),
+                    |line, published| report(between(published, ListedFile::all(*line), now)?),
                 )
             });
             match joined {
@@ -94,7 +94,7 @@ pub fn check_additions(
                     &wanted,
                     |(path, ..)| path.as_bytes(),
                     |(_, entry, index), published| {
-                        let entries = Entry::parse(entry.as_bytes()).map(Ok).into_iter();
+                        let entries = ListedFile::parse(entry.as_bytes()).map(Ok).into_iter();
                         clashes.extend(
                             between(published, entries, now)?.map(|clash| (*index, clash.into())),
                         );
@@ -117,11 +117,11 @@ fn listings(publication: &Publication, with_current: bool) -> impl Iterator<Item
         .filter(move |_| with_current);
     components
         .map(|component| component.pool)
-        .chain(publication.lingering)
+        .chain(publication.in_grace)
 }
 
 fn within(line: Line) -> Result<Option<PublishError>> {
-    let entries: Vec<Entry> = Entry::all(line).collect::<Result<_>>()?;
+    let entries: Vec<ListedFile> = ListedFile::all(line).collect::<Result<_>>()?;
     let differing = entries
         .windows(2)
         .find(|pair| !pair[0].same_bytes(&pair[1]));
@@ -134,7 +134,7 @@ fn within(line: Line) -> Result<Option<PublishError>> {
 
 fn between<'e>(
     published: Line,
-    mut new: impl Iterator<Item = Result<Entry<'e>>>,
+    mut new: impl Iterator<Item = Result<ListedFile<'e>>>,
     now: Timestamp,
 ) -> Result<Option<PublishError>> {
     // Installer images are outside the pool, and are meant to be replaced.
@@ -145,7 +145,7 @@ fn between<'e>(
     else {
         return Ok(None);
     };
-    let mut reachable: Vec<Entry> = Entry::all(published).collect::<Result<_>>()?;
+    let mut reachable: Vec<ListedFile> = ListedFile::all(published).collect::<Result<_>>()?;
     reachable.retain(|entry| entry.is_reachable(now));
     if reachable.iter().any(|entry| entry.same_bytes(&new)) {
         return Ok(None);

@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::draft::Draft;
 use super::options::sort_set;
-use super::seal::Draft;
-use super::sources::{Inputs, Source};
-use super::turn::Turn;
-use super::{Description, OptionChanges, PublishError, Run, default_options, location};
+use super::sources::{ComponentSource, Inputs, Source};
+use super::transaction::PublishTransaction;
+use super::{Description, OptionChanges, PublishError, RunOptions, default_options, location};
 use crate::error::Result;
-use crate::format::names;
+use crate::format::{PackageKey, names};
 use crate::index::{ALL, SOURCE};
 use crate::ops::Shelf;
 use crate::store::{Cause, Publication, Reader, ReleaseFields, Snapshot, SourceKind};
@@ -16,8 +16,8 @@ use crate::store::{Cause, Publication, Reader, ReleaseFields, Snapshot, SourceKi
 #[derive(Debug, Clone)]
 pub struct NewPublication {
     pub kind: SourceKind,
-    /// A component and the name of its repo or snapshot. An empty component is guessed.
-    pub sources: Vec<(String, String)>,
+    /// An empty component is guessed.
+    pub sources: Vec<ComponentSource>,
     /// `[STORAGE:]PREFIX`.
     pub prefix: String,
     /// Guessed if empty.
@@ -26,10 +26,10 @@ pub struct NewPublication {
     pub options: OptionChanges,
 }
 
-pub fn create(shelf: &Shelf, new: &NewPublication, run: &Run) -> Result<Description> {
+pub fn create(shelf: &Shelf, new: &NewPublication, run: &RunOptions) -> Result<Description> {
     let (distribution, components) = guess_names(&shelf.store.read()?, new)?;
     let location = location(&new.prefix, &distribution)?;
-    let mut turn = Turn::begin(shelf, &location, run)?;
+    let mut transaction = PublishTransaction::begin(shelf, &location, run)?;
 
     let txn = shelf.store.read()?;
     if txn.find_publication(&location)?.is_some() {
@@ -58,9 +58,9 @@ pub fn create(shelf: &Shelf, new: &NewPublication, run: &Run) -> Result<Descript
     }
     drop(txn);
 
-    let indexes = turn.build(&options, &inputs, None)?;
+    let indexes = transaction.build(&options, &inputs, None)?;
     let cause = Cause::Publish;
-    let generation = turn.seal(
+    let generation = transaction.sign(
         Draft {
             cause,
             options,
@@ -68,7 +68,7 @@ pub fn create(shelf: &Shelf, new: &NewPublication, run: &Run) -> Result<Descript
         },
         None,
     )?;
-    turn.commit(
+    transaction.commit(
         Publication::new(location.clone(), new.kind, generation),
         None,
     )
@@ -81,7 +81,11 @@ fn guess_names<'n>(
     new: &'n NewPublication,
 ) -> Result<(String, BTreeMap<String, &'n str>)> {
     let (mut distributions, mut components) = (BTreeSet::new(), BTreeMap::new());
-    for (given, name) in &new.sources {
+    for ComponentSource {
+        component: given,
+        name,
+    } in &new.sources
+    {
         let source = Source::named(txn, new.kind, name)?;
         let mut component = given.clone();
         if given.is_empty() || new.distribution.is_empty() {
@@ -139,7 +143,7 @@ fn find_architectures(shelf: &Shelf, txn: &Reader, inputs: &Inputs) -> Result<Ve
     let mut found = BTreeSet::new();
     for input in inputs.values() {
         let keys = txn.key_texts(&input.refs)?.into_iter();
-        found.extend(keys.filter_map(|key| key.get(1..)?.split(' ').next()));
+        found.extend(keys.map(PackageKey::arch_in));
     }
     found.remove(ALL);
     let mut found: Vec<String> = found.into_iter().map(str::to_owned).collect();

@@ -117,7 +117,7 @@ impl Description {
             skip_contents: options.skip_contents,
             source_kind: self.publication.source_kind.word().to_owned(),
             sources: self.sources.clone(),
-            storage: location.storage,
+            storage: location.storage.into(),
             suite: fields.suite,
             version: fields.version,
         }

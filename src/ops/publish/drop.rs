@@ -1,13 +1,13 @@
 //! Taking a publication down.
 
 use super::grace;
-use super::turn::lock_prefix;
+use super::transaction::lock_prefix;
 use crate::error::{Result, ResultExt};
 use crate::index::listing::FILES;
-use crate::index::{Entry, Staging, Until};
+use crate::index::{ListedFile, PendingWrites, Until};
 use crate::ops::{Shelf, export};
 use crate::store::{Listing, Location, Publication, Reader};
-use crate::view::changes::announce;
+use crate::view::announce::announce;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct DropOptions {
@@ -43,18 +43,18 @@ pub fn drop(shelf: &Shelf, location: &Location, options: DropOptions) -> Result<
 fn remove_record(shelf: &Shelf, location: &Location, skip_cleanup: bool) -> Result<()> {
     let _lock = lock_prefix(shelf, location)?;
     let _hold = shelf.hold()?;
-    let staging = Staging::new(&shelf.store);
+    let pending = PendingWrites::new(&shelf.store);
     let (publication, heir) = {
         let txn = shelf.store.read()?;
         let publication = txn.publication(location)?;
         let mut neighbours = txn.publications_beside(location)?.into_iter();
         let mut heir = neighbours.find(|other| skip_cleanup && other.id != publication.id);
         if let Some(heir) = &mut heir {
-            bequeath(&txn, &staging, &publication, heir)?;
+            bequeath(&txn, &pending, &publication, heir)?;
         }
         (publication, heir)
     };
-    staging.commit(|txn| {
+    pending.commit(|txn| {
         heir.iter()
             .try_for_each(|heir| txn.save_publication(heir))?;
         txn.delete_publication(&publication)
@@ -65,22 +65,22 @@ fn remove_record(shelf: &Shelf, location: &Location, skip_cleanup: bool) -> Resu
 
 fn bequeath(
     txn: &Reader,
-    staging: &Staging,
+    pending: &PendingWrites,
     dropped: &Publication,
     heir: &mut Publication,
 ) -> Result<()> {
     let mut changes = Vec::new();
     for component in dropped.current.components.values() {
         FILES.for_each(txn, &txn.listing(component.pool)?, |line| {
-            for entry in Entry::all(line).filter(|_| line.path.starts_with(b"pool/")) {
-                changes.push(grace::linger(line.path, entry?, Until::NextPublish));
+            for entry in ListedFile::all(line).filter(|_| line.path.starts_with(b"pool/")) {
+                changes.push(grace::keep_in_grace(line.path, entry?, Until::NextPublish));
             }
             Ok(())
         })?;
     }
     let base = heir
-        .lingering
+        .in_grace
         .map_or(Ok(Listing::default()), |id| txn.listing(id))?;
-    heir.lingering = grace::patch(staging, &base, changes)?;
+    heir.in_grace = grace::patch(pending, &base, changes)?;
     Ok(())
 }

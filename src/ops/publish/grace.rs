@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use super::Superseded;
 use crate::error::{ErrorKind, Result};
 use crate::index::listing::{self, Edit, FILES, Line};
-use crate::index::{Entry, Owner, Staging, Until, release};
+use crate::index::{ListedFile, Owner, PendingWrites, Until, release};
 use crate::ops::Shelf;
 use crate::store::{Generation, Listing, ListingId, Publication};
 
@@ -21,7 +21,7 @@ pub(super) struct PoolChanges {
 
 impl PoolChanges {
     pub fn between(
-        staging: &Staging,
+        pending: &PendingWrites,
         before: Option<&Generation>,
         after: &Generation,
     ) -> Result<Self> {
@@ -38,14 +38,14 @@ impl PoolChanges {
             if from == to {
                 continue;
             }
-            let load = |id: Option<_>| id.map_or(Ok(Listing::default()), |id| staging.listing(id));
+            let load = |id: Option<_>| id.map_or(Ok(Listing::default()), |id| pending.listing(id));
             let (from, to) = (or_nothing(load(from))?, load(to)?);
             changes
                 .before
-                .push(or_nothing(listing::text_not_in(staging, &from, &to))?);
+                .push(or_nothing(listing::text_not_in(pending, &from, &to))?);
             changes
                 .after
-                .push(listing::text_not_in(staging, &to, &from)?);
+                .push(listing::text_not_in(pending, &to, &from)?);
         }
         Ok(changes)
     }
@@ -81,14 +81,18 @@ fn or_nothing<T: Default>(result: Result<T>) -> Result<T> {
 /// A path, an entry as text, and whether it is added.
 pub(super) type Change = (Vec<u8>, String, bool);
 
-pub(super) fn linger(path: &[u8], entry: Entry, until: Until) -> Change {
-    (path.to_vec(), Entry { until, ..entry }.to_string(), true)
+pub(super) fn keep_in_grace(path: &[u8], entry: ListedFile, until: Until) -> Change {
+    (
+        path.to_vec(),
+        ListedFile { until, ..entry }.to_string(),
+        true,
+    )
 }
 
-/// The listing of what lingers once `publication.current` has superseded `previous`.
+/// The listing of what is in its grace period once `publication.current` has superseded `previous`.
 pub(super) fn relist(
     shelf: &Shelf,
-    staging: &Staging,
+    pending: &PendingWrites,
     publication: &Publication,
     previous: Option<&Generation>,
     pool: &PoolChanges,
@@ -113,9 +117,9 @@ pub(super) fn relist(
         .into_iter()
         .filter(|line| line_at(&came, line.path).is_none())
     {
-        for entry in Entry::all(line) {
+        for entry in ListedFile::all(line) {
             let entry = entry?;
-            changes.extend(for_packages.map(|until| linger(line.path, entry, until)));
+            changes.extend(for_packages.map(|until| keep_in_grace(line.path, entry, until)));
         }
     }
     let [before, after] = [previous, &publication.current].map(|generation| {
@@ -129,14 +133,14 @@ pub(super) fn relist(
         .into_iter()
         .filter(|(path, _)| !after.contains_key(path))
     {
-        let entry = Entry {
+        let entry = ListedFile {
             sum: &file.sums.sha256.unwrap_or(file.layout.0).to_string(),
             size: file.sums.size,
             mtime: file.mtime,
             until: Until::Superseded,
             owner: Owner::Index(file.layout),
         };
-        changes.push(linger(
+        changes.push(keep_in_grace(
             path.as_bytes(),
             entry,
             timed.unwrap_or(Until::NextPublish),
@@ -144,12 +148,12 @@ pub(super) fn relist(
     }
 
     let back: HashSet<&[u8]> = after.keys().map(String::as_bytes).collect();
-    let base = or_nothing(publication.lingering.map_or(Ok(Listing::default()), |id| {
+    let base = or_nothing(publication.in_grace.map_or(Ok(Listing::default()), |id| {
         let txn = shelf.store.read()?;
         let base = txn.listing(id)?;
         FILES.for_each(&txn, &base, |line| {
             let is_back = back.contains(line.path) || line_at(&came, line.path).is_some();
-            for entry in Entry::all(line) {
+            for entry in ListedFile::all(line) {
                 let entry = entry?;
                 if is_back || !entry.is_reachable(now) || entry.until == Until::NextPublish {
                     changes.push((line.path.to_vec(), entry.to_string(), false));
@@ -157,18 +161,19 @@ pub(super) fn relist(
                 let was_kept =
                     entry.until == Until::NextPublish && matches!(entry.owner, Owner::Package(_));
                 if was_kept && !is_back {
-                    changes.extend(for_packages.map(|until| linger(line.path, entry, until)));
+                    changes
+                        .extend(for_packages.map(|until| keep_in_grace(line.path, entry, until)));
                 }
             }
             Ok(())
         })?;
         Ok(base)
     }))?;
-    patch(staging, &base, changes)
+    patch(pending, &base, changes)
 }
 
 pub(super) fn patch(
-    staging: &Staging,
+    pending: &PendingWrites,
     base: &Listing,
     mut changes: Vec<Change>,
 ) -> Result<Option<ListingId>> {
@@ -178,8 +183,8 @@ pub(super) fn patch(
         value: value.as_bytes(),
         add: *add,
     });
-    let patched = FILES.patch(staging, base, edits)?;
+    let patched = FILES.patch(pending, base, edits)?;
     (!patched.chunks.is_empty())
-        .then(|| staging.put_listing(&patched))
+        .then(|| pending.put_listing(&patched))
         .transpose()
 }

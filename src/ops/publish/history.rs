@@ -4,9 +4,9 @@ use jiff::Timestamp;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::seal::Draft;
-use super::turn::Turn;
-use super::{Description, OptionChanges, PublishError, Run, SourceJson, inputs_of};
+use super::draft::Draft;
+use super::transaction::PublishTransaction;
+use super::{Description, OptionChanges, PublishError, RunOptions, SourceJson, inputs_of};
 use crate::error::{Result, ResultExt};
 use crate::format::PackageKey;
 use crate::ops::Shelf;
@@ -149,7 +149,7 @@ pub fn rollback(
     shelf: &Shelf,
     location: &Location,
     to: RollbackTo,
-    run: &Run,
+    run: &RunOptions,
 ) -> Result<Description> {
     reissue(shelf, location, run, |txn, publication| {
         let mut target = find(generations(txn, publication)?, to).ok_or_else(|| {
@@ -197,7 +197,7 @@ pub fn resign(
     shelf: &Shelf,
     location: &Location,
     valid_for: Option<jiff::SignedDuration>,
-    run: &Run,
+    run: &RunOptions,
 ) -> Result<Description> {
     reissue(shelf, location, run, |_, publication| {
         let mut same = publication.current.clone();
@@ -222,7 +222,7 @@ pub fn renew_expiring(shelf: &Shelf, signing: &SigningOptions) -> Result<Vec<Res
         _ => false,
     };
     let publications = shelf.store.read()?.publications()?;
-    let run = Run::signing(signing.clone());
+    let run = RunOptions::signing(signing.clone());
     let due = publications
         .iter()
         .filter(|publication| is_due(publication));
@@ -235,11 +235,11 @@ pub fn renew_expiring(shelf: &Shelf, signing: &SigningOptions) -> Result<Vec<Res
 fn reissue(
     shelf: &Shelf,
     location: &Location,
-    run: &Run,
+    run: &RunOptions,
     choose: impl FnOnce(&Reader, &mut Publication) -> Result<(Cause, Generation)>,
 ) -> Result<Description> {
     let run = run.signed_like(shelf, &shelf.store.read()?.publication(location)?.current);
-    let mut turn = Turn::begin(shelf, location, &run)?;
+    let mut transaction = PublishTransaction::begin(shelf, location, &run)?;
 
     let txn = shelf.store.read()?;
     let mut publication = txn.publication(location)?;
@@ -256,10 +256,10 @@ fn reissue(
 
     let options = model.options.clone();
     let indexes = match inputs {
-        Some(inputs) => turn.build(&options, &inputs, Some(&model))?,
+        Some(inputs) => transaction.build(&options, &inputs, Some(&model))?,
         None => model.into(),
     };
-    turn.supersede(
+    transaction.supersede(
         publication,
         Draft {
             cause,

@@ -3,13 +3,13 @@
 use super::PublishError;
 use crate::error::Result;
 use crate::format::names;
-use crate::store::Location;
+use crate::store::{Location, Storage};
 
 /// A location is a key of the store, which takes 511 bytes.
 const MAX_LEN: usize = 480;
 
 /// The storage, and the clean prefix.
-pub fn split_prefix(argument: &str) -> Result<(String, String)> {
+pub fn split_prefix(argument: &str) -> Result<(Storage, String)> {
     let (storage, prefix) = argument.rsplit_once(':').unwrap_or(("", argument));
     let prefix = match prefix.trim_start_matches("./").trim_matches('/') {
         "" => ".",
@@ -24,7 +24,7 @@ pub fn split_prefix(argument: &str) -> Result<(String, String)> {
     } else if storage.contains(char::is_control) {
         "it holds a control character"
     } else {
-        return Ok((storage.to_owned(), prefix.to_owned()));
+        return Ok((storage.to_owned().into(), prefix.to_owned()));
     };
     let prefix = argument.to_owned();
     Err(PublishError::BadPrefix { prefix, reason }.into())

@@ -1,12 +1,14 @@
 //! Publications and their generations.
 //!
-//! Every change goes through [`turn::Turn`]: it builds outside any transaction, and commits the new
-//! generation in one, so an error or a crash at any point leaves the old state whole.
+//! Every change goes through [`transaction::PublishTransaction`]: it builds outside the store's
+//! transactions, and commits the new generation in one, so an error or a crash at any point leaves
+//! the old state whole.
 
 mod adopt;
 mod clashes;
 mod create;
 mod describe;
+mod draft;
 mod drop;
 mod error;
 mod grace;
@@ -14,10 +16,9 @@ mod history;
 mod location;
 mod options;
 mod retention;
-mod seal;
 mod sources;
 mod staged;
-mod turn;
+mod transaction;
 mod update;
 
 pub use adopt::{Adoption, adopt};
@@ -29,7 +30,8 @@ pub use error::PublishError;
 pub use history::{GenerationJson, RollbackTo, history, renew_expiring, resign, rollback};
 pub use location::{location, split_prefix};
 pub use options::{OptionChanges, default_options};
+pub use sources::ComponentSource;
 pub(super) use sources::inputs_of;
-pub use staged::{Stage, stage, staged};
-pub use turn::{Run, Superseded};
+pub use staged::{SourceEdit, stage, staged};
+pub use transaction::{RunOptions, Superseded};
 pub use update::{SourceChange, lags, update, update_for_repo};

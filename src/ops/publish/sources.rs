@@ -12,6 +12,14 @@ use crate::store::{
     Generation, Location, Mirror, Parents, Reader, RefList, Repo, Snapshot, SourceId, SourceKind,
 };
 
+/// A component, and the repo or snapshot that it is to show.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct ComponentSource {
+    pub component: String,
+    /// The name of the repo or snapshot.
+    pub name: String,
+}
+
 pub(super) type Inputs = BTreeMap<String, ComponentInput>;
 
 pub(super) enum Source {

@@ -2,38 +2,37 @@
 
 use std::collections::BTreeMap;
 
-use super::sources::Source;
-use super::turn::lock_prefix;
+use super::sources::{ComponentSource, Source};
+use super::transaction::lock_prefix;
 use super::{PublishError, SourceJson};
 use crate::error::Result;
 use crate::format::names;
 use crate::ops::Shelf;
 use crate::store::{Location, Reader, SourceId, SourceKind};
 
-/// Pairs are a component and the name of a repo or snapshot.
 #[derive(Debug, Clone)]
-pub enum Stage {
+pub enum SourceEdit {
     /// Components that must be new.
-    Add(Vec<(String, String)>),
+    Add(Vec<ComponentSource>),
     /// Components that must exist.
-    Update(Vec<(String, String)>),
+    Update(Vec<ComponentSource>),
     /// Components that may be either.
-    Set(Vec<(String, String)>),
+    Set(Vec<ComponentSource>),
     /// These, and no others.
-    Replace(Vec<(String, String)>),
+    Replace(Vec<ComponentSource>),
     Remove(Vec<String>),
     /// Forgets all that is staged.
     Drop,
 }
 
 /// Applies `edits` to what is staged, or to the current sources if nothing is: all or none.
-pub fn stage(shelf: &Shelf, location: &Location, edits: &[Stage]) -> Result<()> {
+pub fn stage(shelf: &Shelf, location: &Location, edits: &[SourceEdit]) -> Result<()> {
     let _lock = lock_prefix(shelf, location)?;
     shelf.store.write(|txn| {
         let mut publication = txn.publication(location)?;
         for edit in edits {
             let staged = publication.staged.take();
-            if !matches!(edit, Stage::Drop) {
+            if !matches!(edit, SourceEdit::Drop) {
                 let mut sources = staged.unwrap_or_else(|| publication.sources());
                 edit_sources(txn, publication.source_kind, &mut sources, edit)?;
                 publication.staged = Some(sources);
@@ -65,15 +64,15 @@ pub(super) fn edit_sources(
     txn: &Reader,
     kind: SourceKind,
     sources: &mut BTreeMap<String, SourceId>,
-    edit: &Stage,
+    edit: &SourceEdit,
 ) -> Result<()> {
     let pairs = match edit {
-        Stage::Add(pairs) | Stage::Update(pairs) | Stage::Set(pairs) => pairs,
-        Stage::Replace(pairs) => {
+        SourceEdit::Add(pairs) | SourceEdit::Update(pairs) | SourceEdit::Set(pairs) => pairs,
+        SourceEdit::Replace(pairs) => {
             sources.clear();
             pairs
         }
-        Stage::Remove(components) => {
+        SourceEdit::Remove(components) => {
             return components
                 .iter()
                 .try_for_each(|name| match sources.remove(name) {
@@ -81,14 +80,14 @@ pub(super) fn edit_sources(
                     None => Err(PublishError::UnknownComponent(name.clone()).into()),
                 });
         }
-        Stage::Drop => return Ok(()),
+        SourceEdit::Drop => return Ok(()),
     };
-    for (component, name) in pairs {
+    for ComponentSource { component, name } in pairs {
         names::check_component(component)?;
         let refusal = match (edit, sources.contains_key(component)) {
-            (Stage::Add(_), true) => PublishError::ComponentExists,
-            (Stage::Replace(_), true) => PublishError::RepeatedComponent,
-            (Stage::Update(_), false) => PublishError::UnknownComponent,
+            (SourceEdit::Add(_), true) => PublishError::ComponentExists,
+            (SourceEdit::Replace(_), true) => PublishError::RepeatedComponent,
+            (SourceEdit::Update(_), false) => PublishError::UnknownComponent,
             _ => {
                 sources.insert(component.clone(), Source::named(txn, kind, name)?.id());
                 continue;

@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::draft::Draft;
 use super::options::sort_set;
-use super::seal::Draft;
-use super::sources::{Inputs, Source};
-use super::staged::{Stage, edit_sources};
-use super::turn::Turn;
-use super::{Description, OptionChanges, PublishError, Run, inputs_of};
+use super::sources::{ComponentSource, Inputs, Source};
+use super::staged::{SourceEdit, edit_sources};
+use super::transaction::PublishTransaction;
+use super::{Description, OptionChanges, PublishError, RunOptions, inputs_of};
 use crate::error::{Result, ResultExt};
 use crate::index::{ALL, matches_architecture};
 use crate::ops::Shelf;
@@ -16,16 +16,16 @@ use crate::store::{
     SourceId, SourceKind,
 };
 
-/// Which sources an update publishes. Pairs are a component and the name of a repo or snapshot.
+/// Which sources an update publishes.
 #[derive(Debug, Clone)]
 pub enum SourceChange {
     /// Applies what is staged, and then these, which may be new components. Every repo is
     /// published as it is now.
-    Refresh(Vec<(String, String)>),
+    Refresh(Vec<ComponentSource>),
     /// Other snapshots for these components. An empty component stands for the only one.
-    Switch(Vec<(String, String)>),
+    Switch(Vec<ComponentSource>),
     /// These components and no others. What is staged stays so.
-    Replace(Vec<(String, String)>),
+    Replace(Vec<ComponentSource>),
     /// Drops these components and leaves the others as they are.
     Remove(Vec<String>),
     /// Publishes this repo as it is now, and leaves the other components as they are.
@@ -37,11 +37,11 @@ pub fn update(
     location: &Location,
     sources: &SourceChange,
     changes: &OptionChanges,
-    run: &Run,
+    run: &RunOptions,
 ) -> Result<Description> {
     // An unknown publication is a likelier mistake than a missing key, so it is reported first.
     shelf.store.read()?.publication(location)?;
-    let mut turn = Turn::begin(shelf, location, run)?;
+    let mut transaction = PublishTransaction::begin(shelf, location, run)?;
 
     let txn = shelf.store.read()?;
     let mut publication = txn.publication(location)?;
@@ -55,9 +55,9 @@ pub fn update(
     meet_new_architectures(shelf, &txn, &mut options, &previous, &inputs);
     drop(txn);
 
-    let indexes = turn.build(&options, &inputs, Some(&previous))?;
+    let indexes = transaction.build(&options, &inputs, Some(&previous))?;
     let cause = Cause::Update;
-    turn.supersede(
+    transaction.supersede(
         publication,
         Draft {
             cause,
@@ -83,7 +83,7 @@ pub fn update_for_repo(
     for publication in &publications {
         let location = &publication.location;
         let outcome = if lags(publication, &repo) {
-            let run = Run::signing(signing.clone()).signed_like(shelf, &publication.current);
+            let run = RunOptions::signing(signing.clone()).signed_like(shelf, &publication.current);
             update(
                 shelf,
                 location,
@@ -128,18 +128,18 @@ fn choose_inputs(
     match change {
         SourceChange::Refresh(pairs) => {
             fresh = publication.staged.take().unwrap_or_else(|| current.clone());
-            edit_sources(txn, kind, &mut fresh, &Stage::Set(pairs.clone()))?;
+            edit_sources(txn, kind, &mut fresh, &SourceEdit::Set(pairs.clone()))?;
             inputs.retain(|name, _| fresh.contains_key(name));
         }
         SourceChange::Replace(pairs) => {
-            edit_sources(txn, kind, &mut fresh, &Stage::Replace(pairs.clone()))?;
+            edit_sources(txn, kind, &mut fresh, &SourceEdit::Replace(pairs.clone()))?;
             inputs.retain(|name, _| fresh.contains_key(name));
         }
         SourceChange::Switch(_) if kind != SourceKind::Snapshot => {
             return Err(PublishError::NotSnapshots(publication.location.clone()).into());
         }
         SourceChange::Switch(pairs) => {
-            for (component, name) in pairs {
+            for ComponentSource { component, name } in pairs {
                 let component = match current.keys().next() {
                     Some(only) if component.is_empty() && current.len() == 1 => only,
                     _ if component.is_empty() => {

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::Report;
 use super::input::{self, Input, Symlinks};
-use super::stage::Stager;
+use super::intake::Intake;
 use crate::error::Result;
 use crate::ops::Shelf;
 use crate::report::Unit;
@@ -69,7 +69,7 @@ fn add_packages(
 ) -> Result<Report> {
     let _hold = shelf.hold()?;
     let batch = &shelf.pool.batch()?;
-    let stager = Stager {
+    let intake = Intake {
         shelf,
         batch,
         repo,
@@ -79,12 +79,12 @@ fn add_packages(
         .reporter
         .progress("Reading packages", paths.len() as u64, Unit::Items);
     let (deliveries, unreadable): (Vec<_>, Vec<_>) = paths.par_iter().partition_map(|path| {
-        let staged = stager.loose_package(path);
+        let copied = intake.loose_package(path);
         progress.advance(1);
-        staged.map_or_else(Either::Right, Either::Left)
+        copied.map_or_else(Either::Right, Either::Left)
     });
     drop(progress);
-    let mut report = stager.admit(deliveries)?;
+    let mut report = intake.admit(deliveries)?;
     report.failed.extend(unreadable);
     Ok(report)
 }

@@ -1,9 +1,9 @@
-//! Puts staged deliveries into the pool and a repo, in one transaction.
+//! Puts copied deliveries into the pool and a repo, in one transaction.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::clash::Forecast;
-use super::stage::{Delivery, Stager};
+use super::intake::{Delivery, Intake};
 use super::{Accepted, Failed, Removal, RemovalCause, Report};
 use crate::error::Result;
 use crate::format::PackageKey;
@@ -17,7 +17,7 @@ struct Admission {
     displaced: BTreeSet<PackageKey>,
 }
 
-impl Stager<'_> {
+impl Intake<'_> {
     /// Adds the deliveries that fit. The others leave no trace, in the pool either.
     pub fn admit(&self, deliveries: Vec<Delivery>) -> Result<Report> {
         let mut report = Report::default();

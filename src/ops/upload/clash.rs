@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::UploadError;
-use super::stage::{Candidate, Delivery};
+use super::intake::{Candidate, Delivery};
 use crate::error::Result;
 use crate::format::{FileNaming, Package, PackageFile, PackageKey, PackageKind, without_epoch};
 use crate::ops::Shelf;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 
 use super::input::{self, Input};
-use super::stage::{Delivery, Stager};
+use super::intake::{Delivery, Intake};
 use super::{AddOptions, Failed, Report, UploadError, Uploaders};
 use crate::error::{Result, ResultExt};
 use crate::format::{Changes, PackageFile, PackageKind, clearsigned};
@@ -94,18 +94,18 @@ impl Includer<'_> {
 
         let _hold = shelf.hold()?;
         let batch = &shelf.pool.batch()?;
-        let stager = Stager {
+        let intake = Intake {
             shelf,
             batch,
             repo,
             options,
         };
-        let mut delivery = self.stage(&stager, origin, &changes)?;
+        let mut delivery = self.copy_in(&intake, origin, &changes)?;
         delivery.signers = signers
             .iter()
             .map(|signer| signer.fingerprint.clone())
             .collect();
-        stager.admit(vec![delivery])
+        intake.admit(vec![delivery])
     }
 
     fn authenticate(&self, file: &[u8]) -> Result<(Changes, Vec<SignedBy>)> {
@@ -137,7 +137,7 @@ impl Includer<'_> {
         }
     }
 
-    fn stage(&self, stager: &Stager, origin: Input, changes: &Changes) -> Result<Delivery> {
+    fn copy_in(&self, intake: &Intake, origin: Input, changes: &Changes) -> Result<Delivery> {
         let total = changes
             .files
             .iter()
@@ -146,23 +146,23 @@ impl Includer<'_> {
             .shelf
             .reporter
             .progress("Checking the upload", total, Unit::Bytes);
-        let staged = changes.files.par_iter().map(|listed| {
-            let staged = stager.stage_listed(&origin.path, listed);
+        let copied = changes.files.par_iter().map(|listed| {
+            let copied = intake.copy_listed(&origin.path, listed);
             progress.advance(listed.sums.size);
-            staged
+            copied
         });
-        let staged: Vec<_> = staged.collect();
+        let copied: Vec<_> = copied.collect();
 
         let (mut files, mut checked, mut places) = (Vec::new(), Vec::new(), Vec::new());
-        for (listed, staged) in changes.files.iter().zip(staged) {
-            let (file, place) = match staged? {
-                Some(staged) => {
-                    let found = (staged.file.clone(), staged.copy.to_path_buf());
-                    files.push(staged);
+        for (listed, copied) in changes.files.iter().zip(copied) {
+            let (file, place) = match copied? {
+                Some(copied) => {
+                    let found = (copied.file.clone(), copied.copy.to_path_buf());
+                    files.push(copied);
                     found
                 }
                 None if self.options.complete_from_pool => {
-                    let file = stager.stored(&changes.source, listed)?;
+                    let file = intake.stored(&changes.source, listed)?;
                     let place = self.shelf.pool.path(&file);
                     (file, place)
                 }
@@ -177,7 +177,7 @@ impl Includer<'_> {
             if PackageKind::of_file_name(&file.name).is_none() {
                 continue;
             }
-            let candidate = stager.package(file, place, &checked).context(&file.name)?;
+            let candidate = intake.package(file, place, &checked).context(&file.name)?;
             if let Some(reason) = changes.objection_to(&candidate.package) {
                 let package = candidate.key.label();
                 return Err(UploadError::Undeclared { package, reason }.into());

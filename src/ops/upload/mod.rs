@@ -10,14 +10,14 @@ mod clash;
 mod error;
 mod include;
 mod input;
+mod intake;
 mod report;
-mod stage;
 mod uploaders;
 
 pub use add::{AddOptions, add};
 pub use error::UploadError;
 pub use include::{DEFAULT_REPO_TEMPLATE, IncludeOptions, include};
 pub use input::{Fingerprint, Input, Symlinks};
+pub use intake::find_stored;
 pub use report::{Accepted, Failed, Removal, RemovalCause, Report};
-pub use stage::find_stored;
 pub use uploaders::Uploaders;

@@ -5,7 +5,7 @@ mod snapshot;
 
 use jiff::Timestamp;
 
-use super::declared::{Body, Entry, MirrorPlan, RepoPlan};
+use super::declared::{Body, Declaration, MirrorPlan, RepoPlan};
 use super::scope::Scope;
 use super::state::{State, missing};
 use super::step::Step;
@@ -18,7 +18,7 @@ pub struct Decider<'r, 'p> {
     pub shelf: &'r Shelf,
     pub signing: &'r SigningOptions,
     pub state: &'r State,
-    pub entries: &'p [Entry],
+    pub entries: &'p [Declaration],
     /// One time for the whole run, so that it cannot straddle two windows.
     pub now: Timestamp,
     /// The fallbacks that were taken, in sentences.
@@ -26,7 +26,7 @@ pub struct Decider<'r, 'p> {
 }
 
 impl<'p> Decider<'_, 'p> {
-    pub fn steps(&mut self, entry: &'p Entry, scope: Scope) -> Result<Vec<Step<'p>>> {
+    pub fn steps(&mut self, entry: &'p Declaration, scope: Scope) -> Result<Vec<Step<'p>>> {
         match &entry.body {
             Body::Mirror(plan) => self.mirror(entry, plan, scope),
             Body::Repo(plan) => self.repo(entry, plan, scope),
@@ -37,7 +37,7 @@ impl<'p> Decider<'_, 'p> {
 
     fn mirror(
         &self,
-        entry: &'p Entry,
+        entry: &'p Declaration,
         plan: &'p MirrorPlan,
         scope: Scope,
     ) -> Result<Vec<Step<'p>>> {
@@ -71,7 +71,12 @@ impl<'p> Decider<'_, 'p> {
         Ok(steps)
     }
 
-    fn repo(&self, entry: &'p Entry, plan: &'p RepoPlan, scope: Scope) -> Result<Vec<Step<'p>>> {
+    fn repo(
+        &self,
+        entry: &'p Declaration,
+        plan: &'p RepoPlan,
+        scope: Scope,
+    ) -> Result<Vec<Step<'p>>> {
         match self.state.repos.get(&entry.name) {
             None if scope.create => Ok(vec![Step::CreateRepo(&entry.name, plan)]),
             None => left_missing(entry, scope),
@@ -93,7 +98,7 @@ fn differs<T: PartialEq>(declared: &Option<T>, actual: &T) -> bool {
 }
 
 /// For an entry that does not exist and that this run may not create.
-fn left_missing<'p>(entry: &Entry, scope: Scope) -> Result<Vec<Step<'p>>> {
+fn left_missing<'p>(entry: &Declaration, scope: Scope) -> Result<Vec<Step<'p>>> {
     if scope.named {
         Err(missing(entry.kind(), &entry.name))
     } else {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::{Decider, differs, left_missing};
 use crate::error::Result;
 use crate::ops::{key, publish};
-use crate::plan::declared::{Entry, PublishPlan, Published, Reference};
+use crate::plan::declared::{Declaration, PublishPlan, Published, Reference};
 use crate::plan::error::PlanError;
 use crate::plan::scope::Scope;
 use crate::plan::state::Shown;
@@ -19,7 +19,7 @@ const DEFAULT_COMPONENT: &str = "main";
 impl<'p> Decider<'_, 'p> {
     pub(super) fn publication(
         &mut self,
-        entry: &Entry,
+        entry: &Declaration,
         plan: &'p PublishPlan,
         scope: Scope,
     ) -> Result<Vec<Step<'p>>> {

@@ -5,23 +5,23 @@ use std::collections::HashSet;
 use super::{Decider, left_missing};
 use crate::error::Result;
 use crate::ops::snapshot;
-use crate::plan::declared::{Entry, Kind, Origin, Reference, SnapshotPlan};
+use crate::plan::declared::{Declaration, Kind, Origin, Reference, SnapshotPlan};
 use crate::plan::error::PlanError;
 use crate::plan::scope::Scope;
 use crate::plan::state::missing;
-use crate::plan::step::{Recipe, Step, successor_name};
+use crate::plan::step::{ResolvedOrigin, Step, successor_name};
 use crate::plan::window::{self, PLACEHOLDER};
 use crate::store::Snapshot;
 
 impl<'r, 'p> Decider<'r, 'p> {
     pub(super) fn snapshot(
         &mut self,
-        entry: &'p Entry,
+        entry: &'p Declaration,
         plan: &'p SnapshotPlan,
         scope: Scope,
     ) -> Result<Vec<Step<'p>>> {
         let name = match plan.schedule {
-            Some(schedule) => window::stamp(&entry.name, schedule.start(self.now, 0)),
+            Some(schedule) => window::name_at(&entry.name, schedule.start(self.now, 0)),
             None => entry.name.clone(),
         };
         match self.state.snapshots.get(&name) {
@@ -38,7 +38,7 @@ impl<'r, 'p> Decider<'r, 'p> {
 
     fn rotation(
         &mut self,
-        entry: &'p Entry,
+        entry: &'p Declaration,
         plan: &'p SnapshotPlan,
         existing: &Snapshot,
     ) -> Result<Vec<Step<'p>>> {
@@ -66,26 +66,30 @@ impl<'r, 'p> Decider<'r, 'p> {
     }
 
     /// Whether following the recipe again would give the same snapshot.
-    fn is_current(&self, existing: &Snapshot, recipe: &Recipe) -> Result<bool> {
+    fn is_current(&self, existing: &Snapshot, recipe: &ResolvedOrigin) -> Result<bool> {
         let same_contents = match recipe {
-            Recipe::Mirror(name) => {
+            ResolvedOrigin::Mirror(name) => {
                 let mirror = self.state.mirror(name)?;
                 !self.state.changed_mirrors.contains(&mirror.id)
                     && (&mirror.refs, &mirror.extra_files)
                         == (&existing.refs, &existing.extra_files)
             }
-            Recipe::Repo(name) => self.state.repo(name)?.refs == existing.refs,
-            Recipe::Merge(_) => true,
-            Recipe::Filter { query, .. } => snapshot::is_filtered_by(existing, query),
+            ResolvedOrigin::Repo(name) => self.state.repo(name)?.refs == existing.refs,
+            ResolvedOrigin::Merge(_) => true,
+            ResolvedOrigin::Filter { query, .. } => snapshot::is_filtered_by(existing, query),
         };
         Ok(same_contents && existing.parents == self.state.parents(recipe)?)
     }
 
-    fn recipe(&mut self, entry: &Entry, plan: &'p SnapshotPlan) -> Result<Recipe<'p>> {
+    fn recipe(
+        &mut self,
+        entry: &Declaration,
+        plan: &'p SnapshotPlan,
+    ) -> Result<ResolvedOrigin<'p>> {
         let recipe = match &plan.origin {
-            Origin::Mirror(mirror) => Recipe::Mirror(&mirror.name),
-            Origin::Repo(repo) => Recipe::Repo(&repo.name),
-            Origin::Filter { source, query } => Recipe::Filter {
+            Origin::Mirror(mirror) => ResolvedOrigin::Mirror(&mirror.name),
+            Origin::Repo(repo) => ResolvedOrigin::Repo(&repo.name),
+            Origin::Filter { source, query } => ResolvedOrigin::Filter {
                 source: self.resolve(source)?,
                 query,
             },
@@ -101,7 +105,7 @@ impl<'r, 'p> Decider<'r, 'p> {
                         resolved => sources.push(resolved?),
                     }
                 }
-                Recipe::Merge(sources)
+                ResolvedOrigin::Merge(sources)
             }
         };
         self.state.parents(&recipe)?;
@@ -114,12 +118,12 @@ impl<'r, 'p> Decider<'r, 'p> {
             .entries
             .iter()
             .find(|entry| entry.is(reference))
-            .and_then(Entry::as_snapshot);
+            .and_then(Declaration::as_snapshot);
         let Some(schedule) = declared.and_then(|plan| plan.schedule) else {
             return Ok(self.state.snapshot(&reference.name)?.name.clone());
         };
         let start = schedule.start(self.now, reference.back);
-        let wanted = window::stamp(&reference.name, start);
+        let wanted = window::name_at(&reference.name, start);
         if self.state.snapshots.contains_key(&wanted) {
             return Ok(wanted);
         }
@@ -150,7 +154,7 @@ impl<'r, 'p> Decider<'r, 'p> {
     }
 
     /// The steps that enforce `keep`.
-    pub fn surplus(&mut self, entry: &Entry) -> Vec<Step<'p>> {
+    pub fn surplus(&mut self, entry: &Declaration) -> Vec<Step<'p>> {
         let Some(SnapshotPlan {
             keep: Some(keep),
             schedule,
@@ -165,7 +169,7 @@ impl<'r, 'p> Decider<'r, 'p> {
             self.rotated(entry)
         };
         old.truncate(old.len().saturating_sub(*keep as usize));
-        let references = self.entries.iter().flat_map(Entry::references);
+        let references = self.entries.iter().flat_map(Declaration::references);
         let referred: HashSet<_> = references
             .filter(|reference| reference.kind == Kind::Snapshot)
             .filter_map(|reference| self.resolve(reference).ok())
@@ -177,7 +181,7 @@ impl<'r, 'p> Decider<'r, 'p> {
     }
 
     /// Oldest first.
-    fn rotated(&self, entry: &Entry) -> Vec<&'r String> {
+    fn rotated(&self, entry: &Declaration) -> Vec<&'r String> {
         let (pattern, names) = (rotated_pattern(entry), self.state.snapshots.keys());
         let mut ranked: Vec<_> = names
             .filter_map(|name| Some((window::rank_of_fresh_name(&pattern, name)?, name)))
@@ -187,6 +191,6 @@ impl<'r, 'p> Decider<'r, 'p> {
     }
 }
 
-fn rotated_pattern(entry: &Entry) -> String {
+fn rotated_pattern(entry: &Declaration) -> String {
     format!("{}-rotated-{PLACEHOLDER}", entry.name)
 }

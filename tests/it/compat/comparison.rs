@@ -78,7 +78,7 @@ pub fn compare_published(ours: &Sandbox, theirs: &Sandbox) -> Comparison {
         );
         let left_over: Vec<_> = strays(&our)
             .into_iter()
-            .filter(|path| !known::may_linger(path))
+            .filter(|path| !known::may_be_in_grace(path))
             .collect();
         compare_text("the list of stray files", &left_over.join("\n"), "")?;
         let (our, their) = (readable(&our), readable(&their));

@@ -95,7 +95,7 @@ pub fn comparable_output(command: &str, output: &str, times: Times) -> String {
 
 /// aptly leaves files behind that no index names any more, so only what a Release leads to is
 /// compared. These are the only others that debshelf may have.
-pub fn may_linger(path: &str) -> bool {
+pub fn may_be_in_grace(path: &str) -> bool {
     // Its record of what it wrote, and the indexes of the generation before.
     path.starts_with('.') || path.contains("/by-hash/")
 }

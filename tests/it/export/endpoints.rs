@@ -1,4 +1,4 @@
-//! `ROOT/public` and `filesystem:` endpoints, which publishing keeps level.
+//! `ROOT/public` and `filesystem:` endpoints, which publishing keeps in sync.
 
 use super::*;
 
@@ -10,7 +10,7 @@ fn with_endpoint(keys: Value) -> Sandbox {
 }
 
 #[test]
-fn as_aptly_publishing_keeps_public_level() {
+fn as_aptly_publishing_keeps_public_in_sync() {
     let sandbox = stocked(Sandbox::as_aptly());
     let public = sandbox.root().join("public");
     sandbox.ok("publish repo main");

@@ -12,7 +12,7 @@ fn traced(sandbox: &Sandbox, options: &str) -> Outcome {
 }
 
 #[track_caller]
-fn assert_level(sandbox: &Sandbox, directory: &str) {
+fn assert_in_sync(sandbox: &Sandbox, directory: &str) {
     sandbox.ok("export fresh");
     assert_same_tree(
         &read_tree(sandbox.path(directory)),
@@ -51,7 +51,7 @@ fn a_kill_at_any_step_leaves_a_whole_archive_and_no_orphans() {
             // What the killed run wrote is now unwanted, and must be known as ours to go.
             publish_version(&sandbox, version + 1);
             sandbox.ok("export out");
-            assert_level(&sandbox, "out");
+            assert_in_sync(&sandbox, "out");
         }
     }
 }
@@ -112,7 +112,7 @@ fn a_full_disk_changes_nothing_that_clients_read_even_without_by_hash() {
     assert_contains(&outcome.stderr, "clients still see the previous state");
     assert_same_tree(&read_tree(sandbox.path("out/dists")), &before);
     sandbox.ok("export out");
-    assert_level(&sandbox, "out");
+    assert_in_sync(&sandbox, "out");
 }
 
 #[test]
@@ -138,6 +138,6 @@ fn publishes_and_exports_side_by_side_leave_the_newest_state() {
             sandbox.ok(["export", public]);
         }
     });
-    assert_level(sandbox, public);
+    assert_in_sync(sandbox, public);
     assert_eq!(read_tree(format!("{public}/pool")).len(), 3);
 }

@@ -66,7 +66,7 @@ fn other_bytes_take_a_published_path_only_by_force() {
 }
 
 #[test]
-fn a_path_is_taken_for_as_long_as_its_file_lingers() {
+fn a_path_is_taken_for_as_long_as_its_file_is_in_grace() {
     let archive = Archive::published();
     archive.ok("repo remove main app");
     archive.ok("publish update stable");

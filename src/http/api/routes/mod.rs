@@ -1,7 +1,9 @@
 //! The route table, with one file of handlers for each group.
 
+mod db;
 mod files;
 mod gpg;
+mod health;
 mod imports;
 mod mirrors;
 mod packages;
@@ -9,8 +11,8 @@ mod publish;
 mod publish_bodies;
 mod publish_sources;
 mod repos;
+mod server;
 mod snapshots;
-mod status;
 mod tasks;
 
 use serde::{Deserialize, Serialize};
@@ -30,7 +32,9 @@ use crate::store::{Named, RefList};
 
 pub fn all(config: &Config) -> Vec<Route> {
     let groups = [
-        status::routes(config),
+        server::routes(config),
+        health::routes(config),
+        db::routes(),
         files::routes(),
         repos::routes(),
         imports::routes(),

@@ -7,8 +7,8 @@ use super::publish_bodies::{
 use super::*;
 use crate::ops::Shelf;
 use crate::ops::publish::{
-    self, Description, DropOptions, GenerationJson, NewPublication, PublicationJson, RollbackTo,
-    SourceChange,
+    self, ComponentSource, Description, DropOptions, GenerationJson, NewPublication,
+    PublicationJson, RollbackTo, SourceChange,
 };
 use crate::store::{Location, Repo, Snapshot, SourceKind};
 
@@ -172,8 +172,8 @@ fn history(call: &Call) -> Answer {
 }
 
 /// The sources' resources. Each source must exist.
-fn sources(call: &Call, kind: SourceKind, pairs: &[(String, String)]) -> Answer<Vec<Resource>> {
-    let resource = |(_, name): &(String, String)| match kind {
+fn sources(call: &Call, kind: SourceKind, pairs: &[ComponentSource]) -> Answer<Vec<Resource>> {
+    let resource = |ComponentSource { name, .. }: &ComponentSource| match kind {
         SourceKind::Repo => existing::<Repo>(call, name).map(Resource::Repo),
         SourceKind::Snapshot => existing::<Snapshot>(call, name).map(Resource::Snapshot),
     };
@@ -248,7 +248,7 @@ fn update(call: &Call) -> Answer<Job> {
                 .map(|source| source_resource(kind, &source.name)),
         );
     }
-    let change = match snapshots.iter().any(|(component, _)| component.is_empty()) {
+    let change = match snapshots.iter().any(|source| source.component.is_empty()) {
         true => SourceChange::Switch(snapshots),
         false => SourceChange::Refresh(snapshots),
     };

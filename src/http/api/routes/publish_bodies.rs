@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use super::*;
 use crate::format::Compression;
 use crate::ops::key::SigningOptions;
-use crate::ops::publish::{self, Description, OptionChanges, Run, Superseded};
+use crate::ops::publish::{
+    self, ComponentSource, Description, OptionChanges, RunOptions, Superseded,
+};
 use crate::store::{Location, SourceKind};
 
 #[derive(Deserialize, ToSchema)]
@@ -68,14 +70,14 @@ pub struct PublishSettings {
     snapshots_url: Option<String>,
 }
 
-pub fn pairs(sources: Vec<Source>) -> Vec<(String, String)> {
+pub fn pairs(sources: Vec<Source>) -> Vec<ComponentSource> {
     sources
         .into_iter()
-        .map(|source| (source.component, source.name))
+        .map(|Source { component, name }| ComponentSource { component, name })
         .collect()
 }
 
-pub fn run(call: &Call) -> Answer<Run> {
+pub fn run(call: &Call) -> Answer<RunOptions> {
     let PublishRun {
         signing,
         force_overwrite,
@@ -112,10 +114,10 @@ pub fn run(call: &Call) -> Answer<Run> {
         (false, true) => Superseded::Withdraw,
         (false, false) => Superseded::default(),
     };
-    Ok(Run {
+    Ok(RunOptions {
         force_overwrite,
         superseded,
-        ..Run::signing(signing)
+        ..RunOptions::signing(signing)
     })
 }
 

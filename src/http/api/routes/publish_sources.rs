@@ -5,7 +5,7 @@ use super::publish_bodies::{
 };
 use super::*;
 use crate::ops::Shelf;
-use crate::ops::publish::{self, PublishError, SourceJson, Stage};
+use crate::ops::publish::{self, PublishError, SourceEdit, SourceJson};
 use crate::store::Location;
 
 pub fn routes() -> Vec<Route> {
@@ -23,32 +23,32 @@ pub fn routes() -> Vec<Route> {
         staging(
             "POST /api/publish/{prefix}/{distribution}/sources",
             add,
-            "Stage a new component",
+            "SourceEdit a new component",
         )
         .body(one::<Source>)
         .status(201),
         staging(
             "PUT /api/publish/{prefix}/{distribution}/sources",
             replace,
-            "Stage these components and no others",
+            "SourceEdit these components and no others",
         )
         .body(list_of::<Source>)
         .returns(list_of::<SourceJson>),
         staging(
             "DELETE /api/publish/{prefix}/{distribution}/sources",
-            |call| stage(call, Stage::Drop),
+            |call| stage(call, SourceEdit::Drop),
             "Forget what is staged",
         ),
         staging(
             "PUT /api/publish/{prefix}/{distribution}/sources/{component}",
             change,
-            "Stage another source or name for a component",
+            "SourceEdit another source or name for a component",
         )
         .body(one::<SourceJson>),
         staging(
             "DELETE /api/publish/{prefix}/{distribution}/sources/{component}",
             remove,
-            "Stage the removal of a component",
+            "SourceEdit the removal of a component",
         ),
     ]
 }
@@ -63,7 +63,7 @@ fn job(
 ) -> Answer<Job> {
     let current = existing_publication(call)?;
     let (name, resources) = (
-        task_name("Stage sources of", &current),
+        task_name("SourceEdit sources of", &current),
         held_resources(&current),
     );
     Ok(Job::new(name, resources, move |shelf| {
@@ -71,7 +71,7 @@ fn job(
     }))
 }
 
-fn stage(call: &Call, edit: Stage) -> Answer<Job> {
+fn stage(call: &Call, edit: SourceEdit) -> Answer<Job> {
     job(call, move |shelf, location| {
         publish::stage(shelf, location, &[edit])?;
         Reply::empty()
@@ -83,15 +83,15 @@ fn list(call: &Call) -> Answer {
 }
 
 fn add(call: &Call) -> Answer<Job> {
-    stage(call, Stage::Add(pairs(vec![call.body()?])))
+    stage(call, SourceEdit::Add(pairs(vec![call.body()?])))
 }
 
 fn remove(call: &Call) -> Answer<Job> {
-    stage(call, Stage::Remove(vec![unescaped(call, "component")]))
+    stage(call, SourceEdit::Remove(vec![unescaped(call, "component")]))
 }
 
 fn replace(call: &Call) -> Answer<Job> {
-    let edit = Stage::Replace(pairs(call.body()?));
+    let edit = SourceEdit::Replace(pairs(call.body()?));
     job(call, move |shelf, location| {
         publish::stage(shelf, location, &[edit])?;
         staged(shelf, location)
@@ -111,14 +111,17 @@ fn change(call: &Call) -> Answer<Job> {
             .into_iter()
             .find(|source| source.component == component);
         let before = before.ok_or_else(|| PublishError::UnknownComponent(component.clone()))?;
-        let after = (
-            given(&body.component).unwrap_or(&component).to_owned(),
-            given(&body.name).unwrap_or(&before.name).to_owned(),
-        );
+        let after = publish::ComponentSource {
+            component: given(&body.component).unwrap_or(&component).to_owned(),
+            name: given(&body.name).unwrap_or(&before.name).to_owned(),
+        };
         publish::stage(
             shelf,
             location,
-            &[Stage::Remove(vec![component]), Stage::Add(vec![after])],
+            &[
+                SourceEdit::Remove(vec![component]),
+                SourceEdit::Add(vec![after]),
+            ],
         )?;
         Reply::empty()
     })

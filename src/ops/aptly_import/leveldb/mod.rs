@@ -28,7 +28,7 @@ struct Write {
 }
 
 /// Writes in key order.
-type Run<'a> = Box<dyn Iterator<Item = Result<Write>> + 'a>;
+type SortedWrites<'a> = Box<dyn Iterator<Item = Result<Write>> + 'a>;
 
 struct TableFile {
     level: u64,
@@ -113,7 +113,7 @@ impl Database {
             .recent
             .range(prefix.to_vec()..)
             .map(|(_, write)| Ok(write.clone()));
-        let stored = self.runs.iter().map(|run| -> Run<'a> {
+        let stored = self.runs.iter().map(|run| -> SortedWrites<'a> {
             let first = run.partition_point(|table| table.last_key.as_slice() < prefix);
             let reaches = move |table: &&TableFile| {
                 table.first_key.as_slice() <= prefix || table.first_key.starts_with(prefix)
@@ -121,14 +121,14 @@ impl Database {
             let tables = run[first..].iter().take_while(reaches);
             Box::new(tables.flat_map(move |table| self.table_from(table, prefix)))
         });
-        let runs = stored.chain([Box::new(recent) as Run<'a>]);
+        let runs = stored.chain([Box::new(recent) as SortedWrites<'a>]);
         Scan {
             prefix,
             runs: runs.map(Iterator::peekable).collect(),
         }
     }
 
-    fn table_from<'a>(&self, table: &TableFile, start: &'a [u8]) -> Run<'a> {
+    fn table_from<'a>(&self, table: &TableFile, start: &'a [u8]) -> SortedWrites<'a> {
         let mut path = self.directory.join(format!("{:06}.ldb", table.number));
         let former_name = path.with_extension("sst");
         if !path.exists() && former_name.exists() {
@@ -143,7 +143,7 @@ impl Database {
 
 pub struct Scan<'a> {
     prefix: &'a [u8],
-    runs: Vec<Peekable<Run<'a>>>,
+    runs: Vec<Peekable<SortedWrites<'a>>>,
 }
 
 impl Iterator for Scan<'_> {

@@ -5,7 +5,7 @@ use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 
 use super::wire::{Cursor, Damage, check_sum, split_internal_key};
-use super::{Run, Write};
+use super::{SortedWrites, Write};
 use crate::error::{IoResultExt, Result};
 
 const FOOTER: usize = 48;
@@ -27,7 +27,7 @@ impl Table {
     }
 
     /// The writes to `start` and all later keys. Blocks are read as they are reached.
-    pub fn writes_from(self, start: &[u8]) -> Result<Run<'_>> {
+    pub fn writes_from(self, start: &[u8]) -> Result<SortedWrites<'_>> {
         let footer = self.read(self.size.saturating_sub(FOOTER as u64), FOOTER as u64)?;
         if !footer.ends_with(&MAGIC) {
             return Err(Damage("it does not end as a table does").in_file(&self.path));
@@ -63,7 +63,7 @@ impl Table {
         self.checked(writes.collect())
     }
 
-    fn block(&self, (offset, length): (u64, u64)) -> Result<Vec<Entry>> {
+    fn block(&self, (offset, length): (u64, u64)) -> Result<Vec<KeyValue>> {
         let stored = self.read(offset, length.saturating_add(TRAILER))?;
         self.checked(unpack(&stored))
     }
@@ -84,14 +84,14 @@ impl Table {
     }
 }
 
-type Entry = (Vec<u8>, Vec<u8>);
+type KeyValue = (Vec<u8>, Vec<u8>);
 
 /// The offset and length of a block.
 fn place(handle: &mut Cursor) -> Result<(u64, u64), Damage> {
     Ok((handle.varint()?, handle.varint()?))
 }
 
-fn unpack(stored: &[u8]) -> Result<Vec<Entry>, Damage> {
+fn unpack(stored: &[u8]) -> Result<Vec<KeyValue>, Damage> {
     let (summed, sum) = stored.split_last_chunk().ok_or(Damage::CUT_SHORT)?;
     check_sum(summed, *sum)?;
     match summed.split_last() {
@@ -104,12 +104,12 @@ fn unpack(stored: &[u8]) -> Result<Vec<Entry>, Damage> {
     }
 }
 
-fn entries(block: &[u8]) -> Result<Vec<Entry>, Damage> {
+fn entries(block: &[u8]) -> Result<Vec<KeyValue>, Damage> {
     // A block ends in offsets for seeking, and their count.
     let (rest, count) = block.split_last_chunk().ok_or(Damage::CUT_SHORT)?;
     let offsets = (u32::from_le_bytes(*count) as usize).saturating_mul(4);
     let mut body = Cursor::new(&rest[..rest.len().checked_sub(offsets).ok_or(Damage::CUT_SHORT)?]);
-    let mut entries: Vec<Entry> = Vec::new();
+    let mut entries: Vec<KeyValue> = Vec::new();
     while !body.is_empty() {
         let (shared, own, value) = (body.varint()?, body.varint()?, body.varint()?);
         let previous = entries.last().map_or(&[][..], |(key, _)| key);

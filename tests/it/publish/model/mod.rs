@@ -10,11 +10,11 @@ use debshelf::clock::Clock;
 use debshelf::config::{Config, Flavor};
 use debshelf::format::{PackageKey, Sha256};
 use debshelf::ops::publish::{
-    self, NewPublication, OptionChanges, RollbackTo, Run, SourceChange, Superseded,
+    self, NewPublication, OptionChanges, RollbackTo, RunOptions, SourceChange, Superseded,
 };
 use debshelf::ops::{Shelf, db};
 use debshelf::report::LogReporter;
-use debshelf::store::{Repo, SourceKind};
+use debshelf::store::{Repo, SourceKind, Storage};
 use debshelf::view::{Node, View};
 use jiff::{SignedDuration, Timestamp};
 use rand::Rng;
@@ -95,9 +95,9 @@ impl World {
     }
 
     fn publish(&mut self, at: (&'static str, &'static str), superseded: Superseded) {
-        let run = Run {
+        let run = RunOptions {
             superseded,
-            ..Run::default()
+            ..RunOptions::default()
         };
         match self.published.get_mut(&at) {
             Some(published) => {
@@ -121,7 +121,10 @@ impl World {
                 let new = NewPublication {
                     kind: SourceKind::Repo,
                     sources: COMPONENTS
-                        .map(|name| (name.to_owned(), name.to_owned()))
+                        .map(|name| publish::ComponentSource {
+                            component: name.to_owned(),
+                            name: name.to_owned(),
+                        })
                         .into(),
                     prefix: at.0.to_owned(),
                     distribution: at.1.to_owned(),
@@ -153,7 +156,7 @@ impl World {
                     .copied()
                     .choose_multiple(rng, many),
             ),
-            8..14 => self.publish(at, Superseded::Linger),
+            8..14 => self.publish(at, Superseded::KeepForGrace),
             14 => self.publish(at, Superseded::Withdraw),
             15 if self.published.contains_key(&at) => {
                 let kept = publish::history(&self.shelf, &location, false).unwrap();
@@ -162,7 +165,7 @@ impl World {
                     &self.shelf,
                     &location,
                     RollbackTo::Number(number),
-                    &Run::default(),
+                    &RunOptions::default(),
                 )
                 .unwrap();
                 let published = self.published.get_mut(&at).unwrap();
@@ -182,7 +185,7 @@ impl World {
     }
 
     fn check(&self, rng: &mut StdRng) {
-        let view = self.shelf.view("");
+        let view = self.shelf.view(&Storage::Root);
         let files: BTreeMap<_, _> = view.walk().unwrap().into_iter().collect();
         let mut pool = BTreeMap::new();
         for ((prefix, distribution), published) in &self.published {
@@ -266,16 +269,16 @@ fn run(seed: u64, names: usize, steps: usize) {
     assert_eq!(db::verify(&world.shelf).unwrap().problems, BTreeSet::new());
 
     // The same packages give the same bytes, whatever came before.
-    world.publish(LOCATIONS[0], Superseded::Linger);
+    world.publish(LOCATIONS[0], Superseded::KeepForGrace);
     let mut fresh = World::new(world.items.clone());
     fresh.now = world.now;
     fresh.wait(0);
     for (component, held) in world.repos.iter().enumerate() {
         fresh.edit(component, &Vec::from_iter(held.iter().copied()), &[]);
     }
-    fresh.publish(LOCATIONS[0], Superseded::Linger);
+    fresh.publish(LOCATIONS[0], Superseded::KeepForGrace);
     let [lived, fresh] =
-        [&world, &fresh].map(|world| read(&world.shelf.view(""), "dists/a/Release"));
+        [&world, &fresh].map(|world| read(&world.shelf.view(&Storage::Root), "dists/a/Release"));
     assert_eq!(String::from_utf8(lived), String::from_utf8(fresh));
 }
 

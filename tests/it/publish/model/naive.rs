@@ -80,14 +80,14 @@ pub fn items(rng: &mut StdRng, names: usize) -> Vec<Item> {
 pub struct Published {
     pub generations: Vec<State>,
     /// Each superseded state, and when its grace ends.
-    lingering: Vec<(State, Timestamp)>,
+    in_grace: Vec<(State, Timestamp)>,
 }
 
 impl Published {
     pub fn new(state: State) -> Self {
         Self {
             generations: vec![state],
-            lingering: Vec::new(),
+            in_grace: Vec::new(),
         }
     }
 
@@ -96,9 +96,9 @@ impl Published {
     }
 
     pub fn supersede(&mut self, state: State, now: Timestamp, withdraw: bool) {
-        self.lingering.push((self.current().clone(), now + GRACE));
+        self.in_grace.push((self.current().clone(), now + GRACE));
         if withdraw {
-            self.lingering.clear();
+            self.in_grace.clear();
         }
         self.generations.push(state);
     }
@@ -108,8 +108,8 @@ impl Published {
         items: &'i [Item],
         now: Timestamp,
     ) -> impl Iterator<Item = (String, &'i Item)> {
-        let lingering = self.lingering.iter().filter(move |(_, until)| now < *until);
-        let states = lingering.map(|(state, _)| state).chain([self.current()]);
+        let in_grace = self.in_grace.iter().filter(move |(_, until)| now < *until);
+        let states = in_grace.map(|(state, _)| state).chain([self.current()]);
         let held = states.flat_map(|state| COMPONENTS.iter().zip(state));
         let held = held
             .flat_map(move |(component, held)| held.iter().map(move |&at| (component, &items[at])));

@@ -9,7 +9,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use super::{Shelf, key};
 use crate::error::{IoResultExt, Result};
 use crate::sign::Certificate;
-use crate::store::{Location, Publication};
+use crate::store::{Location, Publication, Storage};
 
 /// The file that holds the keys of every publication.
 pub const ALL_KEYS: &str = "key.asc";
@@ -139,14 +139,14 @@ impl LocalKey {
     }
 }
 
-pub fn sources(shelf: &Shelf, storage: &str) -> Result<Vec<AptSource>> {
+pub fn sources(shelf: &Shelf, storage: &Storage) -> Result<Vec<AptSource>> {
     let mut publications = shelf.store.read()?.publications()?;
-    publications.retain(|publication| publication.location.storage == storage);
+    publications.retain(|publication| publication.location.storage == *storage);
     Ok(publications.into_iter().map(AptSource::from).collect())
 }
 
 /// The armored public keys that go by `name`: [`ALL_KEYS`], or an [`AptSource::key_file_name`].
-pub fn key_file(shelf: &Shelf, storage: &str, name: &str) -> Result<Option<Vec<u8>>> {
+pub fn key_file(shelf: &Shelf, storage: &Storage, name: &str) -> Result<Option<Vec<u8>>> {
     if !name.starts_with("key") || !name.ends_with(".asc") {
         return Ok(None);
     }

@@ -1,27 +1,13 @@
-//! The server itself: its health, settings, description and upkeep.
+//! The server itself: its version, settings and description.
 
 use super::*;
 use crate::error::IoResultExt;
-use crate::http::api::metrics::PackageCount;
 use crate::http::api::openapi;
-use crate::ops::{db, graph};
+use crate::ops::graph;
 
 pub fn routes(config: &Config) -> Vec<Route> {
     let read = |line, handler, summary| Route::new(line, Read, Direct(handler), summary);
     let mut routes = vec![
-        // The words are aptly's, which probes compare.
-        Route::new(
-            "GET /api/ready",
-            Nothing,
-            Direct(|_| status("Aptly is ready")),
-            "Whether requests are taken",
-        ),
-        Route::new(
-            "GET /api/healthy",
-            Nothing,
-            Direct(healthy),
-            "Whether the store can be read",
-        ),
         read(
             "GET /api/version",
             |call| Reply::json(&json!({"Version": call.shelf().config.flavor.version()})),
@@ -54,16 +40,7 @@ pub fn routes(config: &Config) -> Vec<Route> {
         )
         .query(&[("layout", "horizontal or vertical")]),
         read("GET /api/openapi.json", description, "This description"),
-        Route::new(
-            "POST /api/db/cleanup",
-            Admin,
-            Queued(cleanup),
-            "Remove packages and files that nothing refers to",
-        ),
     ];
-    if config.enable_metrics_endpoint {
-        routes.push(read("GET /api/metrics", metrics, "Prometheus metrics"));
-    }
     if config.enable_swagger_endpoint {
         routes.push(read("GET /docs/doc.json", description, "This description"));
         routes.extend(
@@ -72,17 +49,6 @@ pub fn routes(config: &Config) -> Vec<Route> {
         );
     }
     routes
-}
-
-fn status(words: &str) -> Answer {
-    Reply::json(&json!({"Status": words}))
-}
-
-fn healthy(call: &Call) -> Answer {
-    match call.shelf().store.read() {
-        Ok(_) => status("Aptly is healthy"),
-        Err(_) => Err(ApiError::new(503, "the store cannot be read")),
-    }
 }
 
 fn storage(call: &Call) -> Answer {
@@ -102,7 +68,7 @@ fn names<T>(endpoints: &std::collections::BTreeMap<String, T>) -> Answer {
 
 fn draw(call: &Call) -> Answer {
     let format = call.parameter("ext");
-    let layout = graph::Layout::named(call.query("layout").unwrap_or_default());
+    let layout = graph::Orientation::named(call.query("layout").unwrap_or_default());
     let media_type = match format {
         "dot" | "gv" => "text/plain; charset=utf-8",
         _ => mime_guess::from_ext(format)
@@ -123,41 +89,5 @@ fn page(call: &Call) -> Answer {
     Ok(Reply::bytes(
         "text/html; charset=utf-8",
         openapi::page(&call.api.routes),
-    ))
-}
-
-fn metrics(call: &Call) -> Answer {
-    let mut counts = Vec::new();
-    for publication in call.shelf().store.read()?.publications()? {
-        let components = &publication.current.components;
-        let sources = components
-            .iter()
-            .map(|(name, component)| format!("{}:{name}", component.source_name));
-        let source = format!("[{}]", sources.collect::<Vec<_>>().join(" "));
-        counts.extend(components.iter().map(|(name, component)| PackageCount {
-            source: source.clone(),
-            distribution: publication.location.distribution.clone(),
-            component: name.clone(),
-            packages: component.refs.len() as u64,
-        }));
-    }
-    let text = call
-        .api
-        .metrics
-        .render(&call.shelf().config.flavor.version(), &counts);
-    Ok(Reply::bytes(
-        "text/plain; version=0.0.4; charset=utf-8",
-        text,
-    ))
-}
-
-fn cleanup(_: &Call) -> Answer<Job> {
-    Ok(Job::new(
-        "Clean up db".to_owned(),
-        vec![Resource::AllRepos, Resource::AllSnapshots],
-        |shelf| {
-            db::cleanup(shelf, false)?;
-            Reply::json(&())
-        },
     ))
 }

@@ -70,7 +70,7 @@ impl Draft {
     }
 }
 
-pub(super) fn seal(
+pub(super) fn sign(
     shelf: &Shelf,
     builder: &Builder,
     signer: Option<&Signer>,

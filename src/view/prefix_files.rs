@@ -3,22 +3,22 @@
 use std::collections::BTreeMap;
 use std::ops::{Bound, ControlFlow};
 
-use super::tree::Lens;
+use super::tree::ReadContext;
 use super::{File, Node, Role};
 use crate::error::Result;
 use crate::index::listing::{FILES, Line};
-use crate::index::{Entry, release};
+use crate::index::{ListedFile, release};
 use crate::store::{Generation, Listing, ListingId};
 
 #[derive(Default)]
-pub(super) struct Site {
+pub(super) struct PrefixFiles {
     /// Indexes and Release files, by path under the prefix.
     files: BTreeMap<String, File>,
     /// Where two have a path, the earlier one wins.
     listings: Vec<ListingId>,
 }
 
-impl Site {
+impl PrefixFiles {
     pub fn add_generation(&mut self, distribution: &str, generation: &Generation) {
         let mut add = |path: &str, file, role| {
             let path = format!("dists/{distribution}/{path}");
@@ -54,7 +54,7 @@ impl Site {
     }
 
     /// `path` is not empty.
-    pub fn lookup(&self, lens: &Lens, path: &str) -> Result<Option<Node>> {
+    pub fn lookup(&self, context: &ReadContext, path: &str) -> Result<Option<Node>> {
         if let Some(file) = self.files.get(path) {
             return Ok(Some(Node::File(file.clone())));
         }
@@ -64,12 +64,12 @@ impl Site {
             return Ok(Some(Node::Directory));
         }
         for id in &self.listings {
-            let listing = lens.listing(*id)?;
-            if let Some(file) = first_file(lens, &listing, path, |found| found == path)? {
+            let listing = context.listing(*id)?;
+            if let Some(file) = first_file(context, &listing, path, |found| found == path)? {
                 return Ok(Some(Node::File(file)));
             }
             let is_inside = |found: &str| found.starts_with(&directory);
-            if first_file(lens, &listing, &directory, is_inside)?.is_some() {
+            if first_file(context, &listing, &directory, is_inside)?.is_some() {
                 return Ok(Some(Node::Directory));
             }
         }
@@ -79,7 +79,7 @@ impl Site {
     /// Adds the entries of a directory, given as empty or with a `/` at its end.
     pub fn list(
         &self,
-        lens: &Lens,
+        context: &ReadContext,
         directory: &str,
         entries: &mut BTreeMap<String, Node>,
     ) -> Result<()> {
@@ -99,16 +99,16 @@ impl Site {
             }
         }
         for id in &self.listings {
-            let listing = lens.listing(*id)?;
+            let listing = context.listing(*id)?;
             let mut start = directory.to_owned();
             // Each pass ends at a subdirectory that fills whole chunks, and the next starts after it.
             while let Some(next) = FILES
-                .scan(lens.txn, &listing, start.as_bytes(), |line| {
+                .scan(context.txn, &listing, start.as_bytes(), |line| {
                     let path = String::from_utf8_lossy(line.path);
                     let Some(inside) = path.strip_prefix(directory) else {
                         return Ok(ControlFlow::Break(None));
                     };
-                    let Some(file) = reachable_file(lens, line)? else {
+                    let Some(file) = reachable_file(context, line)? else {
                         return Ok(ControlFlow::Continue(()));
                     };
                     add(inside, file);
@@ -132,16 +132,21 @@ impl Site {
     }
 
     /// Adds every file, with `base` before its path. Where a path repeats, the first one counts.
-    pub fn walk(&self, lens: &Lens, base: &str, files: &mut Vec<(String, File)>) -> Result<()> {
+    pub fn walk(
+        &self,
+        context: &ReadContext,
+        base: &str,
+        files: &mut Vec<(String, File)>,
+    ) -> Result<()> {
         files.extend(
             self.files
                 .iter()
                 .map(|(path, file)| ([base, path].concat(), file.clone())),
         );
         for id in &self.listings {
-            FILES.for_each(lens.txn, &*lens.listing(*id)?, |line| {
+            FILES.for_each(context.txn, &*context.listing(*id)?, |line| {
                 let path = [base, &String::from_utf8_lossy(line.path)].concat();
-                files.extend(reachable_file(lens, line)?.map(|file| (path, file)));
+                files.extend(reachable_file(context, line)?.map(|file| (path, file)));
                 Ok(())
             })?;
         }
@@ -160,7 +165,7 @@ fn spans_chunks(listing: &Listing, from: &[u8], to: &str) -> bool {
 
 /// The first reachable file from `start` on, for as long as paths are `wanted`.
 fn first_file(
-    lens: &Lens,
+    context: &ReadContext,
     listing: &Listing,
     start: &str,
     wanted: impl Fn(&str) -> bool,
@@ -171,11 +176,11 @@ fn first_file(
     if begins_later {
         return Ok(None);
     }
-    let found = FILES.scan(lens.txn, listing, start.as_bytes(), |line| {
+    let found = FILES.scan(context.txn, listing, start.as_bytes(), |line| {
         if !wanted(&String::from_utf8_lossy(line.path)) {
             return Ok(ControlFlow::Break(None));
         }
-        Ok(match reachable_file(lens, line)? {
+        Ok(match reachable_file(context, line)? {
             Some(file) => ControlFlow::Break(Some(file)),
             None => ControlFlow::Continue(()),
         })
@@ -183,10 +188,10 @@ fn first_file(
     Ok(found.flatten())
 }
 
-fn reachable_file(lens: &Lens, line: Line) -> Result<Option<File>> {
-    for entry in Entry::all(line) {
+fn reachable_file(context: &ReadContext, line: Line) -> Result<Option<File>> {
+    for entry in ListedFile::all(line) {
         let entry = entry?;
-        if entry.is_reachable(lens.now) {
+        if entry.is_reachable(context.now) {
             return Ok(Some(File::from_entry(&entry)));
         }
     }

@@ -17,7 +17,7 @@ use crate::pool::Batch;
 use crate::store::{FileList, Repo};
 
 /// A private copy of a file, with all four of its sums. It is removed when dropped.
-pub(super) struct Staged {
+pub(super) struct WorkCopy {
     pub file: PackageFile,
     pub copy: TempPath,
     pub input: Input,
@@ -41,9 +41,9 @@ pub(super) struct Delivery {
 }
 
 impl Delivery {
-    pub fn new(origin: Input, candidates: Vec<Candidate>, files: Vec<Staged>) -> Self {
+    pub fn new(origin: Input, candidates: Vec<Candidate>, files: Vec<WorkCopy>) -> Self {
         let (mut companions, mut copies) = (Vec::new(), Vec::with_capacity(files.len()));
-        for Staged { file, copy, input } in files {
+        for WorkCopy { file, copy, input } in files {
             if input.path != origin.path {
                 companions.push(input);
             }
@@ -76,14 +76,14 @@ impl Delivery {
 }
 
 /// Works under a hold, since it relies on files that it finds in the pool.
-pub(super) struct Stager<'a> {
+pub(super) struct Intake<'a> {
     pub shelf: &'a Shelf,
     pub batch: &'a Batch<'a>,
     pub repo: &'a Repo,
     pub options: &'a AddOptions,
 }
 
-impl Stager<'_> {
+impl Intake<'_> {
     /// A package file, with the files beside it that it names.
     pub fn loose_package(&self, path: &Path) -> Result<Delivery, Failed> {
         let mut companions = Vec::new();
@@ -95,27 +95,27 @@ impl Stager<'_> {
     }
 
     fn read_loose(&self, path: &Path, companions: &mut Vec<PathBuf>) -> Result<Delivery> {
-        let staged = self.stage(path)?;
+        let copied = self.copy_in(path)?;
         let mut files = Vec::new();
         let candidate = if input::has_extension(path, "dsc") {
-            let dsc = read_dsc(&staged.copy)?;
+            let dsc = read_dsc(&copied.copy)?;
             companions.extend(dsc.files.iter().map(|file| path.with_file_name(&file.name)));
             for listed in &dsc.files {
-                files.extend(self.stage_listed(path, listed)?);
+                files.extend(self.copy_listed(path, listed)?);
             }
-            let beside: Vec<_> = files.iter().map(|staged| staged.file.clone()).collect();
-            self.source(dsc, &staged.file, &beside)?
+            let beside: Vec<_> = files.iter().map(|copied| copied.file.clone()).collect();
+            self.source(dsc, &copied.file, &beside)?
         } else {
-            self.binary(&staged.file, &staged.copy)?
+            self.binary(&copied.file, &copied.copy)?
         };
-        let origin = staged.input.clone();
-        files.push(staged);
+        let origin = copied.input.clone();
+        files.push(copied);
         Ok(Delivery::new(origin, vec![candidate], files))
     }
 
     /// Stages and checks a file that the .dsc or .changes at `list` names; none if it is absent.
-    pub fn stage_listed(&self, list: &Path, listed: &PackageFile) -> Result<Option<Staged>> {
-        let stage = || -> Result<_> {
+    pub fn copy_listed(&self, list: &Path, listed: &PackageFile) -> Result<Option<WorkCopy>> {
+        let copy_in = || -> Result<_> {
             let path = list.with_file_name(&listed.name);
             let (input, source) = match Input::open(&path, self.options.symlinks) {
                 Err(UploadError::Unreadable(error)) if error.kind() == io::ErrorKind::NotFound => {
@@ -128,11 +128,11 @@ impl Stager<'_> {
                 size,
                 ..Checksums::default()
             })?;
-            let staged = self.copy(input, source)?;
-            listed.sums.verify(&staged.file.sums)?;
-            Ok(Some(staged))
+            let copied = self.copy(input, source)?;
+            listed.sums.verify(&copied.file.sums)?;
+            Ok(Some(copied))
         };
-        stage().context(&listed.name)
+        copy_in().context(&listed.name)
     }
 
     /// The package that `file` is, whose bytes are at `path`. `beside` are the files that came
@@ -201,12 +201,12 @@ impl Stager<'_> {
         })
     }
 
-    fn stage(&self, path: &Path) -> Result<Staged> {
+    fn copy_in(&self, path: &Path) -> Result<WorkCopy> {
         let (input, source) = Input::open(path, self.options.symlinks)?;
         self.copy(input, source)
     }
 
-    fn copy(&self, input: Input, source: File) -> Result<Staged> {
+    fn copy(&self, input: Input, source: File) -> Result<WorkCopy> {
         let name = input::file_name(&input.path)?;
         names::check_file_name(name)?;
         let size = input.fingerprint.size;
@@ -224,7 +224,7 @@ impl Stager<'_> {
             hasher.update(chunk);
             copy.write_all(chunk).on_file("write", copy.path())?;
         }
-        Ok(Staged {
+        Ok(WorkCopy {
             file: PackageFile::new(name, hasher.finish()),
             copy: copy.close(),
             input,

@@ -3,20 +3,20 @@
 use jiff::Timestamp;
 
 use super::describe::{Description, describe};
-use super::seal::{self, Draft};
+use super::draft::{self, Draft};
 use super::sources::{Inputs, Source};
 use super::{PublishError, clashes, grace, retention};
 use crate::error::{ErrorKind, Result, ResultExt};
-use crate::index::{Builder, Indexes, Staging};
+use crate::index::{Builder, Indexes, PendingWrites};
 use crate::ops::key::{SigningOptions, signer};
 use crate::ops::{Shelf, db, export};
 use crate::sign::Signer;
 use crate::store::{Cause, Generation, Location, Lock, Publication, PublishOptions, Writer};
-use crate::view::changes::announce;
+use crate::view::announce::announce;
 
 /// What holds for one command only, and is not stored.
 #[derive(Debug, Clone, Default)]
-pub struct Run {
+pub struct RunOptions {
     pub signing: SigningOptions,
     /// Lets other bytes take a pool path that is published.
     pub force_overwrite: bool,
@@ -28,14 +28,14 @@ pub struct Run {
 pub enum Superseded {
     /// They stay reachable for the grace period.
     #[default]
-    Linger,
+    KeepForGrace,
     /// Package files stay until a later publish, which starts their grace period.
     Keep,
-    /// They go at once, with all that lingers and every generation that shows one of them.
+    /// They go at once, with all that is in its grace period and every generation that shows one of them.
     Withdraw,
 }
 
-impl Run {
+impl RunOptions {
     pub fn signing(signing: SigningOptions) -> Self {
         Self {
             signing,
@@ -60,19 +60,19 @@ pub(super) fn lock_prefix(shelf: &Shelf, location: &Location) -> Result<Lock> {
     shelf.lock(&format!("publish {}", location.storage_prefix()))
 }
 
-pub(super) struct Turn<'t> {
+pub(super) struct PublishTransaction<'t> {
     pub shelf: &'t Shelf,
     pub location: &'t Location,
-    run: &'t Run,
+    run: &'t RunOptions,
     signer: Option<Signer>,
-    staging: Staging<'t>,
+    pending: PendingWrites<'t>,
     _hold: Lock,
     _lock: Lock,
 }
 
-impl<'t> Turn<'t> {
-    /// What the turn is to publish must be read after this, so that the later of two wins.
-    pub fn begin(shelf: &'t Shelf, location: &'t Location, run: &'t Run) -> Result<Self> {
+impl<'t> PublishTransaction<'t> {
+    /// What the transaction is to publish must be read after this, so that the later of two wins.
+    pub fn begin(shelf: &'t Shelf, location: &'t Location, run: &'t RunOptions) -> Result<Self> {
         export::check_storage(shelf, &location.storage)?;
         // Before the lock, since it may ask for a passphrase.
         let signer = signer(shelf, &run.signing)?;
@@ -82,7 +82,7 @@ impl<'t> Turn<'t> {
             location,
             run,
             signer,
-            staging: Staging::new(&shelf.store),
+            pending: PendingWrites::new(&shelf.store),
             _hold: shelf.hold()?,
             _lock: lock,
         })
@@ -90,7 +90,7 @@ impl<'t> Turn<'t> {
 
     fn builder<'b>(&'b self, options: &'b PublishOptions) -> Builder<'b> {
         self.shelf
-            .index_builder(&self.staging, self.location, options)
+            .index_builder(&self.pending, self.location, options)
     }
 
     pub fn build(
@@ -102,7 +102,7 @@ impl<'t> Turn<'t> {
         match self.builder(options).build(inputs, previous) {
             // The damage may be in index data alone, which can be made again.
             Err(error) if error.kind() == ErrorKind::Damaged && previous.is_some() => {
-                self.staging = Staging::from_scratch(&self.shelf.store);
+                self.pending = PendingWrites::from_scratch(&self.shelf.store);
                 let indexes = self.builder(options).build(inputs, None)?;
                 self.shelf
                     .reporter
@@ -114,9 +114,9 @@ impl<'t> Turn<'t> {
     }
 
     /// Dates and signs a draft, as the successor of `previous`.
-    pub fn seal(&self, draft: Draft, previous: Option<&Generation>) -> Result<Generation> {
+    pub fn sign(&self, draft: Draft, previous: Option<&Generation>) -> Result<Generation> {
         let options = draft.options.clone();
-        seal::seal(
+        draft::sign(
             self.shelf,
             &self.builder(&options),
             self.signer.as_ref(),
@@ -125,9 +125,9 @@ impl<'t> Turn<'t> {
         )
     }
 
-    /// Seals `draft` and commits it in place of the publication's current generation.
+    /// Signs `draft` and commits it in place of the publication's current generation.
     pub fn supersede(self, mut publication: Publication, draft: Draft) -> Result<Description> {
-        let generation = self.seal(draft, Some(&publication.current))?;
+        let generation = self.sign(draft, Some(&publication.current))?;
         let previous = std::mem::replace(&mut publication.current, generation);
         self.commit(publication, Some(previous))
     }
@@ -138,22 +138,22 @@ impl<'t> Turn<'t> {
         mut publication: Publication,
         previous: Option<Generation>,
     ) -> Result<Description> {
-        let (shelf, staging, run) = (self.shelf, &self.staging, self.run);
+        let (shelf, pending, run) = (self.shelf, &self.pending, self.run);
         let changes =
-            grace::PoolChanges::between(staging, previous.as_ref(), &publication.current)?;
+            grace::PoolChanges::between(pending, previous.as_ref(), &publication.current)?;
         if clashes::check(shelf, self.location, &changes, run.force_overwrite)? {
             publication.overwrote = Some(Timestamp::now());
         }
-        publication.lingering = grace::relist(
+        publication.in_grace = grace::relist(
             shelf,
-            staging,
+            pending,
             &publication,
             previous.as_ref(),
             &changes,
             run.superseded,
         )?;
 
-        let (description, withdrawn) = staging.commit(|txn| {
+        let (description, withdrawn) = pending.commit(|txn| {
             require_new_sources(txn, &publication.current, previous.as_ref())?;
             txn.save_publication(&publication)?;
             let keep = shelf.config.history_keep;
@@ -205,12 +205,12 @@ fn require_new_sources(
 impl Shelf {
     pub(in crate::ops) fn index_builder<'b>(
         &'b self,
-        staging: &'b Staging<'b>,
+        pending: &'b PendingWrites<'b>,
         location: &'b Location,
         options: &'b PublishOptions,
     ) -> Builder<'b> {
         Builder {
-            staging,
+            pending,
             pool: &self.pool,
             reporter: self.reporter.as_ref(),
             location,

@@ -30,11 +30,11 @@ struct Place {
 }
 
 /// The pools of a tree at one moment.
-pub struct Outline {
-    stamp: u64,
+pub struct PoolSummary {
+    change_count: u64,
     pools: HashMap<Place, Arc<Listing>>,
     /// Superseded files, which can expire at any time.
-    lingering: Vec<Vec<u8>>,
+    in_grace: Vec<Vec<u8>>,
 }
 
 pub struct Differences {
@@ -45,16 +45,16 @@ pub struct Differences {
 }
 
 impl View {
-    pub fn outline(&self) -> Result<Outline> {
-        self.look(|_, lens| {
-            let (mut pools, mut lingering) = (HashMap::new(), Vec::new());
-            let mut publications = lens.txn.publications()?;
+    pub fn pool_summary(&self) -> Result<PoolSummary> {
+        self.look(|_, context| {
+            let (mut pools, mut in_grace) = (HashMap::new(), Vec::new());
+            let mut publications = context.txn.publications()?;
             publications.retain(|publication| publication.location.storage == self.storage);
             for publication in publications {
                 let directory = as_directory(publication.location.directory());
-                if let Some(id) = publication.lingering {
-                    FILES.for_each(lens.txn, &*lens.listing(id)?, |line| {
-                        lingering.push([directory.as_bytes(), line.path].concat());
+                if let Some(id) = publication.in_grace {
+                    FILES.for_each(context.txn, &*context.listing(id)?, |line| {
+                        in_grace.push([directory.as_bytes(), line.path].concat());
                         Ok(())
                     })?;
                 }
@@ -65,22 +65,22 @@ impl View {
                         component,
                         overwrote: publication.overwrote,
                     };
-                    pools.insert(place, lens.listing(published.pool)?);
+                    pools.insert(place, context.listing(published.pool)?);
                 }
             }
-            Ok(Outline {
-                stamp: lens.txn.counter(Counter::Published)?,
+            Ok(PoolSummary {
+                change_count: context.txn.counter(Counter::Published)?,
                 pools,
-                lingering,
+                in_grace,
             })
         })
     }
 }
 
-impl Outline {
-    /// What [`View::stamp`] was at that moment.
-    pub fn stamp(&self) -> u64 {
-        self.stamp
+impl PoolSummary {
+    /// What [`View::change_count`] was at that moment.
+    pub fn change_count(&self) -> u64 {
+        self.change_count
     }
 
     pub fn differences_from(&self, before: &Self) -> Differences {
@@ -90,12 +90,12 @@ impl Outline {
             .iter()
             .flat_map(|prefix| prefix.split('/'))
             .any(|name| RESERVED.contains(&name));
-        // With a state in between, a file may have come and gone that neither outline shows.
-        if overlap || self.stamp > before.stamp + 1 {
+        // With a state in between, a file may have come and gone that neither summary shows.
+        if overlap || self.change_count > before.change_count + 1 {
             return Differences::anywhere();
         }
-        let lingering = self.lingering.iter().chain(&before.lingering);
-        let mut spans: Vec<Span> = lingering.map(|path| (path.clone(), path.clone())).collect();
+        let in_grace = self.in_grace.iter().chain(&before.in_grace);
+        let mut spans: Vec<Span> = in_grace.map(|path| (path.clone(), path.clone())).collect();
         spans.extend(self.spans_not_in(before));
         spans.extend(before.spans_not_in(self));
         spans.sort();

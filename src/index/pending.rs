@@ -34,7 +34,7 @@ struct Unwritten {
     being_written: Arc<Entries>,
 }
 
-pub struct Staging<'s> {
+pub struct PendingWrites<'s> {
     store: &'s Store,
     /// Off when earlier builds are suspect: then nothing they left is taken unchecked.
     trusting: bool,
@@ -42,7 +42,7 @@ pub struct Staging<'s> {
     writer: Mutex<BatchWriter>,
 }
 
-impl<'s> Staging<'s> {
+impl<'s> PendingWrites<'s> {
     pub fn new(store: &'s Store) -> Self {
         Self {
             store,
@@ -54,9 +54,9 @@ impl<'s> Staging<'s> {
 
     /// For a build that starts from the package records alone, and so replaces damaged chunks.
     pub fn from_scratch(store: &'s Store) -> Self {
-        let mut staging = Self::new(store);
-        staging.trusting = false;
-        staging
+        let mut pending = Self::new(store);
+        pending.trusting = false;
+        pending
     }
 
     pub(super) fn store(&self) -> &'s Store {
@@ -86,8 +86,8 @@ impl<'s> Staging<'s> {
     }
 
     pub(super) fn with_chunk<T>(&self, id: ChunkId, read: impl FnOnce(&[u8]) -> T) -> Result<T> {
-        let found = self.with(Table::Chunks, &id.0.0, read)?;
-        found.ok_or_else(|| Table::Chunks.missing(&id.0.0))
+        let found = self.with(Table::Chunks, id.key(), read)?;
+        found.ok_or_else(|| Table::Chunks.missing(id.key()))
     }
 
     pub fn chunk(&self, id: ChunkId) -> Result<Vec<u8>> {
@@ -110,9 +110,12 @@ impl<'s> Staging<'s> {
 
     /// Stores bytes under their own digest.
     pub(super) fn put_chunk(&self, bytes: Vec<u8>) -> Piece {
-        let piece = Piece(ChunkId(Sha256::of(&bytes)), bytes.len() as u32);
-        if self.chunk_len(piece.0).is_none() {
-            self.put(Table::Chunks, &piece.0.0.0, bytes);
+        let piece = Piece {
+            chunk: ChunkId(Sha256::of(&bytes)),
+            len: bytes.len() as u32,
+        };
+        if self.chunk_len(piece.chunk).is_none() {
+            self.put(Table::Chunks, piece.chunk.key(), bytes);
         }
         piece
     }
@@ -135,25 +138,27 @@ impl<'s> Staging<'s> {
             .map_err(|error| table.damaged(&id.0, error))
     }
 
-    /// What an earlier build made from the same recipe.
+    /// What an earlier build made from the same digest.
     pub(super) fn made_before<T: DeserializeOwned>(&self, table: Table, id: Sha256) -> Option<T> {
         self.trusting.then(|| self.record(table, id).ok()?)?
     }
 
     pub fn listing(&self, id: ListingId) -> Result<Listing> {
         let found = self.record(Table::Listings, id.0)?;
-        found.ok_or_else(|| Table::Listings.missing(&id.0.0))
+        found.ok_or_else(|| Table::Listings.missing(id.key()))
     }
 
     pub(super) fn layout(&self, id: LayoutId) -> Result<Layout> {
         let found = self.record(Table::Layouts, id.0)?;
-        found.ok_or_else(|| Table::Layouts.missing(&id.0.0))
+        found.ok_or_else(|| Table::Layouts.missing(id.key()))
     }
 
     /// Stores a listing under the digest of its chunks.
     pub fn put_listing(&self, listing: &Listing) -> Result<ListingId> {
-        let chunks = listing.chunks.iter().map(|chunk| chunk.piece.0.0.0);
-        let id = super::recipe::Recipe::new("listing").texts(chunks).finish();
+        let chunks = listing.chunks.iter().map(|chunk| chunk.piece.chunk.key());
+        let id = super::input_digest::InputDigest::new("listing")
+            .texts(chunks)
+            .finish();
         self.put_record(Table::Listings, id, listing)?;
         Ok(ListingId(id))
     }
@@ -214,7 +219,7 @@ impl<'s> Staging<'s> {
     }
 }
 
-impl Drop for Staging<'_> {
+impl Drop for PendingWrites<'_> {
     fn drop(&mut self) {
         // A batch must not land after the caller's hold has ended.
         if let Some(writer) = self.writer.get_mut().take() {

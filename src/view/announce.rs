@@ -1,7 +1,7 @@
 //! How a publisher tells running mounts to drop what their kernels have cached.
 //!
 //! Each mount listens on a socket in `ROOT/mounts`. A connection is the whole message, and one
-//! byte back says that the mount is level with the store.
+//! byte back says that the mount is in sync with the store.
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, Read, Write};

@@ -15,7 +15,7 @@ use super::rename_into_pool;
 use crate::error::{IoResultExt, Result};
 
 /// Holds only whole files. It is removed when dropped, with all that is still in it.
-pub(super) struct Tray {
+pub(super) struct ScratchPool {
     root: TempDir,
     /// Paths are resolved from here, which spares the kernel most of each.
     opened: File,
@@ -24,9 +24,9 @@ pub(super) struct Tray {
     files: Vec<String>,
 }
 
-impl Tray {
+impl ScratchPool {
     pub fn new(work: &Path) -> Result<Self> {
-        let root = TempDir::with_prefix_in("tray-", work).on_file("write in", work)?;
+        let root = TempDir::with_prefix_in("scratch-", work).on_file("write in", work)?;
         Ok(Self {
             opened: File::open(&root).on_file("open", root.path())?,
             root,
@@ -43,7 +43,7 @@ impl Tray {
         &self.files
     }
 
-    /// A failure uses the tray up, so that half a file cannot enter the pool with its directory.
+    /// A failure uses the scratch pool up, so that half a file cannot enter the pool with its directory.
     pub fn with(mut self, relative_path: String, bytes: &[u8]) -> Result<Self> {
         for directory in directories(&relative_path) {
             if !self.directories.contains(directory) {

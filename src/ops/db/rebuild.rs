@@ -27,18 +27,18 @@ pub(super) fn buckets(shelf: &Shelf) -> Result<Vec<String>> {
         let roots = Roots::read(txn)?;
         let all = roots.lists().flat_map(|(_, refs)| refs.slots());
         let all: BTreeMap<BucketId, (u8, Bucket)> = all
-            .map(|(slot, bucket)| (bucket.0, (slot, bucket)))
+            .map(|(slot, bucket)| (bucket.id, (slot, bucket)))
             .collect();
         let stored = txn.package_keys("")?;
         let mut repairs = Vec::new();
         for (slot, bucket) in all.into_values() {
-            if txn.bucket_text(bucket.0).is_ok() {
+            if txn.bucket_text(bucket.id).is_ok() {
                 continue;
             }
             let in_slot = stored.iter().filter(|key| bucket_of(key.name()) == slot);
-            if let Some(keys) = guess(bucket, legible_keys(txn, bucket.0)?, in_slot.collect()) {
+            if let Some(keys) = guess(bucket, legible_keys(txn, bucket.id)?, in_slot.collect()) {
                 txn.make_refs(&keys)?;
-                repairs.push(format!("restored bucket {}", bucket.0));
+                repairs.push(format!("restored bucket {}", bucket.id));
             }
         }
         Ok(repairs)
@@ -48,7 +48,7 @@ pub(super) fn buckets(shelf: &Shelf) -> Result<Vec<String>> {
 /// Tries what is legible, every package that could be in the bucket, and the first with the one or
 /// two neighbouring keys that a damaged byte can have cost.
 fn guess(
-    Bucket(id, count): Bucket,
+    Bucket { id, len: count }: Bucket,
     legible: Vec<PackageKey>,
     in_slot: Vec<&PackageKey>,
 ) -> Option<Vec<PackageKey>> {

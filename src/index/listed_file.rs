@@ -11,7 +11,7 @@ use crate::store::{LayoutId, Table};
 
 /// Written as `SUM SIZE MTIME UNTIL OWNER`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Entry<'t> {
+pub struct ListedFile<'t> {
     /// In hex; see [`crate::pool::best_sum`].
     pub sum: &'t str,
     pub size: u64,
@@ -37,7 +37,7 @@ pub enum Owner<'t> {
     Index(LayoutId),
 }
 
-impl<'t> Entry<'t> {
+impl<'t> ListedFile<'t> {
     pub fn parse(value: &'t [u8]) -> Option<Self> {
         let mut words = std::str::from_utf8(value).ok()?.splitn(5, ' ');
         Some(Self {
@@ -82,12 +82,12 @@ impl<'t> Entry<'t> {
     }
 
     /// A file that was never fetched may be known by another kind of sum; then size must do.
-    pub fn same_bytes(&self, other: &Entry) -> bool {
+    pub fn same_bytes(&self, other: &ListedFile) -> bool {
         self.size == other.size && (self.sum == other.sum || self.sum.len() != other.sum.len())
     }
 }
 
-impl fmt::Display for Entry<'_> {
+impl fmt::Display for ListedFile<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {} {} ", self.sum, self.size, self.mtime)?;
         match self.until {

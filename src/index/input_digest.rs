@@ -3,16 +3,16 @@
 use sha2::Digest;
 
 use crate::format::Sha256;
-use crate::store::RefList;
+use crate::store::{BucketId, RefList};
 
-/// Part of every recipe. Raise it when the same input would be rendered differently, so that new
+/// Part of every digest. Raise it when the same input would be rendered differently, so that new
 /// generations do not mix two renderings. Old generations keep their chunks.
 const RENDERING: u64 = 1;
 
 #[derive(Clone)]
-pub struct Recipe(sha2::Sha256);
+pub struct InputDigest(sha2::Sha256);
 
-impl Recipe {
+impl InputDigest {
     pub fn new(kind: &str) -> Self {
         Self(sha2::Sha256::new()).number(RENDERING).text(kind)
     }
@@ -23,9 +23,9 @@ impl Recipe {
     }
 
     pub fn text(self, text: impl AsRef<[u8]>) -> Self {
-        let mut recipe = self.number(text.as_ref().len() as u64);
-        recipe.0.update(text);
-        recipe
+        let mut digest = self.number(text.as_ref().len() as u64);
+        digest.0.update(text);
+        digest
     }
 
     pub fn texts(self, texts: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Self {
@@ -34,7 +34,7 @@ impl Recipe {
     }
 
     pub fn refs(self, refs: &RefList) -> Self {
-        self.texts(refs.buckets().map(|id| id.0.0))
+        self.texts(refs.buckets().map(|BucketId(Sha256(bytes))| bytes))
     }
 
     pub fn finish(self) -> Sha256 {
