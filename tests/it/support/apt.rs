@@ -6,11 +6,13 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use super::{Args, Outcome, Run, open_temp_dir, tool, write_file};
+use super::{Args, Outcome, Run, debian_13, open_temp_dir, tool, write_file};
 
 /// An amd64 machine with nothing installed. It shares no setting, key or list with the real one.
 pub struct Apt {
     dir: TempDir,
+    /// The system whose apt is run, if not this machine.
+    system: Option<PathBuf>,
 }
 
 impl Default for Apt {
@@ -20,9 +22,20 @@ impl Default for Apt {
 }
 
 impl Apt {
+    /// This machine's apt 2.6, which verifies with gpgv.
     pub fn new() -> Self {
+        Self::of_system(None)
+    }
+
+    /// apt 3, which verifies with sqv. Of this machine's files it sees the temporary directory.
+    pub fn three() -> Self {
+        Self::of_system(Some(debian_13()))
+    }
+
+    fn of_system(system: Option<PathBuf>) -> Self {
         let apt = Self {
             dir: open_temp_dir(),
+            system,
         };
         for path in [
             "etc/apt/apt.conf.d",
@@ -112,7 +125,10 @@ impl Apt {
 
     /// `apt-get`, `apt-cache` or another of apt's programs, set up for this root.
     pub fn command(&self, program: &str) -> Command {
-        let mut command = tool(program);
+        let mut command = match &self.system {
+            None => tool(program),
+            Some(system) => inside(system, program),
+        };
         command
             .current_dir(self.root())
             .env("APT_CONFIG", self.config_path())
@@ -125,7 +141,7 @@ impl Apt {
         self.command("apt-get").args(args.words()).run()
     }
 
-    /// An error holds all that apt printed. A warning counts as an error.
+    /// An error holds all that apt printed. A warning or a notice counts as an error.
     pub fn try_update(&self) -> Result<String, String> {
         let Outcome {
             code,
@@ -134,7 +150,7 @@ impl Apt {
         } = self.run("update");
         let complains = stderr
             .lines()
-            .any(|line| line.starts_with("W:") || line.starts_with("E:"));
+            .any(|line| ["N:", "W:", "E:"].iter().any(|mark| line.starts_with(mark)));
         if code != 0 || complains {
             Err(stdout + &stderr)
         } else {
@@ -207,6 +223,27 @@ impl Apt {
             .find_map(|line| line.trim().strip_prefix("Candidate: "))?;
         (version != "(none)").then(|| version.to_owned())
     }
+}
+
+/// `program` of another system, in a mount namespace that ends with it.
+fn inside(system: &Path, program: &str) -> Command {
+    const SCRIPT: &str = r#"system=$1 temp=$2; shift 2
+        mkdir -p "$system$temp" && mount --rbind "$temp" "$system$temp" &&
+        mount --rbind /dev "$system/dev" && exec unshare --root="$system" --wd="$PWD" "$@""#;
+    let mut command = tool("unshare");
+    command
+        .args([
+            "--mount",
+            "--propagation",
+            "slave",
+            "sh",
+            "-c",
+            SCRIPT,
+            "sh",
+        ])
+        .args([system, &std::env::temp_dir()])
+        .arg(program);
+    command
 }
 
 fn append_line(path: &Path, line: &str) {

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::{Args, Background, Outcome, Run, tool, write_file};
+use super::{Args, Background, Outcome, Run, debian_13, tool, write_file};
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_debshelf");
 
@@ -59,12 +59,21 @@ impl Sandbox {
         sandbox
     }
 
-    /// Runs Debian's aptly, as an oracle.
+    /// Runs aptly 1.6, as an oracle.
     pub fn real_aptly() -> Self {
-        Self::create("/usr/bin/aptly", ".aptly.conf", ".aptly").with_config(json!({}))
+        Self::with_aptlys_files(debian_13().join("usr/bin/aptly"))
     }
 
-    fn create(program: &str, config: &str, root: &str) -> Self {
+    /// Runs Debian 12's aptly 1.5, which many roots to be imported were written by.
+    pub fn old_aptly() -> Self {
+        Self::with_aptlys_files("/usr/bin/aptly".into())
+    }
+
+    fn with_aptlys_files(program: PathBuf) -> Self {
+        Self::create(program, ".aptly.conf", ".aptly").with_config(json!({}))
+    }
+
+    fn create(program: impl Into<PathBuf>, config: &str, root: &str) -> Self {
         let dir = open_temp_dir();
         let home = dir.path().join("home");
         let sandbox = Self {

@@ -1,0 +1,1 @@
+//! Debian's formats, parsed and written.

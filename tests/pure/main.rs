@@ -1,0 +1,5 @@
+//! The tests that need no root, no mount and no outside program. `cargo test` runs them.
+
+mod formats;
+mod signing;
+pub mod support;

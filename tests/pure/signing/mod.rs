@@ -1,0 +1,1 @@
+//! Which keys and signatures are accepted.
