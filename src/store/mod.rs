@@ -27,9 +27,7 @@ use heed::{Database, Env, WithoutTls};
 
 pub use chunk::{Layout, Listing, ListingChunk, Piece};
 pub use error::StoreError;
-pub use generation::{
-    Cause, Generation, PublishOptions, PublishedComponent, PublishedFile, ReleaseFields,
-};
+pub use generation::*;
 pub use ids::{
     BucketId, ChunkId, LayoutId, ListingId, MirrorId, PublicationId, RepoId, SnapshotId,
 };

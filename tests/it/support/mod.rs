@@ -31,7 +31,7 @@ pub use gpg::GpgKey;
 pub use http::{Reply, free_port, http_client, http_get};
 pub use mount::{MountGuard, is_mounted};
 pub use nginx::Nginx;
-pub use peers::debian_13;
+pub use peers::{debian_13, installed};
 pub use process::{Args, Outcome, Run, python, tool};
 pub use random::{seeded_cases, seeded_rng};
 pub use sandbox::{BINARY, Sandbox, open_temp_dir};
