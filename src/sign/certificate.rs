@@ -112,6 +112,19 @@ impl Certificate {
         }
     }
 
+    /// [`Self::info`], with the expiry and revocation that count for what the key or subkey
+    /// `issuer` signed.
+    pub fn info_for(&self, issuer: &KeyName) -> KeyInfo {
+        let mut info = self.info();
+        if let Some((part, subkey)) = self.subkeys().find(|(_, key)| issuer.is_id_of(*key)) {
+            let standing = policy::subkey_standing(self, part, subkey);
+            info.revoked |= matches!(standing, Err(Refusal::Revoked));
+            let expires = standing.ok().and_then(|standing| standing.expires);
+            info.expires_at = info.expires_at.into_iter().chain(expires).min();
+        }
+        info
+    }
+
     /// Takes in what another copy of the same key has, such as a revocation or a later expiry.
     /// Says whether anything was new.
     pub(super) fn merge(&mut self, other: Self) -> bool {

@@ -48,6 +48,7 @@ pub enum Refusal {
     NoSelfSignature,
     Unbound,
     NotForSigning,
+    UnsupportedCurve(String),
 }
 
 impl fmt::Display for Refusal {
@@ -64,6 +65,9 @@ impl fmt::Display for Refusal {
             Self::NoSelfSignature => f.write_str("the key has no valid self-signature"),
             Self::Unbound => f.write_str("the subkey is not bound to its primary key"),
             Self::NotForSigning => f.write_str("the key is not meant for signing"),
+            Self::UnsupportedCurve(curve) => {
+                write!(f, "the key is on the curve {curve}, which is not supported")
+            }
         }
     }
 }
@@ -74,6 +78,12 @@ fn describe(refusals: &[(String, Refusal)]) -> String {
 }
 
 impl SignError {
+    /// Whether a trusted key's signature was refused for being made with SHA-1.
+    pub fn is_for_sha1(&self) -> bool {
+        let is_sha1 = |why: &Refusal| matches!(why, Refusal::WeakHash(hash) if hash == "SHA1");
+        matches!(self, Self::Untrusted(refusals) if refusals.iter().any(|(_, why)| is_sha1(why)))
+    }
+
     /// The ids of the keys that signed and that the keyring lacks.
     pub fn missing_keys(&self) -> Vec<&str> {
         let Self::Untrusted(refusals) = self else {

@@ -40,6 +40,17 @@ impl Gpg {
             (Some(_), [first, ..]) | (None, [first]) => first.clone(),
             (None, _) => self.default_key()?,
         };
+        Ok(self.public_key(&selector)?.map(|certificate| GpgKey {
+            selector,
+            certificate,
+        }))
+    }
+
+    /// The first public key that `name` stands for, whether or not it can still sign.
+    pub fn public_key(&self, name: &str) -> Result<Option<Certificate>> {
+        if !self.home.is_dir() {
+            return Ok(None);
+        }
         let mut export = self.command();
         export.args([
             "--batch",
@@ -48,13 +59,9 @@ impl Gpg {
             "--export",
             "--",
         ]);
-        export.arg(selector.trim_end_matches('!'));
+        export.arg(name.trim_end_matches('!'));
         let exported = KeyFile::parse(&checked(run(export, &[])?)?)?;
-        let certificate = exported.into_certificates().into_iter().next();
-        Ok(certificate.map(|certificate| GpgKey {
-            selector,
-            certificate,
-        }))
+        Ok(exported.into_certificates().into_iter().next())
     }
 
     /// The fingerprints of the secret keys that match `name` and can sign now.

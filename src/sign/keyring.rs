@@ -5,11 +5,14 @@ use std::collections::hash_map::Entry;
 use std::fmt;
 
 use jiff::Timestamp;
+use pgp::crypto::hash::HashAlgorithm;
 use pgp::packet::Signature;
 use pgp::types::{KeyDetails, VerifyingKey};
 
 use super::certificate::{fingerprint, key_id};
 use super::cleartext::Cleartext;
+use super::policy::Sha1Signatures;
+use super::verifier::Verifier;
 use super::{Certificate, KeyFile, KeyName, Refusal, Result, SignError, armor, packets, policy};
 
 /// More than any archive uses, and a bound on the work that one file can cause.
@@ -18,6 +21,7 @@ const MAX_SIGNATURES: usize = 64;
 #[derive(Debug, Clone, Default)]
 pub struct Keyring {
     certificates: Vec<Certificate>,
+    sha1: Sha1Signatures,
 }
 
 #[derive(Debug, Clone)]
@@ -38,6 +42,8 @@ pub struct SignedBy {
     pub signing_fingerprint: String,
     pub signing_key_id: String,
     pub user_id: String,
+    /// Only ever with [`Keyring::accepting_sha1`].
+    pub used_sha1: bool,
 }
 
 impl SignedBy {
@@ -71,7 +77,18 @@ impl Keyring {
                 }
             }
         }
-        Self { certificates }
+        Self {
+            certificates,
+            ..Self::default()
+        }
+    }
+
+    /// The same keys, whose signatures now count even if they are made with SHA-1.
+    pub fn accepting_sha1(self) -> Self {
+        Self {
+            sha1: Sha1Signatures::Accepted,
+            ..self
+        }
     }
 
     pub fn parse(bytes: &[u8]) -> Result<Self> {
@@ -154,7 +171,7 @@ impl Keyring {
                     continue;
                 }
                 let verdict = policy::check_signing_key(certificate, subkey, now)
-                    .and_then(|()| policy::check_document_signature(signature, key, now))
+                    .and_then(|()| policy::check_document_signature(signature, key, self.sha1, now))
                     .and_then(|()| match subkey {
                         Some((_, key)) => check_mathematics(signature, key, data),
                         None => check_mathematics(signature, &certificate.primary, data),
@@ -171,6 +188,7 @@ impl Keyring {
                             signing_fingerprint: fingerprint(key),
                             signing_key_id: key_id(key),
                             user_id: certificate.user_ids().next().unwrap_or_default(),
+                            used_sha1: signature.hash_alg() == Some(HashAlgorithm::Sha1),
                         });
                     }
                 }
@@ -185,12 +203,14 @@ fn check_mathematics(
     key: &impl VerifyingKey,
     data: &[u8],
 ) -> std::result::Result<(), Refusal> {
-    signature.verify(key, data).map_err(|error| match error {
-        pgp::errors::Error::Unsupported { .. } | pgp::errors::Error::Unimplemented { .. } => {
-            Refusal::NotUnderstood
-        }
-        _ => Refusal::Mismatch,
-    })
+    signature
+        .verify(&Verifier(key), data)
+        .map_err(|error| match error {
+            pgp::errors::Error::Unsupported { .. } | pgp::errors::Error::Unimplemented { .. } => {
+                Refusal::NotUnderstood
+            }
+            _ => Refusal::Mismatch,
+        })
 }
 
 fn is_issuer(signature: &Signature, key: &dyn KeyDetails) -> bool {
@@ -198,6 +218,14 @@ fn is_issuer(signature: &Signature, key: &dyn KeyDetails) -> bool {
         [] => signature.issuer_key_id().contains(&&key.legacy_key_id()),
         named => named.contains(&&key.fingerprint()),
     }
+}
+
+/// The fingerprint, or else the id, of the key or subkey behind each of these detached signatures.
+/// Nothing is verified.
+pub fn issuers(detached: &[u8]) -> Result<Vec<String>> {
+    let packets = packets::split(armor::to_binary(detached)?)?;
+    let signatures = packets.iter().filter_map(packets::RawPacket::signature);
+    Ok(signatures.map(|signature| issuer(&signature)).collect())
 }
 
 pub(super) fn issuer(signature: &Signature) -> String {

@@ -15,12 +15,13 @@ mod packets;
 mod policy;
 mod secret;
 mod signer;
+mod verifier;
 
 pub use certificate::{Certificate, KeyInfo, KeyName};
 pub use error::{Refusal, SignError};
 pub use gpg::{Gpg, GpgKey};
 pub use keyfile::KeyFile;
-pub use keyring::{Keyring, SignedBy, Verified};
+pub use keyring::{Keyring, SignedBy, Verified, issuers};
 pub use secret::{Algorithm, Passphrase, SecretKey, UnlockedKey};
 pub use signer::{Signatures, Signer};
 

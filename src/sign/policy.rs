@@ -7,6 +7,15 @@ use pgp::types::{KeyDetails, Tag};
 
 use super::Refusal;
 use super::certificate::{Certificate, Part};
+use super::verifier::{Verifier, check_curve};
+
+/// Whether a signature over a document may be made with SHA-1.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Sha1Signatures {
+    #[default]
+    Refused,
+    Accepted,
+}
 
 /// What the newest self-signatures say about a key that is not revoked.
 pub struct Standing {
@@ -46,6 +55,7 @@ pub fn check_signing_key(
 pub fn check_document_signature(
     signature: &Signature,
     key: &dyn KeyDetails,
+    sha1: Sha1Signatures,
     now: Timestamp,
 ) -> Result<(), Refusal> {
     let (Some(config), Some(created)) = (signature.config(), signature.created()) else {
@@ -57,10 +67,12 @@ pub fn check_document_signature(
     if critical_notation || !matches!(config.typ, SignatureType::Binary | SignatureType::Text) {
         return Err(Refusal::NotUnderstood);
     }
-    if let hash @ (HashAlgorithm::Md5 | HashAlgorithm::Sha1 | HashAlgorithm::Ripemd160) =
-        config.hash_alg
-    {
-        return Err(Refusal::WeakHash(hash.to_string()));
+    let is_weak = match config.hash_alg {
+        HashAlgorithm::Sha1 => sha1 == Sha1Signatures::Refused,
+        other => matches!(other, HashAlgorithm::Md5 | HashAlgorithm::Ripemd160),
+    };
+    if is_weak {
+        return Err(Refusal::WeakHash(config.hash_alg.to_string()));
     }
     if created < key.created_at() {
         return Err(Refusal::OlderThanKey);
@@ -73,7 +85,9 @@ pub fn check_document_signature(
 
 pub fn primary_standing(certificate: &Certificate) -> Result<Standing, Refusal> {
     let primary = &certificate.primary;
-    if revocations(certificate).any(|revocation| revocation.verify_key(primary).is_ok()) {
+    check_curve(primary)?;
+    if revocations(certificate).any(|revocation| revocation.verify_key(&Verifier(primary)).is_ok())
+    {
         return Err(Refusal::Revoked);
     }
     let mut on_user_ids: Vec<Signature> = certificate
@@ -102,7 +116,7 @@ pub fn is_revoked_by_delegate(certificate: &Certificate, others: &[Certificate])
     revocations(certificate).any(|revocation| {
         others.iter().map(|other| &other.primary).any(|revoker| {
             revocation
-                .verify_key_third_party(&certificate.primary, revoker)
+                .verify_key_third_party(&certificate.primary, &Verifier(revoker))
                 .is_ok()
                 && direct_signatures(certificate).any(|direct| names_revoker(&direct, revoker))
         })
@@ -121,20 +135,23 @@ pub fn binding(certificate: &Certificate, part: &Part, subkey: &PublicSubkey) ->
         signature.typ() == Some(SignatureType::SubkeyBinding)
             && can_bind(signature)
             && signature
-                .verify_subkey_binding(&certificate.primary, subkey)
+                .verify_subkey_binding(&Verifier(&certificate.primary), subkey)
                 .is_ok()
     }))
 }
 
-fn subkey_standing(
+pub fn subkey_standing(
     certificate: &Certificate,
     part: &Part,
     subkey: &PublicSubkey,
 ) -> Result<Standing, Refusal> {
     let primary = &certificate.primary;
+    check_curve(subkey)?;
     if part.signatures().any(|signature| {
         signature.typ() == Some(SignatureType::SubkeyRevocation)
-            && signature.verify_subkey_binding(primary, subkey).is_ok()
+            && signature
+                .verify_subkey_binding(&Verifier(primary), subkey)
+                .is_ok()
     }) {
         return Err(Refusal::Revoked);
     }
@@ -142,7 +159,10 @@ fn subkey_standing(
     let signs = signing_flag(&binding).unwrap_or(true);
     // Without the subkey's own consent, anyone could claim another's subkey and its signatures.
     let consents = binding.embedded_signature().is_some_and(|back| {
-        can_bind(back) && back.verify_primary_key_binding(subkey, primary).is_ok()
+        can_bind(back)
+            && back
+                .verify_primary_key_binding(&Verifier(subkey), primary)
+                .is_ok()
     });
     if signs && !consents {
         return Err(Refusal::Unbound);
@@ -163,7 +183,9 @@ fn direct_signatures(certificate: &Certificate) -> impl Iterator<Item = Signatur
     certificate.parts[0].signatures().filter(|signature| {
         signature.typ() == Some(SignatureType::Key)
             && can_bind(signature)
-            && signature.verify_key(&certificate.primary).is_ok()
+            && signature
+                .verify_key(&Verifier(&certificate.primary))
+                .is_ok()
     })
 }
 
@@ -175,7 +197,7 @@ fn user_id_signature(primary: &PublicKey, part: &Part) -> Option<Signature> {
     let own = part.signatures().filter(|signature| {
         can_bind(signature)
             && signature
-                .verify_certification(primary, Tag::UserId, &id)
+                .verify_certification(&Verifier(primary), Tag::UserId, &id)
                 .is_ok()
     });
     newest(own).filter(|signature| signature.typ() != Some(SignatureType::CertRevocation))

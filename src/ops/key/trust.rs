@@ -5,6 +5,7 @@ use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use super::{KeyError, read_if_present, replace_file};
+use crate::config::Config;
 use crate::error::{IoResultExt, Result, ResultExt};
 use crate::fetch::{self, Address, Downloader};
 use crate::ops::Shelf;
@@ -15,6 +16,11 @@ pub const DEFAULT_KEYRING: &str = "trustedkeys.gpg";
 const DEFAULT_KEYBOX: &str = "trustedkeys.kbx";
 const DEFAULT_KEYSERVER: &str = "hkps://keyserver.ubuntu.com";
 const MAX_DOWNLOAD: u64 = 16 << 20;
+
+/// Whether signatures go unchecked: as was asked, or else as the config says.
+pub fn ignores_signatures(config: &Config, asked: Option<bool>) -> bool {
+    asked.unwrap_or(config.gpg_disable_verify)
+}
 
 /// As in gpg, a name without a slash is a file in GnuPG's home. One that is only in the current
 /// directory is found too.
