@@ -82,6 +82,15 @@ pub struct TrustFlags {
     /// Accept a Release that is dated before the one held
     #[arg(long)]
     allow_older_release: bool,
+    /// Accept a Release that is dated in the future
+    #[arg(long)]
+    allow_future_release: bool,
+    /// Accept another suite's Release, or a new Origin, Label, Codename or priority
+    #[arg(long)]
+    allow_releaseinfo_change: Option<bool>,
+    /// Accept indexes and packages that have only MD5 or SHA-1 sums
+    #[arg(long)]
+    allow_weak_sums: Option<bool>,
 }
 
 impl From<TrustFlags> for Trust {
@@ -91,6 +100,9 @@ impl From<TrustFlags> for Trust {
             ignore_signatures: flags.ignore_signatures,
             allow_expired: flags.allow_expired_release,
             allow_older: flags.allow_older_release,
+            allow_future: flags.allow_future_release,
+            allow_releaseinfo_change: flags.allow_releaseinfo_change,
+            allow_weak_sums: flags.allow_weak_sums,
         }
     }
 }

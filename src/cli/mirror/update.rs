@@ -25,6 +25,9 @@ pub struct Args {
     /// Leave out index entries that cannot be used, with a warning
     #[arg(long)]
     skip_invalid: bool,
+    /// Leave out packages whose files upstream does not have, with a warning
+    #[arg(long)]
+    skip_missing: bool,
     /// No effect: there is one downloader
     #[arg(long, value_name = "NAME", hide_short_help = true)]
     downloader: Option<String>,
@@ -41,6 +44,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         ignore_checksums: args.ignore_checksums,
         skip_existing_packages: args.skip_existing_packages,
         skip_invalid: args.skip_invalid,
+        skip_missing: args.skip_missing,
         latest: args.latest,
     };
     let report = mirror::update(&args.download.shelf(context)?, &args.name, &options)?;

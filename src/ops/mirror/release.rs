@@ -28,6 +28,11 @@ pub struct Trust {
     pub ignore_signatures: Option<bool>,
     pub allow_expired: Option<bool>,
     pub allow_older: bool,
+    pub allow_future: bool,
+    /// Takes another suite's Release, and a new Origin, Label, Codename or priority.
+    pub allow_releaseinfo_change: Option<bool>,
+    /// Takes indexes and files that have neither SHA-256 nor SHA-512.
+    pub allow_weak_sums: Option<bool>,
 }
 
 /// A Release as it came, kept so that "not modified" can be judged by today's keys and date.

@@ -1,5 +1,7 @@
 //! Creating a mirror, and changing what it mirrors.
 
+use std::path::PathBuf;
+
 use super::cache::Cache;
 use super::lock::{IfUpdating, lock};
 use super::release::{Trust, Upstream};
@@ -45,6 +47,8 @@ pub struct MirrorEdit {
     pub download_appstream: Option<bool>,
     pub translations: Option<Vec<String>>,
     pub on_demand: Option<bool>,
+    /// What Release is verified with from now on. Empty for the default keyring.
+    pub keyrings: Option<Vec<PathBuf>>,
 }
 
 /// Reads and verifies upstream's Release, and nothing more.

@@ -36,6 +36,8 @@ pub struct UpdateOptions {
     pub skip_existing_packages: bool,
     /// Leaves out index entries that cannot be used, with a warning.
     pub skip_invalid: bool,
+    /// Leaves out packages whose files upstream does not have, with a warning.
+    pub skip_missing: bool,
     /// Takes only the highest version of each package.
     pub latest: bool,
 }

@@ -108,6 +108,12 @@ struct MirrorTrust {
     allow_expired: Option<bool>,
     /// Take a Release that is older than the one held.
     allow_older: bool,
+    /// Take a Release that is dated in the future.
+    allow_future: bool,
+    /// Take another suite's Release, or a new Origin, Label, Codename or priority.
+    allow_releaseinfo_change: Option<bool>,
+    /// Take indexes and packages that have only MD5 or SHA-1 sums.
+    allow_weak_sums: Option<bool>,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -119,6 +125,10 @@ struct MirrorUpdate {
     force_update: bool,
     skip_existing_packages: bool,
     latest_only: bool,
+    /// Leave out index entries that cannot be used.
+    skip_invalid: bool,
+    /// Leave out packages whose files upstream does not have.
+    skip_missing: bool,
 }
 
 impl From<MirrorSettings> for MirrorEdit {
@@ -138,20 +148,27 @@ impl From<MirrorSettings> for MirrorEdit {
             download_appstream: body.download_app_stream,
             translations: body.translations,
             on_demand: body.on_demand,
+            keyrings: None,
         }
     }
 }
 
 fn trust(call: &Call) -> Answer<Trust> {
     let body: MirrorTrust = call.body()?;
-    call.caller
-        .reserve_for_admin("Keyrings", !body.keyrings.is_empty())?;
-    call.caller
-        .reserve_for_admin("IgnoreSignatures", body.ignore_signatures == Some(true))?;
-    call.caller
-        .reserve_for_admin("AllowExpired", body.allow_expired == Some(true))?;
-    call.caller
-        .reserve_for_admin("AllowOlder", body.allow_older)?;
+    for (field, is_given) in [
+        ("Keyrings", !body.keyrings.is_empty()),
+        ("IgnoreSignatures", body.ignore_signatures == Some(true)),
+        ("AllowExpired", body.allow_expired == Some(true)),
+        ("AllowOlder", body.allow_older),
+        ("AllowFuture", body.allow_future),
+        (
+            "AllowReleaseinfoChange",
+            body.allow_releaseinfo_change == Some(true),
+        ),
+        ("AllowWeakSums", body.allow_weak_sums == Some(true)),
+    ] {
+        call.caller.reserve_for_admin(field, is_given)?;
+    }
     Ok(Trust {
         keyrings: body
             .keyrings
@@ -162,6 +179,9 @@ fn trust(call: &Call) -> Answer<Trust> {
         ignore_signatures: body.ignore_signatures,
         allow_expired: body.allow_expired,
         allow_older: body.allow_older,
+        allow_future: body.allow_future,
+        allow_releaseinfo_change: body.allow_releaseinfo_change,
+        allow_weak_sums: body.allow_weak_sums,
     })
 }
 
@@ -221,7 +241,8 @@ fn update(call: &Call) -> Answer<Job> {
         ignore_checksums: body.ignore_checksums,
         skip_existing_packages: body.skip_existing_packages,
         latest: body.latest_only,
-        ..UpdateOptions::default()
+        skip_invalid: body.skip_invalid,
+        skip_missing: body.skip_missing,
     };
     let resources = vec![
         Resource::Mirror(name.clone()),
