@@ -52,6 +52,11 @@ pub trait Target: Sync {
         progress: &dyn Progress,
     ) -> Result<Vec<Found>>;
 
+    /// The paths of all that lies under `directory`, which ends in `/`, whoever wrote it.
+    fn list_under(&self, _directory: &str) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
     /// Does as much of writing a file as can be done without changing what clients read.
     fn prepare(&self, item: &Item, verify: bool) -> Result<()>;
 

@@ -21,7 +21,7 @@ use crate::report::Progress;
 const ASK_SINGLY: usize = 64;
 const ASK_SINGLY_ONE_IN: usize = 20;
 
-struct Object {
+pub(super) struct Object {
     size: u64,
     md5: Option<Md5>,
 }
@@ -97,7 +97,11 @@ impl Remote<'_> {
             .iter()
             .map(|item| prefix_and_top(&item.path).1)
             .collect();
-        let listings = parallel::map(WORKERS, &Vec::from_iter(tops), |top| {
+        self.list_directories(&Vec::from_iter(tops))
+    }
+
+    pub(super) fn list_directories(&self, tops: &[&str]) -> Result<HashMap<String, Object>> {
+        let listings = parallel::map(WORKERS, tops, |top| {
             self.perform("list", top, async {
                 let options = ListOptions {
                     recursive: true,

@@ -208,6 +208,11 @@ impl Target for Remote<'_> {
         self.examine_all(items, total, verify, progress)
     }
 
+    fn list_under(&self, directory: &str) -> Result<Vec<String>> {
+        let objects = self.list_directories(&[directory])?;
+        Ok(objects.into_keys().collect())
+    }
+
     /// Only makes sure that there is something to upload.
     fn prepare(&self, item: &Item, _verify: bool) -> Result<()> {
         self.view.pool_path(&item.file).map(drop)
