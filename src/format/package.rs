@@ -9,8 +9,8 @@ use uuid::Uuid;
 use super::stanza::value_of;
 use super::version::without_epoch;
 use super::{
-    Checksums, FormatError, HashKind, PackageKey, Stanza, Version, file_list, index_entry, limits,
-    names,
+    Checksums, FileKind, FormatError, HashKind, PackageKey, Stanza, Version, file_list,
+    index_entry, limits, names,
 };
 
 #[derive(
@@ -29,10 +29,8 @@ pub enum PackageKind {
 impl PackageKind {
     /// What a file of this name holds, if it is a package.
     pub fn of_file_name(name: &str) -> Option<Self> {
-        match name.rsplit_once('.')?.1 {
-            "deb" | "ddeb" => Some(Self::Binary),
-            "udeb" => Some(Self::Udeb),
-            "dsc" => Some(Self::Source),
+        match FileKind::of(name) {
+            FileKind::Package(kind) => Some(kind),
             _ => None,
         }
     }

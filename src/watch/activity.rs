@@ -1,30 +1,24 @@
 //! What is in a folder, how long each file has been still, and whether someone is writing it.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
-use notify::event::{AccessKind, AccessMode, ModifyKind, RenameMode};
-use notify::{Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher};
+use notify::{Event, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher};
 use parking_lot::{Condvar, Mutex};
 
+use super::events::{Events, Writer};
 use crate::error::{IoResultExt, Result};
 use crate::ops::upload::{Fingerprint, Symlinks};
 
 /// How long a file must be still before it is looked into.
 pub(super) const SETTLE: Duration = Duration::from_millis(250);
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Writer {
-    /// It was written to, and has not been closed since.
-    Open,
-    Closed,
-    /// It was there first, events were lost, or the file system sends none.
-    Unknown,
-}
+/// The same for a file that someone may have open.
+const SETTLE_UNSEEN: Duration = Duration::from_secs(2);
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct FileActivity {
@@ -41,23 +35,40 @@ impl FileActivity {
     }
 
     pub fn is_settled(&self) -> bool {
-        self.writer != Writer::Open && self.still_for() >= SETTLE
+        match self.writer {
+            Writer::Open => false,
+            Writer::Unseen => self.still_for() >= SETTLE_UNSEEN,
+            Writer::Closed | Writer::Unknown => self.still_for() >= SETTLE,
+        }
     }
 }
 
 /// By name. Directories and hidden files, which is how rsync writes, are left out.
 pub(super) type Entries = BTreeMap<OsString, FileActivity>;
 
-#[derive(Default)]
-struct Events {
-    writers: HashMap<OsString, Writer>,
-    /// Who was writing the file that is being renamed, by the rename's cookie.
-    renaming: Option<(Option<usize>, Writer)>,
-    is_news: bool,
+/// Tells a directory from one that took its place. Inode numbers are used again, hence the birth.
+#[derive(PartialEq)]
+struct DirectoryId {
+    device: u64,
+    inode: u64,
+    born: Option<SystemTime>,
+}
+
+impl DirectoryId {
+    fn of(directory: &Path) -> Option<Self> {
+        let metadata = fs::metadata(directory).ok()?;
+        Some(Self {
+            device: metadata.dev(),
+            inode: metadata.ino(),
+            born: metadata.created().ok(),
+        })
+    }
 }
 
 pub(super) struct Activity {
     directory: PathBuf,
+    /// The directory whose events come.
+    id: Option<DirectoryId>,
     events: Arc<(Mutex<Events>, Condvar)>,
     entries: Entries,
     _notifier: Option<RecommendedWatcher>,
@@ -65,13 +76,17 @@ pub(super) struct Activity {
 
 impl Activity {
     pub fn start(directory: &Path) -> Self {
+        let id = DirectoryId::of(directory);
         let events = Arc::<(Mutex<Events>, Condvar)>::default();
         let shared = Arc::clone(&events);
         let handler = move |event: notify::Result<Event>| {
-            shared.0.lock().note(event);
-            shared.1.notify_one();
+            let mut events = shared.0.lock();
+            events.note(event);
+            if events.is_news {
+                shared.1.notify_one();
+            }
         };
-        let kinds = EventKindMask::CORE | EventKindMask::ACCESS_CLOSE;
+        let kinds = EventKindMask::CORE | EventKindMask::ALL_ACCESS;
         let notifier = RecommendedWatcher::new(handler, notify::Config::default().with_event_kinds(kinds))
             .and_then(|mut notifier| notifier.watch(directory, RecursiveMode::NonRecursive).map(|()| notifier))
             .inspect_err(|error| {
@@ -79,6 +94,7 @@ impl Activity {
             });
         Self {
             directory: directory.to_owned(),
+            id,
             events,
             entries: Entries::new(),
             _notifier: notifier.ok(),
@@ -101,6 +117,11 @@ impl Activity {
     }
 
     pub fn scan(&mut self, symlinks: Symlinks) -> Result<Entries> {
+        match DirectoryId::of(&self.directory) {
+            None => self.id = None,
+            id if id != self.id => *self = Self::start(&self.directory),
+            _ => {}
+        }
         let mut entries = Entries::new();
         let now = Instant::now();
         for listed in fs::read_dir(&self.directory).on_file("list", &self.directory)? {
@@ -126,7 +147,7 @@ impl Activity {
         }
         let events = self.events.0.lock();
         for (name, entry) in &mut entries {
-            entry.writer = events.writers.get(name).copied().unwrap_or(Writer::Unknown);
+            entry.writer = events.writer(name);
         }
         self.entries.clone_from(&entries);
         Ok(entries)
@@ -140,38 +161,4 @@ pub(super) fn metadata(path: &Path, symlinks: Symlinks) -> Option<fs::Metadata> 
         metadata = fs::metadata(path).unwrap_or(metadata);
     }
     (!metadata.is_dir()).then_some(metadata)
-}
-
-impl Events {
-    fn note(&mut self, event: notify::Result<Event>) {
-        self.is_news = true;
-        let Some(event) = event.ok().filter(|event| !event.need_rescan()) else {
-            // The close of any file may be among the lost events.
-            return self.writers.clear();
-        };
-        let Some(name) = event.paths.first().and_then(|path| path.file_name()) else {
-            return;
-        };
-        let writer = match event.kind {
-            EventKind::Modify(ModifyKind::Data(_)) => Writer::Open,
-            EventKind::Access(AccessKind::Close(AccessMode::Write)) => Writer::Closed,
-            EventKind::Modify(ModifyKind::Name(RenameMode::To)) => match self.renaming.take() {
-                Some((cookie, writer)) if cookie == event.tracker() => writer,
-                _ => Writer::Closed,
-            },
-            EventKind::Modify(ModifyKind::Name(RenameMode::From)) => {
-                self.renaming = self
-                    .writers
-                    .remove(name)
-                    .map(|writer| (event.tracker(), writer));
-                return;
-            }
-            EventKind::Create(_) | EventKind::Remove(_) => {
-                self.writers.remove(name);
-                return;
-            }
-            _ => return,
-        };
-        self.writers.insert(name.to_owned(), writer);
-    }
 }

@@ -2,24 +2,28 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsStr;
-use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
-use std::{fs, thread};
+use std::{fs, mem, thread};
 
-use tracing::{error, info, warn};
+use tracing::{info, warn};
 
 use super::activity::{self, Activity, Entries, SETTLE};
-use super::backoff::Backoff;
+use super::import::import;
 use super::policy::{self, Policy};
-use super::triage::{Action, Job, Triage};
-use super::{WatchError, rejected};
+use super::setbacks::{Setbacks, Work};
+use super::triage::{Job, Triage};
+use super::{WatchError, advice, rejected};
 use crate::config::WatchConfig;
-use crate::error::{ErrorKind, IoResultExt, Result};
+use crate::error::{ErrorKind, IoResultExt, Result, ResultExt};
 use crate::format::PackageKey;
-use crate::ops::upload::{self, Fingerprint, Input, Report};
+use crate::ops::upload::{
+    Accepted, Fingerprint, FolderRecord, FolderTotals, Input, RecordFile, Step, Symlinks,
+};
 use crate::ops::{Shelf, publish};
-use crate::store::Lock;
+use crate::report::LogReporter;
+use crate::store::{Lock, Repo};
 
 /// The shortest time between two looks, and the longest.
 const BUSY_LOOK: Duration = Duration::from_millis(40);
@@ -29,68 +33,84 @@ const STOP_CHECK: Duration = Duration::from_millis(200);
 /// While files keep coming, one that is ready waits this long for company.
 const GATHER: Duration = Duration::from_millis(600);
 
-/// A repo whose publications are behind, and the files that leave once they are not.
-#[derive(Default)]
-struct Unpublished {
-    inputs: Vec<Input>,
-    backoff: Backoff,
-}
-
-pub(super) struct Folder {
+pub struct Folder {
     shelf: Shelf,
     config: WatchConfig,
     activity: Activity,
-    unpublished: BTreeMap<String, Unpublished>,
+    /// The repos whose publications are behind, and the files that leave once they are not.
+    unpublished: BTreeMap<String, Vec<Input>>,
     /// Published, but still in the folder since another upload lists them or they cannot be removed.
     published: Vec<Input>,
+    setbacks: Setbacks,
+    totals: FolderTotals,
+    record: RecordFile,
+    is_record_behind: bool,
     _lock: Lock,
 }
 
 impl Folder {
+    /// Finds the mistakes in the settings, and changes nothing.
+    pub fn check(shelf: &Shelf, config: &WatchConfig) -> Result<()> {
+        if config.dir.as_os_str().is_empty() {
+            return Err(WatchError::NoDirectory.into());
+        }
+        let checked = Policy::new(shelf, config).and_then(|policy| policy.check(shelf));
+        checked.context(format_args!("cannot watch {}", config.dir.display()))
+    }
+
+    /// Checks the settings, makes the folder, and starts to note what happens in it.
     pub fn open(shelf: &Shelf, config: &WatchConfig) -> Result<Self> {
-        let policy = Policy::new(shelf, config)?;
-        policy.check(shelf)?;
+        Self::check(shelf, config)?;
+        let mut folder = Self::claim(shelf.with_reporter(Arc::new(LogReporter)), config)
+            .context(format_args!("cannot watch {}", config.dir.display()))?;
+        folder.save_record();
+        Ok(folder)
+    }
+
+    fn claim(shelf: Shelf, config: &WatchConfig) -> Result<Self> {
         let dir = fs::create_dir_all(&config.dir).and_then(|()| config.dir.canonicalize());
         let dir = dir.on_file("create", &config.dir)?;
-        if shelf
-            .pool
-            .root()
-            .canonicalize()
-            .is_ok_and(|pool| dir.starts_with(pool))
-        {
+        let pool = shelf.pool.root().canonicalize();
+        if pool.is_ok_and(|pool| dir.starts_with(pool)) {
             return Err(WatchError::InsidePool.into());
         }
         let lock = shelf.try_lock(&format!("watch {}", dir.display()))?;
+        let lock = lock.ok_or(WatchError::AlreadyWatched)?;
+        let record = RecordFile::open(&shelf, &dir)?;
         // Whatever was added while nobody watched is published at the start.
-        let behind = policy.repo.map(|repo| (repo.name, Unpublished::default()));
+        let repo = Policy::new(&shelf, config)?.repo;
+        let behind = repo.map(|repo| (repo.name, Vec::new()));
         Ok(Self {
-            shelf: shelf.clone(),
-            _lock: lock.ok_or(WatchError::AlreadyWatched)?,
             activity: Activity::start(&dir),
+            setbacks: Setbacks::new(
+                dir.clone(),
+                shelf.config.environment.clock,
+                record.saved().setbacks.clone(),
+            ),
             config: WatchConfig {
                 dir,
                 ..config.clone()
             },
+            shelf,
             unpublished: behind.into_iter().collect(),
             published: Vec::new(),
+            totals: record.saved().totals,
+            record,
+            is_record_behind: false,
+            _lock: lock,
         })
     }
 
+    /// Works until `stop` is set. Failures are logged and tried again.
     pub fn run(mut self, stop: &AtomicBool) {
         info!(folder = %self.config.dir.display(), repo = self.config.repo, "watching");
-        let mut backoff = Backoff::default();
         let mut last_look: Option<Instant> = None;
         let mut is_busy = false;
         while !stop.load(Ordering::Relaxed) {
-            if backoff.is_due() && (is_busy || last_look.is_none_or(|at| at.elapsed() >= IDLE_LOOK))
-            {
-                match self.look() {
-                    Ok(()) => backoff = Backoff::default(),
-                    Err(error) => {
-                        error!(folder = %self.config.dir.display(), reason = error.to_string(), "failed, will try again");
-                        backoff.fail();
-                    }
-                }
+            if is_busy || last_look.is_none_or(|at| at.elapsed() >= IDLE_LOOK) {
+                self.look_if_due();
+                self.setbacks.forget_inherited();
+                self.save_record();
                 last_look = Some(Instant::now());
             }
             thread::sleep(BUSY_LOOK);
@@ -98,185 +118,188 @@ impl Folder {
         }
     }
 
+    fn look_if_due(&mut self) {
+        if !self.setbacks.is_due(&Work::Look) {
+            return;
+        }
+        match self.look() {
+            Ok(()) => self.setbacks.clear(&Work::Look),
+            Err(error) => {
+                self.setbacks.fail(Work::Look, Step::Reading, &error);
+                // What has been added is still owed its publish.
+                self.publish();
+            }
+        }
+    }
+
     fn look(&mut self) -> Result<()> {
         let (shelf, config) = (self.shelf.clone(), self.config.clone());
         let policy = Policy::new(&shelf, &config)?;
         let entries = self.activity.scan(policy.symlinks())?;
+        self.setbacks.retain(|work| match work {
+            Work::File(name, fingerprint) => is_there(name, *fingerprint, &entries),
+            Work::Look | Work::Publish(_) => true,
+        });
         let patience = config.incomplete_after.unsigned_abs();
         let triage = Triage::new(&shelf, &policy, &config.dir, &entries, patience);
-        let imported = self.take_in(&policy, &triage, &entries);
+        self.take_in(&policy, &triage, &entries);
         self.publish();
-        let cleared = self.clear_published(&triage, &entries);
-        imported.and(cleared)
+        self.clear_published(&triage, &entries);
+        Ok(())
     }
 
     /// Imports what is ready, and sets aside what is refused.
-    fn take_in(&mut self, policy: &Policy, triage: &Triage, entries: &Entries) -> Result<()> {
-        let jobs = self.due_jobs(triage, entries)?;
-        let mut failures = Vec::new();
-        let mut outcome = Ok(());
-        for report in [self.add(policy, &jobs), self.include(policy, &jobs)] {
-            match report {
-                Ok(report) => failures.extend(self.accept(report)),
-                Err(error) => outcome = Err(error),
-            }
+    fn take_in(&mut self, policy: &Policy, triage: &Triage, entries: &Entries) {
+        let jobs = self.due_jobs(triage, entries);
+        let imported = import(&self.shelf, &self.config, policy, &jobs);
+        for accepted in imported.accepted {
+            self.accept(accepted);
         }
-        let mut reasons = BTreeMap::new();
-        for failed in failures {
-            // A full disk or a damaged store is no fault of the file.
-            if matches!(failed.error.kind(), ErrorKind::System | ErrorKind::Damaged) {
-                outcome = Err(failed.error.context(failed.file.display()));
-            } else {
-                reasons.insert(failed.file.clone(), failed.reason());
-            }
+        for removal in imported.removed {
+            info!(package = removal.package.label(), repo = removal.repo, cause = ?removal.cause, "removed");
         }
-        let rejections = jobs.iter().filter_map(|job| match job.action {
-            Action::Reject(reason) => Some((job, reason.to_owned())),
-            _ => Some((job, reasons.remove(&self.config.dir.join(&job.name))?)),
-        });
-        self.reject(rejections.collect(), policy, triage, entries)
-            .and(outcome)
+        for (job, error) in imported.postponed {
+            self.setbacks.fail(job.work(), Step::Adding, &error);
+        }
+        self.reject(imported.rejected, policy.symlinks(), triage, entries);
     }
 
-    fn due_jobs(&self, triage: &Triage, entries: &Entries) -> Result<Vec<Job>> {
-        let waiting = self.unpublished.values().flat_map(|repo| &repo.inputs);
-        let done = waiting
-            .chain(&self.published)
-            .filter(|input| is_unchanged(input, entries));
-        let mut jobs = triage.jobs(&done.map(name_of).collect())?;
+    fn due_jobs(&self, triage: &Triage, entries: &Entries) -> Vec<Job> {
+        let added = self.unpublished.values().flatten().chain(&self.published);
+        let done = added.filter(|input| is_there(name_of(input), input.fingerprint, entries));
+        let mut jobs = triage.jobs(&done.map(name_of).collect());
+        jobs.retain(|job| self.setbacks.is_due(&job.work()));
         let is_bursting = entries.values().any(|entry| entry.still_for() < SETTLE);
         if is_bursting && jobs.iter().all(|job| job.still_for < GATHER) {
             jobs.clear();
         }
-        Ok(jobs)
+        jobs
     }
 
-    fn add(&self, policy: &Policy, jobs: &[Job]) -> Result<Report> {
-        let packages = self.paths(jobs, Action::Add);
-        match policy.loose_packages() {
-            Ok(repo) if !packages.is_empty() => {
-                upload::add(&self.shelf, &repo.name, &packages, &policy.add_options())
-            }
-            _ => Ok(Report::default()),
+    fn accept(&mut self, accepted: Accepted) {
+        let packages: Vec<String> = accepted.packages.iter().map(PackageKey::label).collect();
+        info!(
+            file = accepted.file.display().to_string(),
+            repo = accepted.repo,
+            packages = packages.join(" "),
+            signers = (!accepted.signers.is_empty()).then(|| accepted.signers.join(" ")),
+            "accepted"
+        );
+        self.totals.accepted += 1;
+        for input in &accepted.inputs {
+            self.setbacks.clear(&work_on(input));
         }
-    }
-
-    fn include(&self, policy: &Policy, jobs: &[Job]) -> Result<Report> {
-        let uploads = self.paths(jobs, Action::Include);
-        if uploads.is_empty() {
-            return Ok(Report::default());
-        }
-        upload::include(&self.shelf, &uploads, &policy.include_options()?)
-    }
-
-    fn paths(&self, jobs: &[Job], action: Action) -> Vec<PathBuf> {
-        let chosen = jobs.iter().filter(|job| job.action == action);
-        chosen.map(|job| self.config.dir.join(&job.name)).collect()
-    }
-
-    /// Logs what was accepted and removed, and hands back what failed.
-    fn accept(&mut self, report: Report) -> Vec<upload::Failed> {
-        for accepted in report.accepted {
-            let packages: Vec<String> = accepted.packages.iter().map(PackageKey::label).collect();
-            info!(
-                file = accepted.file.display().to_string(),
-                repo = accepted.repo,
-                packages = packages.join(" "),
-                signers = (!accepted.signers.is_empty()).then(|| accepted.signers.join(" ")),
-                "accepted"
-            );
-            let behind = self.unpublished.entry(accepted.repo).or_default();
-            behind.inputs.extend(accepted.inputs);
-            behind.backoff = Backoff::default();
-        }
-        for removal in report.removed {
-            info!(package = removal.package.label(), repo = removal.repo, cause = ?removal.cause, "removed");
-        }
-        report.failed
+        self.setbacks.hurry(&Work::Publish(accepted.repo.clone()));
+        let waiting = self.unpublished.entry(accepted.repo).or_default();
+        waiting.extend(accepted.inputs);
     }
 
     fn reject(
-        &self,
+        &mut self,
         rejections: Vec<(&Job, String)>,
-        policy: &Policy,
+        symlinks: Symlinks,
         triage: &Triage,
         entries: &Entries,
-    ) -> Result<()> {
+    ) {
+        let dir = &self.config.dir;
         let leaving: HashSet<&OsStr> = rejections.iter().flat_map(|(job, _)| job.files()).collect();
         let mut staying = triage.claimed(|list| !leaving.contains(list));
         let is_as_judged = |name: &OsStr| {
-            let now = activity::metadata(&self.config.dir.join(name), policy.symlinks());
-            now.is_some_and(|now| Fingerprint::of(&now) == entries[name].fingerprint)
+            let now = activity::metadata(&dir.join(name), symlinks);
+            now.is_some_and(|now| is_there(name, Fingerprint::of(&now), entries))
         };
-        let mut outcome = Ok(());
-        for (job, mut reason) in rejections {
+        for (job, reason) in rejections {
             let mut companions: Vec<&OsStr> = job.companions.iter().map(AsRef::as_ref).collect();
             companions.retain(|name| !staying.contains(name));
             // A file that has changed meanwhile gets another look.
             if !is_as_judged(&job.name) || !companions.iter().all(|name| is_as_judged(name)) {
                 continue;
             }
-            if job.gave_up {
-                let waited =
-                    humantime::format_duration(Duration::from_secs(job.still_for.as_secs()));
-                reason = format!("still incomplete after {waited}: {reason}");
-            }
-            match rejected::set_aside(&self.config.dir, &job.name, &companions, &reason) {
-                Ok(()) => warn!(
-                    file = self.config.dir.join(&job.name).display().to_string(),
-                    reason, "rejected"
-                ),
-                Err(error) => outcome = Err(error),
+            let reason = job.explain(reason);
+            match rejected::set_aside(dir, &job.name, &companions, &reason) {
+                Ok(()) => {
+                    let file = dir.join(&job.name).display().to_string();
+                    warn!(file, reason, "rejected");
+                    self.totals.rejected += 1;
+                    self.setbacks.clear(&job.work());
+                }
+                Err(error) => self.setbacks.fail(job.work(), Step::Removing, &error),
             }
             // Gone now, so not for the next upload that lists them to move.
             staying.extend(companions);
         }
-        outcome
     }
 
     fn publish(&mut self) {
-        let signing = policy::signing(&self.config);
-        self.unpublished.retain(|repo, behind| {
-            if !behind.backoff.is_due() {
-                return true;
+        for (repo, mut inputs) in mem::take(&mut self.unpublished) {
+            let work = Work::Publish(repo.clone());
+            if self.is_gone(&repo) {
+                // Its files count as new again, and are judged against what there is now.
+                self.setbacks.clear(&work);
+            } else if self.setbacks.is_due(&work) && self.update_publications(&repo) {
+                self.published.append(&mut inputs);
+            } else {
+                self.unpublished.insert(repo, inputs);
             }
-            match publish::update_for_repo(&self.shelf, repo, &signing) {
-                Ok(updated) => {
-                    if !updated.is_empty() {
-                        info!(repo, publications = updated.len(), "published");
-                    }
-                    self.published.append(&mut behind.inputs);
-                    false
-                }
-                Err(error) => {
-                    error!(
-                        repo,
-                        reason = error.to_string(),
-                        hint = error.hint(),
-                        "publishing failed, will try again"
-                    );
-                    behind.backoff.fail();
-                    true
-                }
-            }
-        });
+        }
     }
 
-    fn clear_published(&mut self, triage: &Triage, entries: &Entries) -> Result<()> {
-        let mut published = std::mem::take(&mut self.published);
-        published.retain(|input| is_unchanged(input, entries));
+    fn is_gone(&self, repo: &str) -> bool {
+        let found = (self.shelf.store.read()).and_then(|txn| txn.get::<Repo>(repo));
+        found.is_err_and(|error| error.kind() == ErrorKind::NotFound)
+    }
+
+    /// False if that failed.
+    fn update_publications(&mut self, repo: &str) -> bool {
+        let work = Work::Publish(repo.to_owned());
+        match publish::update_for_repo(&self.shelf, repo, &policy::signing(&self.config)) {
+            Ok(updated) => {
+                if !updated.is_empty() {
+                    info!(repo, publications = updated.len(), "published");
+                    self.totals.publishes += 1;
+                }
+                self.setbacks.clear(&work);
+                true
+            }
+            Err(error) => {
+                let hint = advice::for_publishing(&error, &self.shelf, repo);
+                self.setbacks
+                    .fail_with_hint(work, Step::Publishing, &error, hint);
+                self.totals.failed_publishes += 1;
+                false
+            }
+        }
+    }
+
+    fn clear_published(&mut self, triage: &Triage, entries: &Entries) {
+        let mut published = mem::take(&mut self.published);
+        published.retain(|input| is_there(name_of(input), input.fingerprint, entries));
         let leaving: HashSet<&OsStr> = published.iter().map(name_of).collect();
         let staying = triage.claimed(|list| !leaving.contains(list));
-        let mut outcome = Ok(());
         for input in &published {
-            if staying.contains(name_of(input)) {
+            let work = work_on(input);
+            if staying.contains(name_of(input)) || !self.setbacks.is_due(&work) {
                 self.published.push(input.clone());
             } else if let Err(error) = input.remove() {
                 self.published.push(input.clone());
-                outcome = Err(error);
+                self.setbacks.fail(work, Step::Removing, &error);
             }
         }
-        outcome
+    }
+
+    fn save_record(&mut self) {
+        let saved = self.record.save(FolderRecord {
+            dir: self.config.dir.clone(),
+            repo: self.config.repo.clone(),
+            setbacks: self.setbacks.reported(),
+            totals: self.totals,
+        });
+        let was_behind = mem::replace(&mut self.is_record_behind, saved.is_err());
+        if let Err(error) = saved
+            && !was_behind
+        {
+            warn!(reason = error.to_string(), "`status` is not up to date");
+        }
     }
 }
 
@@ -284,8 +307,11 @@ fn name_of(input: &Input) -> &OsStr {
     input.path.file_name().unwrap_or_default()
 }
 
-fn is_unchanged(input: &Input, entries: &Entries) -> bool {
-    entries
-        .get(name_of(input))
-        .is_some_and(|entry| entry.fingerprint == input.fingerprint)
+fn work_on(input: &Input) -> Work {
+    Work::File(name_of(input).to_owned(), input.fingerprint)
+}
+
+fn is_there(name: &OsStr, fingerprint: Fingerprint, entries: &Entries) -> bool {
+    let entry = entries.get(name);
+    entry.is_some_and(|entry| entry.fingerprint == fingerprint)
 }

@@ -5,22 +5,24 @@
 //! updated: after a crash it is imported again, which is harmless, and the publish is made up for.
 
 mod activity;
-mod backoff;
+mod advice;
+mod events;
 mod folder;
+mod import;
 mod policy;
 mod readiness;
 mod rejected;
+mod setbacks;
+mod siblings;
 mod triage;
 
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::thread;
 
-use self::folder::Folder;
+pub use self::folder::Folder;
 use crate::config::WatchConfig;
-use crate::error::{ErrorKind, Failure, Result, ResultExt};
+use crate::error::{ErrorKind, Failure, Result};
 use crate::ops::Shelf;
-use crate::report::LogReporter;
 
 #[derive(Debug, thiserror::Error)]
 pub enum WatchError {
@@ -50,14 +52,7 @@ pub struct Watcher {
 impl Watcher {
     /// Checks the settings, makes the folders, and starts to note what happens in them.
     pub fn open(shelf: &Shelf, folders: &[WatchConfig]) -> Result<Self> {
-        let shelf = &shelf.with_reporter(Arc::new(LogReporter));
-        let open = |config: &WatchConfig| {
-            if config.dir.as_os_str().is_empty() {
-                return Err(WatchError::NoDirectory.into());
-            }
-            Folder::open(shelf, config)
-                .context(format_args!("cannot watch {}", config.dir.display()))
-        };
+        let open = |config| Folder::open(shelf, config);
         let folders = folders.iter().map(open).collect::<Result<_>>()?;
         Ok(Self { folders })
     }

@@ -55,9 +55,11 @@ impl<'c> Policy<'c> {
     /// The repo for packages that come without a .changes, or why there is none.
     pub fn loose_packages(&self) -> Result<&Repo, &'static str> {
         match &self.repo {
-            _ if self.demands_signatures => Err("this folder takes only signed uploads"),
+            _ if self.demands_signatures => Err(
+                "this folder takes only signed uploads; send it with a signed .changes that lists it",
+            ),
             Some(repo) if !self.config.uploads_only => Ok(repo),
-            _ => Err("this folder takes only uploads"),
+            _ => Err("this folder takes only uploads; send it with a .changes that lists it"),
         }
     }
 

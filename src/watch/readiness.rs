@@ -3,7 +3,7 @@
 
 use std::path::Path;
 
-use crate::format::{Changes, Dsc, FormatError, PackageFile, Stanza, deb, without_epoch};
+use crate::format::{Changes, Dsc, FileKind, FormatError, PackageFile, Stanza, deb, without_epoch};
 use crate::ops::upload::{Input, Symlinks, UploadError};
 
 #[derive(Default)]
@@ -39,7 +39,7 @@ pub(super) fn read_list(path: &Path, symlinks: Symlinks) -> Reading {
                 .map_or_else(|| unparsed(true), unopened);
         }
     };
-    let parsed = match path.extension().is_some_and(|extension| extension == "dsc") {
+    let parsed = match FileKind::of(path) == FileKind::DSC {
         true => Dsc::parse(&bytes).map(|dsc| (dsc.fields, dsc.files)),
         false => Changes::parse(&bytes).map(|changes| (changes.fields, changes.files)),
     };

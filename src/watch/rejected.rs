@@ -11,10 +11,9 @@ use std::path::Path;
 use rustix::fs::{AtFlags, CWD, Mode, OFlags};
 
 use crate::error::{IoResultExt, Result};
+use crate::ops::upload::{REASON_SUFFIX, REJECTED_DIRECTORY};
 use crate::text;
 
-const DIRECTORY: &str = "rejected";
-const REASON_SUFFIX: &str = ".reason";
 /// Leaves room for a number and the suffix.
 const LONGEST_NAME: usize = 235;
 
@@ -25,7 +24,7 @@ pub(super) fn set_aside(
     companions: &[&OsStr],
     reason: &str,
 ) -> Result<()> {
-    let path = folder.join(DIRECTORY);
+    let path = folder.join(REJECTED_DIRECTORY);
     let rejected = open_directory(&path).on_file("use", &path)?;
     let move_in = |name: &OsStr, new_name: OsString| {
         let moved = rustix::fs::renameat(CWD, folder.join(name), &rejected, new_name);
@@ -34,10 +33,15 @@ pub(super) fn set_aside(
     let new_name = free_name(&rejected, name);
     write_reason(&rejected, &new_name, reason).on_file("write in", &path)?;
     // The list goes last: without it, its packages would pass for loose ones.
-    for companion in companions {
-        move_in(companion, free_name(&rejected, companion))?;
+    let moved = (companions.iter())
+        .try_for_each(|companion| move_in(companion, free_name(&rejected, companion)))
+        .and_then(|()| move_in(name, new_name.clone()));
+    if moved.is_err() {
+        // Else each new attempt would leave one more reason behind.
+        let reason = suffixed(&new_name, REASON_SUFFIX);
+        let _ = rustix::fs::unlinkat(&rejected, reason, AtFlags::empty());
     }
-    move_in(name, new_name)
+    moved
 }
 
 fn open_directory(path: &Path) -> io::Result<OwnedFd> {

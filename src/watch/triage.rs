@@ -3,39 +3,58 @@
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
+use std::rc::Rc;
 use std::time::Duration;
 
-use super::activity::{Entries, FileActivity, SETTLE, Writer};
+use super::activity::{Entries, FileActivity, SETTLE};
+use super::events::Writer;
 use super::policy::Policy;
 use super::readiness::{self, Reading};
-use crate::error::Result;
-use crate::format::{PackageFile, PackageKind};
+use super::setbacks::Work;
+use super::siblings::Siblings;
+use crate::error::{Error, Result};
+use crate::format::{FileKind, PackageFile};
 use crate::ops::Shelf;
-use crate::ops::upload::find_stored;
+use crate::ops::upload::{Fingerprint, find_stored};
 
 /// How long to wait when more is possible but unlikely: for the rest of half a file that its
 /// writer has closed, and for the .changes of a package that has a .buildinfo beside it.
 const SHORT_WAIT: Duration = Duration::from_secs(10);
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Action {
     Include,
     Add,
     Reject(&'static str),
+    /// Whether it is ready cannot be told just now.
+    Postpone(Rc<Error>),
 }
 
 pub(super) struct Job {
     pub name: OsString,
+    fingerprint: Fingerprint,
     pub action: Action,
     /// The other files that go with it.
     pub companions: Vec<OsString>,
     /// Since any of its files changed.
     pub still_for: Duration,
     /// It is tried only because waiting for the rest is over.
-    pub gave_up: bool,
+    gave_up: bool,
 }
 
 impl Job {
+    pub fn work(&self) -> Work {
+        Work::File(self.name.clone(), self.fingerprint)
+    }
+
+    /// The whole reason for its rejection.
+    pub fn explain(&self, cause: String) -> String {
+        if !self.gave_up {
+            return cause;
+        }
+        let waited = humantime::format_duration(Duration::from_secs(self.still_for.as_secs()));
+        format!("still incomplete after {waited}: {cause}")
+    }
+
     pub fn files(&self) -> impl Iterator<Item = &OsStr> {
         self.companions
             .iter()
@@ -50,6 +69,8 @@ pub(super) struct Triage<'a> {
     directory: &'a Path,
     entries: &'a Entries,
     patience: Duration,
+    /// Whether any file is still growing.
+    is_receiving: bool,
     /// Every .changes and .dsc, even one that is still being written.
     lists: BTreeMap<&'a OsStr, Reading>,
 }
@@ -62,7 +83,12 @@ impl<'a> Triage<'a> {
         entries: &'a Entries,
         patience: Duration,
     ) -> Self {
-        let is_list = |name: &&OsString| matches!(extension(name), "changes" | "dsc");
+        let is_list =
+            |name: &&OsString| matches!(FileKind::of(name), FileKind::Changes | FileKind::DSC);
+        let is_arriving = |entry: &FileActivity| {
+            let is_growing = entry.writer == Writer::Open && entry.still_for() < patience;
+            is_growing || entry.still_for() < SETTLE
+        };
         let read = |name: &'a OsString| {
             (
                 name.as_os_str(),
@@ -75,6 +101,7 @@ impl<'a> Triage<'a> {
             directory,
             entries,
             patience,
+            is_receiving: entries.values().any(is_arriving),
             lists: entries.keys().filter(is_list).map(read).collect(),
         }
     }
@@ -90,22 +117,22 @@ impl<'a> Triage<'a> {
     }
 
     /// What can be done now about the files that are not `done`.
-    pub fn jobs(&self, done: &HashSet<&OsStr>) -> Result<Vec<Job>> {
-        let in_uploads = self.claimed(|list| extension(list) == "changes");
-        let in_sources = self.claimed(|list| extension(list) == "dsc");
+    pub fn jobs(&self, done: &HashSet<&OsStr>) -> Vec<Job> {
+        let in_uploads = self.claimed(|list| FileKind::of(list) == FileKind::Changes);
+        let in_sources = self.claimed(|list| FileKind::of(list) == FileKind::DSC);
         let under_way = self.signs_of_uploads();
         let mut jobs = Vec::new();
         for (name, entry) in self.entries {
             let name = name.as_os_str();
-            let is_package = PackageKind::of_file_name(&name.to_string_lossy()).is_some();
+            let kind = FileKind::of(name);
             let job = if done.contains(name) || entry.still_for() < SETTLE {
                 None
-            } else if extension(name) == "changes" {
-                self.when_whole(name, &self.lists[name], Action::Include)?
+            } else if kind == FileKind::Changes {
+                self.when_whole(name, &self.lists[name], Action::Include)
             } else if in_uploads.contains(name) {
                 None
-            } else if is_package {
-                self.loose_package(name, &under_way)?
+            } else if matches!(kind, FileKind::Package(_)) {
+                self.loose_package(name, &under_way)
             } else if is_part_of_a_package(name) && !in_sources.contains(name) {
                 self.stray(name, "no .changes or .dsc that lists it has come")
             } else {
@@ -113,12 +140,12 @@ impl<'a> Triage<'a> {
             };
             jobs.extend(job);
         }
-        Ok(jobs)
+        jobs
     }
 
-    fn loose_package(&self, name: &OsStr, under_way: &[(&OsStr, String)]) -> Result<Option<Job>> {
+    fn loose_package(&self, name: &OsStr, under_way: &Siblings) -> Option<Job> {
         if let Err(reason) = self.policy.loose_packages() {
-            return Ok(self.stray(name, reason));
+            return self.stray(name, reason);
         }
         let binary;
         let reading = match self.lists.get(name) {
@@ -129,43 +156,37 @@ impl<'a> Triage<'a> {
             }
         };
         // dput sends the .changes last, so a package waits while more of its build arrives.
-        let is_of_same_build = |(other, text): &(&OsStr, String)| {
-            let (package, rest) = text.split_once('_').unwrap_or_default();
-            let after_version = rest.strip_prefix(&reading.version).unwrap_or_default();
-            *other != name
-                && package.contains(&reading.source)
-                && after_version.starts_with(['_', '.'])
-        };
-        if !reading.source.is_empty() && under_way.iter().any(is_of_same_build) {
-            return Ok(None);
+        if under_way.has_other(&name.to_string_lossy(), &reading.source, &reading.version) {
+            return None;
         }
         self.when_whole(name, reading, Action::Add)
     }
 
-    /// The files that suggest that an upload is arriving, with their names as text.
-    fn signs_of_uploads(&self) -> Vec<(&OsStr, String)> {
-        let is_sign = |name: &OsStr, entry: &FileActivity| match extension(name) {
+    /// The files that suggest that an upload is arriving.
+    fn signs_of_uploads(&self) -> Siblings<'a> {
+        let is_sign = |name: &OsStr, entry: &FileActivity| match FileKind::of(name) {
             _ if entry.still_for() >= self.patience => false,
             _ if !entry.is_settled() => true,
-            "buildinfo" => entry.still_for() < SHORT_WAIT,
-            "changes" => !self.lists[name].is_whole,
+            FileKind::Buildinfo => entry.still_for() < SHORT_WAIT,
+            FileKind::Changes => !self.lists[name].is_whole,
             _ => false,
         };
         let signs = self
             .entries
             .iter()
             .filter(|(name, entry)| is_sign(name, entry));
-        signs
-            .map(|(name, _)| (name.as_os_str(), name.to_string_lossy().into_owned()))
-            .collect()
+        Siblings::new(signs.filter_map(|(name, _)| name.to_str()))
     }
 
-    fn when_whole(&self, name: &OsStr, reading: &Reading, action: Action) -> Result<Option<Job>> {
+    fn when_whole(&self, name: &OsStr, reading: &Reading, action: Action) -> Option<Job> {
         let entry = &self.entries[name];
         let mut job = self.job(name, action);
         let mut is_complete = reading.is_whole && entry.is_settled();
         for listed in &reading.listed {
-            is_complete &= self.has_arrived(&reading.source, listed)?;
+            match self.has_arrived(&reading.source, listed) {
+                Ok(has_arrived) => is_complete &= has_arrived,
+                Err(error) => return Some(self.job(name, Action::Postpone(Rc::new(error)))),
+            }
         }
         let patience = match entry.writer {
             Writer::Closed if !reading.is_whole && reading.listed.is_empty() => {
@@ -174,7 +195,7 @@ impl<'a> Triage<'a> {
             _ => self.patience,
         };
         job.gave_up = !is_complete;
-        Ok((is_complete || job.still_for >= patience.max(SETTLE)).then_some(job))
+        (is_complete || job.still_for >= patience.max(SETTLE)).then_some(job)
     }
 
     fn has_arrived(&self, source: &str, listed: &PackageFile) -> Result<bool> {
@@ -189,11 +210,7 @@ impl<'a> Triage<'a> {
     /// over while any file is still growing.
     fn stray(&self, name: &OsStr, reason: &'static str) -> Option<Job> {
         let job = self.job(name, Action::Reject(reason));
-        let is_growing = |entry: &FileActivity| {
-            entry.writer == Writer::Open && entry.still_for() < self.patience
-        };
-        let is_arriving = |entry: &FileActivity| is_growing(entry) || entry.still_for() < SETTLE;
-        (job.still_for >= self.patience && !self.entries.values().any(is_arriving)).then_some(job)
+        (job.still_for >= self.patience && !self.is_receiving).then_some(job)
     }
 
     fn job(&self, name: &OsStr, action: Action) -> Job {
@@ -209,6 +226,7 @@ impl<'a> Triage<'a> {
             .map(|other| self.entries[other].still_for());
         Job {
             name: name.to_owned(),
+            fingerprint: self.entries[name].fingerprint,
             action,
             still_for: ages.fold(self.entries[name].still_for(), Duration::min),
             companions,
@@ -217,16 +235,9 @@ impl<'a> Triage<'a> {
     }
 }
 
-fn extension(name: &OsStr) -> &str {
-    Path::new(name)
-        .extension()
-        .and_then(OsStr::to_str)
-        .unwrap_or_default()
-}
-
 /// Files of any other kind are the operator's own, and are left alone.
 fn is_part_of_a_package(name: &OsStr) -> bool {
-    let name = name.to_string_lossy();
+    let name = name.to_string_lossy().to_ascii_lowercase();
     name.contains('_')
         && (name.contains(".tar.") || name.ends_with(".diff.gz") || name.ends_with(".buildinfo"))
 }

@@ -9,6 +9,7 @@ use super::Report;
 use super::input::{self, Input, Symlinks};
 use super::intake::Intake;
 use crate::error::Result;
+use crate::format::FileKind;
 use crate::ops::Shelf;
 use crate::report::Unit;
 use crate::store::{Repo, Retention};
@@ -36,8 +37,10 @@ pub fn add(
     options: &AddOptions,
 ) -> Result<Report> {
     let repo: Repo = shelf.store.read()?.get(repo)?;
-    let found = input::find(locations, &["deb", "udeb", "ddeb", "dsc", "buildinfo"]);
-    let is_build_record = |path: &PathBuf| input::has_extension(path, "buildinfo");
+    let found = input::find(locations, |kind| {
+        matches!(kind, FileKind::Package(_) | FileKind::Buildinfo)
+    });
+    let is_build_record = |path: &PathBuf| FileKind::of(path) == FileKind::Buildinfo;
     let (build_records, packages): (Vec<_>, Vec<_>) =
         found.wanted.into_iter().partition(is_build_record);
 

@@ -8,7 +8,7 @@ use super::input::{self, Input};
 use super::intake::{Delivery, Intake};
 use super::{AddOptions, Failed, Report, UploadError, Uploaders};
 use crate::error::{Result, ResultExt};
-use crate::format::{Changes, PackageFile, PackageKind, clearsigned};
+use crate::format::{Changes, FileKind, PackageFile, PackageKind, clearsigned};
 use crate::ops::{Shelf, key};
 use crate::report::Unit;
 use crate::sign::{Keyring, SignedBy};
@@ -46,7 +46,7 @@ pub fn include(shelf: &Shelf, locations: &[PathBuf], options: &IncludeOptions) -
         template: Template::parse(template)?,
         keyring: keyring.transpose()?,
     };
-    let found = input::find(locations, &["changes"]);
+    let found = input::find(locations, |kind| kind == FileKind::Changes);
     let mut report = Report {
         failed: found.failed,
         ..Report::default()

@@ -11,7 +11,7 @@ use walkdir::WalkDir;
 
 use super::{Failed, UploadError};
 use crate::error::{IoResultExt, Result};
-use crate::format::{FormatError, limits};
+use crate::format::{FileKind, FormatError, limits};
 
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
 pub enum Symlinks {
@@ -21,7 +21,7 @@ pub enum Symlinks {
 }
 
 /// Tells one state of a file from the next without reading it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Fingerprint {
     pub size: u64,
     inode: u64,
@@ -114,9 +114,9 @@ pub(super) struct Found {
     pub failed: Vec<Failed>,
 }
 
-/// Finds the files with one of `extensions` among `locations` and below them.
-pub(super) fn find(locations: &[PathBuf], extensions: &[&str]) -> Found {
-    let is_wanted = |path: &Path| extensions.iter().any(|wanted| has_extension(path, wanted));
+/// Finds the files of a wanted kind among `locations` and below them.
+pub(super) fn find(locations: &[PathBuf], is_wanted: fn(FileKind) -> bool) -> Found {
+    let is_wanted = |path: &Path| is_wanted(FileKind::of(path));
     let mut found = Found::default();
     for location in locations {
         for entry in WalkDir::new(location) {
@@ -141,8 +141,4 @@ pub(super) fn find(locations: &[PathBuf], extensions: &[&str]) -> Found {
         .sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
     found.wanted.dedup();
     found
-}
-
-pub(super) fn has_extension(path: &Path, extension: &str) -> bool {
-    path.extension().is_some_and(|found| found == extension)
 }

@@ -10,7 +10,7 @@ use super::input::{self, Input};
 use super::{AddOptions, Failed, UploadError};
 use crate::error::{Error, IoResultExt, Result, ResultExt};
 use crate::format::{
-    Checksums, Dsc, Hasher, Package, PackageFile, PackageKey, PackageKind, deb, names,
+    Checksums, Dsc, FileKind, Hasher, Package, PackageFile, PackageKey, PackageKind, deb, names,
 };
 use crate::ops::Shelf;
 use crate::pool::Batch;
@@ -97,7 +97,7 @@ impl Intake<'_> {
     fn read_loose(&self, path: &Path, companions: &mut Vec<PathBuf>) -> Result<Delivery> {
         let copied = self.copy_in(path)?;
         let mut files = Vec::new();
-        let candidate = if input::has_extension(path, "dsc") {
+        let candidate = if FileKind::of(path) == FileKind::DSC {
             let dsc = read_dsc(&copied.copy)?;
             companions.extend(dsc.files.iter().map(|file| path.with_file_name(&file.name)));
             for listed in &dsc.files {

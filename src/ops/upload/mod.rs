@@ -8,16 +8,23 @@ mod add;
 mod admit;
 mod clash;
 mod error;
+mod folders;
 mod include;
 mod input;
 mod intake;
+mod overwrite;
 mod report;
 mod uploaders;
 
 pub use add::{AddOptions, add};
 pub use error::UploadError;
+pub use folders::{
+    Concern, FolderRecord, FolderStatus, FolderTotals, REASON_SUFFIX, REJECTED_DIRECTORY,
+    RecordFile, Rejection, Setback, Step, watched_folders,
+};
 pub use include::{DEFAULT_REPO_TEMPLATE, IncludeOptions, include};
 pub use input::{Fingerprint, Input, Symlinks};
 pub use intake::find_stored;
+pub use overwrite::overwrite_commands;
 pub use report::{Accepted, Failed, Removal, RemovalCause, Report};
 pub use uploaders::Uploaders;

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::{Input, UploadError};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::PackageKey;
 use crate::ops::Shelf;
 
@@ -55,6 +55,12 @@ impl Failed {
             error: error.into(),
             companions: Vec::new(),
         }
+    }
+
+    /// False if the same file may well be taken later: a full disk or a damaged store is no fault
+    /// of a file.
+    pub fn is_own_fault(&self) -> bool {
+        !matches!(self.error.kind(), ErrorKind::System | ErrorKind::Damaged)
     }
 
     /// The cause, and the way out if there is one.
