@@ -11,6 +11,11 @@ pub trait Reporter: Send + Sync {
     fn progress(&self, _label: &str, _total: u64, _unit: Unit) -> Box<dyn Progress> {
         Box::new(Unseen)
     }
+
+    /// Starts one of the counts that a REST task shows. Unlike progress, it is not drawn.
+    fn tally(&self, _what: Tally, _total: u64) -> Box<dyn Progress> {
+        Box::new(Unseen)
+    }
 }
 
 pub trait Progress: Send + Sync {
@@ -21,6 +26,13 @@ pub trait Progress: Send + Sync {
 pub enum Unit {
     Items,
     Bytes,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Tally {
+    Packages,
+    DownloadBytes,
+    PackagesToDelete,
 }
 
 /// Reports to the log, for work that nobody is watching.

@@ -20,6 +20,18 @@ pub enum Request {
     Help(Vec<OsString>),
 }
 
+impl Request {
+    /// The command without its flags and arguments, such as `repo add`.
+    pub fn command_words(&self) -> String {
+        let Self::Run(line) = self else {
+            return String::new();
+        };
+        let words = line.iter().map(|word| word.to_string_lossy());
+        let words: Vec<_> = words.take_while(|word| !word.starts_with('-')).collect();
+        words.join(" ")
+    }
+}
+
 struct Flag {
     name: String,
     value: Option<OsString>,

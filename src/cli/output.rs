@@ -1,10 +1,13 @@
 //! Standard output.
 
+use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Write};
 
 use bstr::ByteSlice;
 use parking_lot::Mutex;
 
+use super::Context;
+use crate::config::Flavor;
 use crate::error::{IoResultExt, Result};
 use crate::text;
 
@@ -23,7 +26,7 @@ impl Output {
         Self(BufWriter::with_capacity(64 << 10, Stdout { is_terminal }))
     }
 
-    pub fn line(&mut self, line: impl std::fmt::Display) -> Result<()> {
+    pub fn line(&mut self, line: impl Display) -> Result<()> {
         writeln!(self, "{line}").on_file("write to", "standard output")
     }
 
@@ -49,6 +52,27 @@ impl Write for Output {
 
     fn flush(&mut self) -> io::Result<()> {
         self.0.flush()
+    }
+}
+
+/// What a command says of its result. Scripts read it, so each name of the program has its own.
+pub struct Wording {
+    pub debshelf: String,
+    pub aptly: String,
+}
+
+impl Context {
+    /// Prints the wording for the name that the program was run under.
+    pub fn outcome(&self, wording: Wording) -> Result<()> {
+        self.line(match self.config().flavor {
+            Flavor::Debshelf => wording.debshelf,
+            Flavor::Aptly => wording.aptly,
+        })
+    }
+
+    /// Prints a line that only scripts written for aptly expect.
+    pub fn aptly_line(&self, line: impl Display) -> Result<()> {
+        self.lines((self.config().flavor == Flavor::Aptly).then_some(line))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Finding, reading and checking the config file.
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use serde::Deserializer;
@@ -65,6 +65,12 @@ impl Config {
         Ok((config, warnings))
     }
 
+    /// The first of the flavor's own files that exists.
+    pub fn find_file(flavor: Flavor, environment: &Environment) -> Option<PathBuf> {
+        let mut files = flavor.config_files(environment).into_iter();
+        files.find(|file| is_there(file))
+    }
+
     /// [`Config::load`], with `~` and relative paths left as they are.
     fn load_as_written(
         flavor: Flavor,
@@ -81,10 +87,7 @@ impl Config {
                 }
                 Some(file)
             }
-            None => flavor
-                .config_files(&environment)
-                .into_iter()
-                .find(|file| is_there(file)),
+            None => Self::find_file(flavor, &environment),
         };
         config.environment = environment;
         let Some(file) = config.file.clone() else {
@@ -128,6 +131,8 @@ impl Config {
         let mut options = serde_saphyr::Options::default();
         // A quoted line could be one with a secret.
         options.with_snippet = false;
+        // Comments that are kept are also counted, against a limit.
+        options.emit_comments = false;
         let mut found = Findings::default();
         let outcome =
             serde_saphyr::with_deserializer_from_str_with_options(yaml, options, |parser| {

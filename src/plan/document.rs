@@ -106,6 +106,8 @@ enum Yaml {
 fn from_yaml(text: &str) -> Result<Node, Flaw> {
     let options = serde_saphyr::options! {
         with_snippet: false,
+        // Comments that are kept are also counted, against a limit.
+        emit_comments: false,
         non_finite_float_policy: serde_saphyr::NonFiniteFloatPolicy::PassThrough,
     };
     match serde_saphyr::from_str_with_options(text, options) {

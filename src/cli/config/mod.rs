@@ -1,5 +1,7 @@
+mod default;
 mod show;
 
+pub(super) use self::default::write_default;
 use crate::cli::Context;
 use crate::error::Result;
 

@@ -11,7 +11,7 @@ pub enum SnapshotError {
     HasChildren { name: String, children: Vec<String> },
     #[error("snapshots cannot be sorted by {0:?}, only by name or time")]
     UnknownOrder(String),
-    #[error("-latest keeps one version and -no-remove keeps all, so they cannot be combined")]
+    #[error("the newest version alone and every version cannot both be kept")]
     LatestAndNoRemove,
     #[error("there is no snapshot to merge")]
     NothingToMerge,
@@ -33,6 +33,7 @@ impl Failure for SnapshotError {
         let hint = match self {
             Self::Published { .. } => "run `publish switch` or `publish drop` first",
             Self::HasChildren { .. } => "-force drops it all the same; the others stay whole",
+            Self::LatestAndNoRemove => "give -latest or -no-remove, not both",
             Self::KeepsNothing => "give -keep, -older-than or both",
             _ => return None,
         };

@@ -1,12 +1,15 @@
 //! Standard error: messages, progress bars and the log.
 
+mod aptly_errors;
+
 use std::io::{self, IsTerminal, Write};
-use std::sync::LazyLock;
+use std::sync::{LazyLock, OnceLock};
 
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
+use tracing_subscriber::{Registry, reload};
 
 use crate::config::{Config, Flavor, LogFormat, LogLevel};
 use crate::error::Error;
@@ -14,6 +17,8 @@ use crate::report::{Progress, Reporter, Unit, Unseen};
 use crate::text;
 
 static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
+
+static LOG_FILTER: OnceLock<reload::Handle<Targets, Registry>> = OnceLock::new();
 
 pub struct Terminal;
 
@@ -59,7 +64,15 @@ impl Drop for Bar {
 }
 
 pub fn show_error(flavor: Flavor, error: &Error) {
-    say(&format!("{}: error: {error}", flavor.name()));
+    show_failure(flavor, "", error);
+}
+
+/// Says why `command`, such as `repo add`, failed.
+pub fn show_failure(flavor: Flavor, command: &str, error: &Error) {
+    say(&match flavor {
+        Flavor::Debshelf => format!("debshelf: error: {error}"),
+        Flavor::Aptly => format!("ERROR: {}", aptly_errors::message(command, error)),
+    });
     if let Some(hint) = error.hint() {
         say(&format!("hint: {hint}"));
     }
@@ -74,17 +87,10 @@ fn say(message: &str) {
 
 /// The log is one for the process: the first call decides.
 pub fn start_log(config: &Config) {
-    let level = match config.log_level {
-        LogLevel::Trace => Level::TRACE,
-        LogLevel::Debug => Level::DEBUG,
-        LogLevel::Info => Level::INFO,
-        LogLevel::Warn => Level::WARN,
-        LogLevel::Error => Level::ERROR,
-    };
-    // Libraries log headers and key material at their lower levels.
-    let filter = Targets::new()
-        .with_default(Level::ERROR)
-        .with_target("debshelf", level);
+    let (filter, handle) = reload::Layer::new(log_filter(config.log_level));
+    if LOG_FILTER.set(handle).is_err() {
+        return;
+    }
     let layer = tracing_subscriber::fmt::layer()
         .with_target(false)
         .with_ansi(false);
@@ -97,9 +103,31 @@ pub fn start_log(config: &Config) {
             .boxed(),
     };
     let _ = tracing_subscriber::registry()
-        .with(layer)
         .with(filter)
+        .with(layer)
         .try_init();
+}
+
+/// Changes the level of the log that is running.
+pub fn set_log_level(level: LogLevel) {
+    if let Some(filter) = LOG_FILTER.get() {
+        // This fails only if another log was installed first, which has its own level.
+        let _ = filter.reload(log_filter(level));
+    }
+}
+
+fn log_filter(level: LogLevel) -> Targets {
+    let level = match level {
+        LogLevel::Trace => Level::TRACE,
+        LogLevel::Debug => Level::DEBUG,
+        LogLevel::Info => Level::INFO,
+        LogLevel::Warn => Level::WARN,
+        LogLevel::Error => Level::ERROR,
+    };
+    // Libraries log headers and key material at their lower levels.
+    Targets::new()
+        .with_default(Level::ERROR)
+        .with_target("debshelf", level)
 }
 
 /// Takes one whole event for each write.
