@@ -104,6 +104,8 @@ impl Config {
                 default_architecture: None,
                 grace_period: SignedDuration::ZERO,
                 allow_expired_release: true,
+                allow_releaseinfo_change: true,
+                allow_weak_sums: true,
                 allow_sha1_uploads: true,
                 cleanup_keeps_history: false,
                 ..common

@@ -99,11 +99,16 @@ section! {
         /// How long superseded files stay reachable.
         grace_period: SignedDuration,
         allow_expired_release: bool,
-        /// The silence after which a transfer is given up.
+        /// Whether a mirror follows a Release that is another suite's, or has a new Origin, Label,
+        /// Codename or priority.
+        allow_releaseinfo_change: bool,
+        /// Whether a mirror takes files for which upstream gives only MD5 or SHA-1.
+        allow_weak_sums: bool,
+        /// The silence after which a transfer is given up; 0 is no limit.
         download_timeout: SignedDuration = SignedDuration::from_secs(60),
         /// The languages whose `i18n/Translation-*` a mirror reads.
         download_translations: Vec<String> = vec!["en".into()],
-        /// How many files are fetched on demand at once. Further requests wait.
+        /// How many files are fetched on demand at once. Further requests wait; 0 is no limit.
         on_demand_concurrency: usize = 16,
         /// Whether a `.changes` or `.dsc` may be signed with SHA-1.
         allow_sha1_uploads: bool,

@@ -70,14 +70,12 @@ impl Builder<'_> {
         previous: Option<&Generation>,
     ) -> Result<Indexes> {
         let previous = previous.filter(|_| self.pending.is_trusting());
-        let txn = self.pending.store().read()?;
-        let (revised, moved) = (txn.counter(Counter::Revised)?, txn.counter(Counter::Moved)?);
-        drop(txn);
+        let moved = self.pending.store().read()?.counter(Counter::Moved)?;
 
         let mut indexes = Indexes::default();
         for (name, input) in inputs {
             let before = previous.and_then(|generation| generation.components.get(name));
-            let digest = self.digest(name, input, revised);
+            let digest = self.digest(name, input);
             let component = match before.filter(|before| before.digest == Some(digest)) {
                 Some(unchanged) => PublishedComponent {
                     source: input.source,
@@ -152,7 +150,7 @@ impl Builder<'_> {
         }
     }
 
-    fn digest(&self, name: &str, input: &ComponentInput, revised: u64) -> Sha256 {
+    fn digest(&self, name: &str, input: &ComponentInput) -> Sha256 {
         let options = self.options;
         let extra_files = input.extra_files.iter().map(|(path, source)| {
             let state = source.metadata().map_or_else(
@@ -162,9 +160,9 @@ impl Builder<'_> {
             format!("{path} {} {state}", source.display())
         });
         self.placement(name)
-            .digest("component")
+            .digest("component files")
             .refs(&input.refs)
-            .number(revised)
+            .number(segments::ENTRY_RENDERING)
             .number(options.skip_contents.into())
             .texts(options.compression.iter().map(|kind| kind.extension()))
             .texts(options.sums.iter().map(|kind| kind.release_field()))

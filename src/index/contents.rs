@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use rayon::prelude::*;
 
+use super::PendingWrites;
 use super::input_digest::InputDigest;
 use super::listing::{CONTENTS, Edit};
 use super::merge::Merge;
-use super::{PendingWrites, matches_architecture};
+use super::variants::ShownBuilds;
 use crate::error::{Error, ErrorKind, Result, ResultExt};
 use crate::format::{PackageKey, PackageKind, deb};
 use crate::pool::Pool;
@@ -178,24 +179,28 @@ impl ContentsBuilder<'_> {
         after: &Lists,
     ) -> Result<(Vec<PackageKey>, Vec<PackageKey>)> {
         let txn = self.pending.store().read()?;
-        let belongs = |key: &PackageKey| matches_architecture(key.arch(), architecture);
+        let shown = |keys| ShownBuilds::among(architecture, keys);
         let (mut added, mut removed) = (Vec::new(), Vec::new());
         let nothing = RefList::default();
         for component in before.keys().chain(after.keys()).collect::<BTreeSet<_>>() {
             let [from, to] = [before, after].map(|lists| lists.get(component).copied());
-            let diff = txn.diff(from.unwrap_or(&nothing), to.unwrap_or(&nothing))?;
-            added.extend(diff.added.into_iter().filter(belongs));
-            removed.extend(diff.removed.into_iter().filter(belongs));
+            for slot in txn.differing_slots(from.unwrap_or(&nothing), to.unwrap_or(&nothing)) {
+                let [from, to] = slot?.map(shown);
+                added.extend(only_in(&to, &from));
+                removed.extend(only_in(&from, &to));
+            }
         }
         let names: HashSet<&str> = removed.iter().map(PackageKey::name).collect();
         let slots: BTreeSet<u8> = names.iter().map(|name| bucket_of(name)).collect();
         for refs in after.values() {
             for bucket in slots.iter().filter_map(|&slot| refs.bucket(slot)) {
-                let keys = txn
-                    .bucket_text(bucket)?
-                    .lines()
-                    .map(PackageKey::from_stored);
-                added.extend(keys.filter(|key| belongs(key) && names.contains(key.name())));
+                let keys = txn.bucket_text(bucket)?.lines();
+                let keys = keys.filter(|key| names.contains(PackageKey::name_in(key)));
+                added.extend(
+                    shown(keys.collect())
+                        .into_iter()
+                        .map(PackageKey::from_stored),
+                );
             }
         }
         added.sort();
@@ -259,9 +264,15 @@ impl ContentsBuilder<'_> {
         };
         let list = FileList::new(paths).into_bytes();
         self.pending
-            .put(Table::FileLists, key.as_str().as_bytes(), list);
+            .put(Table::FileLists, key.without_edition().as_bytes(), list);
         Ok(())
     }
+}
+
+/// `others` are sorted.
+fn only_in(keys: &[&str], others: &[&str]) -> impl Iterator<Item = PackageKey> {
+    let lone = keys.iter().filter(|key| others.binary_search(key).is_err());
+    lone.map(|key| PackageKey::from_stored(key))
 }
 
 fn describe<'k>(txn: &Reader, keys: &'k [PackageKey], add: bool) -> Result<Vec<Change<'k>>> {
@@ -280,7 +291,7 @@ fn describe<'k>(txn: &Reader, keys: &'k [PackageKey], add: bool) -> Result<Vec<C
 /// The paths of many packages, merged into one order straight from the store's pages.
 fn edits<'t>(txn: &'t Reader, changes: &[&'t Change]) -> Result<impl Iterator<Item = Edit<'t>>> {
     let lists = changes.iter().map(|change| {
-        let missing = || Table::FileLists.missing(change.key.as_str().as_bytes());
+        let missing = || Table::FileLists.missing(change.key.without_edition().as_bytes());
         txn.file_list(change.key)?.ok_or_else(missing)
     });
     let merged = Merge::new(lists.collect::<Result<Vec<_>>>()?);

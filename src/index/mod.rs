@@ -7,6 +7,7 @@
 mod build;
 mod compress;
 mod contents;
+mod epochs;
 mod files;
 mod input_digest;
 mod listed_file;
@@ -16,10 +17,12 @@ mod package_files;
 mod pending;
 pub mod release;
 mod segments;
+mod variants;
 
+pub use crate::query::runs_on as matches_architecture;
 pub use build::{Builder, ComponentInput, Indexes};
 pub use listed_file::{ListedFile, Owner, Until};
-pub use package_files::{Placement, matches_architecture};
+pub use package_files::Placement;
 pub use pending::PendingWrites;
 pub use segments::Segment;
 

@@ -1,23 +1,21 @@
 //! Where a component's package files stand in the published tree.
 
+use std::collections::HashSet;
+
 use jiff::Timestamp;
 
 use super::input_digest::InputDigest;
 use super::listing::{Edit, FILES};
-use super::{ALL, ListedFile, Owner, PendingWrites, SOURCE, Until};
+use super::{ListedFile, Owner, PendingWrites, SOURCE, Until, epochs};
 use crate::error::Result;
 use crate::format::{FileNaming, Package, PackageKey, PackageKind};
 use crate::pool::{Pool, best_sum};
+use crate::query::runs_on;
 use crate::store::{Listing, ListingId, PublishOptions, Reader, RefList, Table};
 
 const PACKAGES_AT_ONCE: usize = 4096;
 
 pub(super) type Check<'c> = &'c (dyn Fn(&PackageKey, &Package) -> Result<()> + Sync);
-
-/// Whether a package of one architecture belongs in the index of another.
-pub fn matches_architecture(package: &str, index: &str) -> bool {
-    package == index || (package == ALL && index != SOURCE)
-}
 
 /// All that decides which packages of a component are published, and at which paths.
 #[derive(Debug, Clone, Copy)]
@@ -30,7 +28,7 @@ pub struct Placement<'p> {
 impl Placement<'_> {
     pub fn publishes(&self, architecture: &str) -> bool {
         let mut indexes = self.options.architectures.iter();
-        indexes.any(|index| matches_architecture(architecture, index))
+        indexes.any(|index| runs_on(architecture, index))
     }
 
     /// Where an installer's files stand, under the component.
@@ -54,8 +52,17 @@ impl Placement<'_> {
         }
     }
 
-    /// The directory of a package's files, under the prefix.
-    pub fn directory(&self, package: &Package) -> String {
+    /// The directory of a package's files, under the prefix. `apart` is from [`epochs::set_apart`].
+    pub(super) fn directory(&self, key: &str, package: &Package, apart: &HashSet<&str>) -> String {
+        let usual = self.usual_directory(package);
+        if apart.contains(key) {
+            format!("{usual}/{}", epochs::directory(package))
+        } else {
+            usual
+        }
+    }
+
+    fn usual_directory(&self, package: &Package) -> String {
         let (distribution, component) = (self.distribution, self.component);
         if package.kind == PackageKind::Installer {
             let images = self.installer_images(package.architecture());
@@ -70,14 +77,23 @@ impl Placement<'_> {
         }
     }
 
-    /// Each file's path under the prefix, with its [`ListedFile`] as text.
+    /// Each file's usual path under the prefix, with its [`ListedFile`] as text.
     pub fn entries(
         &self,
         key: &PackageKey,
         package: &Package,
         stored: Timestamp,
     ) -> Vec<(String, String)> {
-        let directory = self.directory(package);
+        self.entries_in(&self.usual_directory(package), key, package, stored)
+    }
+
+    fn entries_in(
+        &self,
+        directory: &str,
+        key: &PackageKey,
+        package: &Package,
+        stored: Timestamp,
+    ) -> Vec<(String, String)> {
         let entries = package.files.iter().map(|file| {
             let name = package.published_name(file, self.options.naming);
             let entry = ListedFile {
@@ -135,10 +151,10 @@ impl Placement<'_> {
         };
 
         let txn = pending.store().read()?;
-        let diff = txn.diff(&base_refs, refs)?;
-        let removed = self.lines(&txn, &diff.removed, &|_, _| Ok(()))?;
-        let added = self.lines(&txn, &diff.added, check)?;
-        drop((txn, diff));
+        let [went, came] = self.changes(&txn, &base_refs, refs)?;
+        let removed = self.lines(&txn, went, &|_, _| Ok(()))?;
+        let added = self.lines(&txn, came, check)?;
+        drop(txn);
 
         let mut edits = Vec::new();
         for (texts, add) in [(&removed, false), (&added, true)] {
@@ -153,14 +169,41 @@ impl Placement<'_> {
         Ok(id)
     }
 
-    /// The lines of the published among `keys`, in a few long texts, which take far less memory
-    /// than a string for each.
-    fn lines(&self, txn: &Reader, keys: &[PackageKey], check: Check) -> Result<Vec<String>> {
-        let texts = keys.chunks(PACKAGES_AT_ONCE).map(|keys| {
-            let keys = keys.iter().filter(|key| self.publishes(key.arch()));
-            let picked = txn.pick_packages(keys, |key, package, stored| {
+    /// The published packages that leave their places, and those that take new ones.
+    fn changes<'t>(
+        &self,
+        txn: &'t Reader,
+        from: &'t RefList,
+        to: &'t RefList,
+    ) -> Result<[Placed<'t>; 2]> {
+        let mut changes: [Placed; 2] = Default::default();
+        for slot in txn.differing_slots(from, to) {
+            let [before, after] = slot?.map(|keys| self.place(txn, keys));
+            let (before, after) = (before?, after?);
+            changes[0].extend_with_difference(&before, &after);
+            changes[1].extend_with_difference(&after, &before);
+        }
+        Ok(changes)
+    }
+
+    fn place<'t>(&self, txn: &Reader, mut keys: Vec<&'t str>) -> Result<Placed<'t>> {
+        keys.retain(|key| self.publishes(PackageKey::arch_in(key)));
+        let apart = epochs::set_apart(txn, keys.iter().copied(), self.options.naming)?;
+        Ok(Placed { keys, apart })
+    }
+
+    /// The packages' lines in a few long texts, which take far less memory than a string for each.
+    fn lines(&self, txn: &Reader, mut placed: Placed, check: Check) -> Result<Vec<String>> {
+        // The store is read fastest in key order.
+        placed.keys.sort();
+        let texts = placed.keys.chunks(PACKAGES_AT_ONCE).map(|keys| {
+            let keys = Vec::from_iter(keys.iter().copied().map(PackageKey::from_stored));
+            let picked = txn.pick_packages(&keys, |key, package, stored| {
+                let directory = self.directory(key.as_str(), &package, &placed.apart);
                 let present = check(key, &package);
-                let entries = self.entries(key, &package, stored).into_iter();
+                let entries = self
+                    .entries_in(&directory, key, &package, stored)
+                    .into_iter();
                 let lines = entries.map(|(path, entry)| format!("{path}\t{entry}\n"));
                 Some(
                     present
@@ -174,6 +217,25 @@ impl Placement<'_> {
                 .concat())
         });
         texts.collect()
+    }
+}
+
+/// Keys, and those among them that are set apart by their epoch.
+#[derive(Default)]
+struct Placed<'t> {
+    keys: Vec<&'t str>,
+    apart: HashSet<&'t str>,
+}
+
+impl<'t> Placed<'t> {
+    /// Adds what `one` has and `other`, whose keys are sorted, has not or has elsewhere.
+    fn extend_with_difference(&mut self, one: &Self, other: &Self) {
+        let differs = |key: &&&str| {
+            other.keys.binary_search(key).is_err()
+                || one.apart.contains(**key) != other.apart.contains(**key)
+        };
+        self.keys.extend(one.keys.iter().filter(differs));
+        self.apart.extend(&one.apart);
     }
 }
 

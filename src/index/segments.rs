@@ -6,13 +6,17 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{PendingWrites, Placement, matches_architecture};
+use super::variants::ShownBuilds;
+use super::{PendingWrites, Placement, epochs};
 use crate::error::Result;
 use crate::format::{Package, PackageKey, Sha256, compare_versions};
-use crate::store::{Piece, RefList, Revisions, Table};
+use crate::store::{Piece, RefList, Table};
 
 const MEAN_SEGMENT_NAMES: u64 = 256;
 const SEGMENTS_AT_ONCE: usize = 16;
+
+/// Raise it when the same packages would be written differently. Signed indexes keep their chunks.
+pub(super) const ENTRY_RENDERING: u64 = 2;
 
 /// What one run of names adds to each index, by the index's path under the component.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -46,7 +50,6 @@ pub(super) fn render(
     refs: &RefList,
 ) -> Result<BTreeMap<String, Vec<Piece>>> {
     let txn = pending.store().read()?;
-    let revisions = txn.revisions()?;
     let mut keys: Vec<Key> = txn.key_texts(refs)?.into_iter().map(Key::new).collect();
     keys.retain(|key| placement.publishes(key.architecture));
     // aptly's order: by name, the newest first.
@@ -64,7 +67,7 @@ pub(super) fn render(
     let mut indexes: BTreeMap<String, Vec<Piece>> = BTreeMap::new();
     for runs in runs.chunks(SEGMENTS_AT_ONCE) {
         let segments = runs.par_iter().map(|run| {
-            let id = digest(placement, run, &revisions);
+            let id = digest(placement, run);
             match pending.made_before(Table::Segments, id) {
                 Some(segment) => Ok(segment),
                 None => render_run(pending, placement, run, id),
@@ -80,12 +83,10 @@ pub(super) fn render(
     Ok(indexes)
 }
 
-fn digest(placement: Placement, run: &[Key], revisions: &Revisions) -> Sha256 {
-    let with_keys = run.iter().fold(placement.digest("segment"), |digest, key| {
-        let revision = revisions.get(key.text.as_bytes()).copied().unwrap_or(0);
-        digest.text(key.text).number(revision)
-    });
-    with_keys.finish()
+/// A key fixes its package's fields, so the keys stand for the records.
+fn digest(placement: Placement, run: &[Key]) -> Sha256 {
+    let digest = placement.digest("entries").number(ENTRY_RENDERING);
+    digest.texts(run.iter().map(|key| key.text)).finish()
 }
 
 fn render_run(
@@ -97,11 +98,15 @@ fn render_run(
     let txn = pending.store().read()?;
     let mut texts: BTreeMap<String, Vec<u8>> = BTreeMap::new();
     let mut translated = BTreeSet::new();
+    let (keys, options) = (run.iter().map(|key| key.text), placement.options);
+    let apart = epochs::set_apart(&txn, keys.clone(), options.naming)?;
+    let indexes = options.architectures.iter();
+    let indexes = Vec::from_iter(indexes.map(|name| (name, ShownBuilds::new(name, keys.clone()))));
     for key in run {
         let package = txn.package(&PackageKey::from_stored(key.text))?;
-        let directory = placement.directory(&package);
-        for architecture in &placement.options.architectures {
-            if matches_architecture(key.architecture, architecture) {
+        let directory = placement.directory(key.text, &package, &apart);
+        for (architecture, shown) in &indexes {
+            if shown.has(key.text) {
                 let text = texts
                     .entry(placement.index_path(package.kind, architecture))
                     .or_default();
@@ -133,8 +138,7 @@ fn write_translations(
             let text = texts
                 .entry(format!("i18n/Translation-{language}"))
                 .or_default();
-            text.extend_from_slice(stanza.as_bytes());
-            text.push(b'\n');
+            package.write_translation_entry(text, language);
         }
     }
 }

@@ -8,9 +8,9 @@ use foldhash::HashMap;
 use foldhash::fast::RandomState;
 use rayon::prelude::*;
 
-use super::SOURCE;
 use super::solver::Id;
 use super::subject::{Identity, clauses, provided};
+use super::{SOURCE, base_of_variant};
 use crate::config::Config;
 use crate::format::{Constraint, Operator, Package, PackageKind, Relation, compare_versions};
 
@@ -106,7 +106,7 @@ impl<'a> CatalogPackage<'a> {
             let mut sides = Vec::new();
             for side in clause.split('|') {
                 let relation = Relation::parse(side).map_err(|_| clause)?;
-                if relation.applies_to(architecture) && relation.applies_with_profiles(&[]) {
+                if relation.applies_to(base(architecture)) && relation.applies_with_profiles(&[]) {
                     sides.push(self.need(&relation, architecture));
                 }
             }
@@ -123,6 +123,7 @@ impl<'a> CatalogPackage<'a> {
             constraint: relation.constraint,
             architecture: match relation.qualifier {
                 None | Some("any" | "native") => architecture,
+                Some(named) if named == base(architecture) => architecture,
                 Some(named) => named,
             },
             any_architecture: relation.qualifier == Some("any"),
@@ -160,6 +161,11 @@ impl<'a> CatalogPackage<'a> {
         let rank = PRIORITIES.iter().position(|name| name.as_bytes() == given);
         rank.unwrap_or(PRIORITIES.len()) as u8
     }
+}
+
+/// Relations name the architecture, never a variant.
+fn base(architecture: &str) -> &str {
+    base_of_variant(architecture).unwrap_or(architecture)
 }
 
 /// A package under a name that it has or provides.
@@ -223,7 +229,20 @@ impl<'a> Catalog<'a> {
     /// The packages that satisfy `need` on its own architecture, best first.
     pub fn satisfiers(&self, need: Need<'a>) -> impl Iterator<Item = Id> {
         self.offering(need)
-            .filter(move |&id| self.entries[id].own.is_for(need.architecture))
+            .filter(move |&id| self.is_offered_on(id, need.architecture))
+    }
+
+    /// Whether the index of `architecture` lists the package. That of a variant lists a plain build
+    /// unless the variant has its own of that version.
+    fn is_offered_on(&self, id: Id, architecture: &str) -> bool {
+        let own = self.entries[id].own;
+        let is_its_variant = |offer: &Offer| {
+            let other = self.entries[offer.id].own;
+            (other.name, other.version, other.architecture) == (own.name, own.version, architecture)
+        };
+        own.is_for(architecture)
+            || (base_of_variant(architecture) == Some(own.architecture)
+                && !self.offers_of(own.name).any(is_its_variant))
     }
 
     /// The packages of any architecture that have or provide the name in a version that will do.
@@ -249,8 +268,8 @@ impl<'a> Catalog<'a> {
         let offers = self.offers_of(own.name);
         let real = offers.take_while(|offer| offer.provider_rank.is_none());
         real.map(|offer| offer.id).filter(move |&other| {
-            let other = &self.entries[other];
-            other.package.kind == package.kind && other.own.is_for(architecture)
+            self.entries[other].package.kind == package.kind
+                && self.is_offered_on(other, architecture)
         })
     }
 }

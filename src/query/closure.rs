@@ -107,11 +107,15 @@ impl<'a> Selection<'_, 'a> {
         let (entries, follow) = (&self.catalog.entries, self.resolver.follow);
         packages.sort_by(|&a, &b| entries[a].listing_order(&entries[b]));
         let mut unmet = Vec::new();
-        for architecture in self.resolver.architectures {
-            for &id in packages
-                .iter()
-                .filter(|&&id| entries[id].own.is_for(architecture))
-            {
+        let architectures = self.resolver.architectures;
+        for architecture in architectures {
+            let counts = |id: &&Id| {
+                entries[**id]
+                    .own
+                    .resolved_on(architectures)
+                    .any(|it| it == architecture)
+            };
+            for &id in packages.iter().filter(counts) {
                 for dependency in entries[id].dependencies(architecture, follow) {
                     let sides = dependency.unwrap_or_else(|text| {
                         let label = entries[id].package.label();
@@ -149,6 +153,7 @@ impl<'a> Selection<'_, 'a> {
             } else {
                 "foreign"
             }) && is_considered(entry.own.architecture)
+                && !entry.own.is_variant()
         };
         self.catalog.offering(need).filter(stands_in).collect()
     }

@@ -2,6 +2,7 @@
 //!
 //! `docs/queries.md` describes both as users see them.
 
+mod architecture;
 mod catalog;
 mod closure;
 mod expr;
@@ -17,6 +18,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use rayon::prelude::*;
 
+pub use architecture::{base_of_variant, is_for_architecture, machine_architectures, runs_on};
 pub use catalog::Follow;
 pub use closure::Resolver;
 pub use parse::MAX_NESTING;
@@ -92,18 +94,4 @@ pub fn with_sources(packages: &[Package], selected: &[usize]) -> Vec<usize> {
         .chain(selected.iter().copied())
         .collect();
     all.into_iter().collect()
-}
-
-/// The distinct machine architectures among these, sorted: neither `all` nor `source`.
-pub fn machine_architectures<'a>(architectures: impl IntoIterator<Item = &'a str>) -> Vec<String> {
-    let distinct: BTreeSet<&str> = architectures.into_iter().collect();
-    let machines = distinct
-        .into_iter()
-        .filter(|name| ![ALL, SOURCE].contains(name));
-    machines.map(str::to_owned).collect()
-}
-
-/// Whether a package of architecture `own` belongs in the index of `wanted`.
-pub fn is_for_architecture(own: &str, wanted: &str) -> bool {
-    own == wanted || (own == ALL && wanted != SOURCE)
 }

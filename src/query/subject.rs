@@ -3,14 +3,16 @@
 use std::borrow::Cow;
 
 use super::expr::Field;
-use super::{SOURCE, is_for_architecture};
+use super::{SOURCE, is_for_architecture, runs_on};
 use crate::format::{Package, PackageKey, PackageKind, Relation, Stanza};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Identity<'a> {
     pub name: &'a str,
     pub version: &'a str,
+    /// What it is built for: its variant, if it has one.
     pub architecture: &'a str,
+    pub base_architecture: &'a str,
 }
 
 impl<'a> Identity<'a> {
@@ -18,12 +20,26 @@ impl<'a> Identity<'a> {
         Self {
             name: package.name(),
             version: package.version(),
-            architecture: package.architecture(),
+            architecture: package.built_for(),
+            base_architecture: package.architecture(),
         }
     }
 
     pub fn is_for(&self, architecture: &str) -> bool {
         is_for_architecture(self.architecture, architecture)
+    }
+
+    pub fn is_variant(&self) -> bool {
+        self.architecture != self.base_architecture
+    }
+
+    /// Those of `architectures` on which its dependencies count. A plain build's count on a variant
+    /// only in place of its own architecture.
+    pub fn resolved_on<'n>(self, architectures: &'n [String]) -> impl Iterator<Item = &'n str> {
+        let has_own = architectures.iter().any(|name| name == self.architecture);
+        let counts =
+            move |name: &&str| self.is_for(name) || (!has_own && runs_on(self.architecture, name));
+        architectures.iter().map(String::as_str).filter(counts)
     }
 }
 
@@ -40,6 +56,7 @@ impl<'a> Subject<'a> {
             name: key.name(),
             version: key.version(),
             architecture: key.arch(),
+            base_architecture: key.base_arch(),
         })
     }
 
@@ -78,7 +95,7 @@ impl<'a> Subject<'a> {
             Field::Control(name) => match name.as_str() {
                 "Package" => own.name,
                 "Version" => own.version,
-                "Architecture" if !is_source => own.architecture,
+                "Architecture" if !is_source => own.base_architecture,
                 _ => return Some(package?.control.text(name).unwrap_or_default()),
             },
         }))

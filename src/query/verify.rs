@@ -16,7 +16,7 @@ pub fn missing_dependencies(
     let catalog = Catalog::new(packages, others);
     let mut missing: Vec<String> = (catalog.entries[..packages.len()].par_iter())
         .flat_map_iter(|entry| {
-            let relevant = architectures.iter().filter(|name| entry.own.is_for(name));
+            let relevant = entry.own.resolved_on(architectures);
             relevant.flat_map(|architecture| missing_for(&catalog, entry, architecture, follow))
         })
         .collect();

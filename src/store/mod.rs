@@ -34,7 +34,7 @@ pub use ids::{
 pub use locks::{Lock, Locks};
 pub use mirror::*;
 pub use named::{Named, check_record_name};
-pub use package::{FileList, Revisions};
+pub use package::FileList;
 pub use publication::{Location, Publication, SourceId, SourceKind};
 pub use reflist::{Bucket, RefDiff, RefList, bucket_of};
 pub use repo::*;

@@ -1,19 +1,17 @@
 //! Package records and their file lists.
-
-use std::collections::HashMap;
+//!
+//! The fields of a record never change, so a list of keys fixes what its indexes say. A package that
+//! comes again with other fields gets another record, as another edition.
 
 use jiff::Timestamp;
 use rayon::prelude::*;
 
-use super::{Counter, Reader, RefList, StoreError, Table, Writer};
-use crate::error::Result;
+use super::{Reader, RefList, StoreError, Table, Writer};
+use crate::error::{ErrorKind, Result};
 use crate::format::{Package, PackageFile, PackageKey};
 
 /// When the package was first stored, in seconds, and the package.
 type Stored = (i64, Package);
-
-/// For each key whose index entry has changed, when it last did, by [`Counter::Revised`].
-pub type Revisions<'t> = HashMap<&'t [u8], u64>;
 
 /// The paths that a package installs: sorted, each followed by a newline.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -101,50 +99,92 @@ impl Reader<'_> {
         self.pick_packages(&keys, |key, package, _| Some((key.clone(), package)))
     }
 
-    /// The text of a [`FileList`], if the package's is known.
-    pub fn file_list(&self, key: &PackageKey) -> Result<Option<&[u8]>> {
-        self.bytes(Table::FileLists, key.as_str().as_bytes())
+    /// The key under which `package` is stored, or is to be: `key` with its variant and edition.
+    pub fn stored_key(&self, key: &PackageKey, package: &Package) -> Result<PackageKey> {
+        let key = PackageKey::from_stored(key.without_edition()).with_variant_of(package);
+        // The keys of format 1 have no edition. A damaged record is mended by storing it again.
+        let fits = match self.find_package(key.as_str()) {
+            Ok(found) => found.is_some_and(|found| has_same_fields(&found, package)),
+            Err(error) if error.kind() == ErrorKind::Damaged => true,
+            Err(error) => return Err(error),
+        };
+        Ok(if fits {
+            key
+        } else {
+            key.with_edition_of(package)
+        })
     }
 
-    pub fn revisions(&self) -> Result<Revisions<'_>> {
-        let entries = self.scan(Table::Revisions, b"")?.into_iter();
-        entries
-            .map(|(key, unchecked)| Ok((key, Table::Revisions.decode(key, unchecked)?)))
-            .collect()
+    /// The keys of all stored editions of a package, in key order.
+    pub fn editions(&self, key: &PackageKey) -> Result<Vec<PackageKey>> {
+        let mut keys = self.package_keys(key.without_edition())?;
+        keys.retain(|found| found.is_same_package(key));
+        Ok(keys)
+    }
+
+    /// The keys that users know by this text.
+    pub fn keys_shown_as(&self, text: &str) -> Result<Vec<PackageKey>> {
+        let key = PackageKey::from_stored(text);
+        let mut keys = self.editions(&key)?;
+        let rest = text.find(' ').map_or("", |at| &text[at..]);
+        let variants = PackageKey::start_of_variants(key.base_arch());
+        let mut from = variants.clone();
+        while let Some(found) = self.first_key_from(Table::Packages, from.as_bytes())? {
+            let found = String::from_utf8_lossy(found);
+            let Some((start, _)) = found
+                .split_once(' ')
+                .filter(|_| found.starts_with(&variants))
+            else {
+                break;
+            };
+            keys.extend(self.editions(&PackageKey::from_stored(&[start, rest].concat()))?);
+            // The character after the space, and so past every key of this variant.
+            from = format!("{start}!");
+        }
+        keys.retain(|key| key.to_string() == text);
+        Ok(keys)
+    }
+
+    /// The text of a [`FileList`], if the package's is known. Its editions share it.
+    pub fn file_list(&self, key: &PackageKey) -> Result<Option<&[u8]>> {
+        self.bytes(Table::FileLists, key.without_edition().as_bytes())
+    }
+
+    pub fn has_file_list(&self, key: &PackageKey) -> Result<bool> {
+        self.has(Table::FileLists, key.without_edition().as_bytes())
     }
 }
 
 impl Writer<'_> {
-    /// Stores a package whose files are durable in the pool, or are to be fetched on demand.
+    /// Stores a package whose files are durable in the pool, or are to be fetched on demand, under
+    /// its [`Reader::stored_key`].
     ///
-    /// A known package takes the new control fields, since an archive can override them without
-    /// changing the file, and keeps what only the stored record knows. The key's hash is weak, so
-    /// a key that comes back with other contents is refused.
+    /// Its other editions learn where the files are now. The hash in a key is weak, so a key that
+    /// comes back with other contents is refused.
     pub fn put_package(&mut self, key: &PackageKey, package: &Package) -> Result<()> {
-        let raw = key.as_str().as_bytes();
-        let (first_stored, before) = match self.record::<Stored>(Table::Packages, raw) {
-            Ok(Some(stored)) => stored,
+        let (mut first_stored, mut new) = (self.now().as_second(), Some(package.clone()));
+        for edition in self.editions(key)? {
+            let raw = edition.as_str().as_bytes();
             // A damaged record is replaced, which is how a user mends one.
-            Ok(None) | Err(_) => {
-                let now = self.now().as_second();
-                return self.put_record(Table::Packages, raw, &(now, package));
+            let Ok(Some((stored, before))) = self.record::<Stored>(Table::Packages, raw) else {
+                continue;
+            };
+            let taken = || StoreError::KeyTaken {
+                key: key.to_string(),
+            };
+            let after = relocated(&before, package).ok_or_else(taken)?;
+            if after != before {
+                self.put_record(Table::Packages, raw, &(stored, &after))?;
             }
-        };
-        let Some(merged) = merge(&before, package) else {
-            let key = key.as_str().to_owned();
-            return Err(StoreError::KeyTaken { key }.into());
-        };
-        if merged == before {
-            return Ok(());
+            first_stored = first_stored.min(stored);
+            new = new
+                .filter(|_| edition != *key)
+                .and_then(|new| relocated(&new, &after));
         }
-        if !same_index_entry(&before, &merged) {
-            let revision = self.advance(Counter::Revised)?;
-            self.put_record(Table::Revisions, raw, &revision)?;
-        }
-        if placement(&before) != placement(&merged) {
-            self.advance(Counter::Moved)?;
-        }
-        self.put_record(Table::Packages, raw, &(first_stored, merged))
+        let raw = key.as_str().as_bytes();
+        new.map_or(Ok(()), |new| {
+            self.put_record(Table::Packages, raw, &(first_stored, new))
+        })
     }
 
     /// The first list stored for a package stays: Contents is patched with it later.
@@ -152,29 +192,41 @@ impl Writer<'_> {
         if matches!(self.file_list(key), Ok(Some(_))) {
             return Ok(());
         }
-        self.put_bytes(Table::FileLists, key.as_str().as_bytes(), list.as_bytes())
+        self.put_bytes(
+            Table::FileLists,
+            key.without_edition().as_bytes(),
+            list.as_bytes(),
+        )
+    }
+
+    /// Removes one edition, and with the last one the package's file list.
+    pub fn remove_package(&mut self, key: &PackageKey) -> Result<()> {
+        self.remove(Table::Packages, key.as_str().as_bytes())?;
+        if self.editions(key)?.is_empty() {
+            self.remove(Table::FileLists, key.without_edition().as_bytes())?;
+        }
+        Ok(())
     }
 }
 
-/// `None` if the two are not the same files.
-fn merge(before: &Package, after: &Package) -> Option<Package> {
-    if before.files.len() != after.files.len() {
+/// `package`, with its files where `latest` has them. `None` if the two are not the same files.
+fn relocated(package: &Package, latest: &Package) -> Option<Package> {
+    if package.files.len() != latest.files.len() {
         return None;
     }
-    let mut merged = after.clone();
-    for file in &mut merged.files {
-        let known = before.files.iter().find(|known| same_file(known, file))?;
-        file.sums.sha512 = file.sums.sha512.or(known.sums.sha512);
-        file.pool_path = file.pool_path.take().or_else(|| known.pool_path.clone());
+    let mut package = package.clone();
+    for file in &mut package.files {
+        let known = latest
+            .files
+            .iter()
+            .find(|known| is_same_file(known, file))?;
+        file.pool_path = known.pool_path.clone().or(file.pool_path.take());
+        file.upstream.clone_from(&known.upstream);
     }
-    for (language, stanza) in &before.translations {
-        let entry = merged.translations.entry(language.clone());
-        entry.or_insert_with(|| stanza.clone());
-    }
-    Some(merged)
+    Some(package)
 }
 
-fn same_file(a: &PackageFile, b: &PackageFile) -> bool {
+fn is_same_file(a: &PackageFile, b: &PackageFile) -> bool {
     let sha512_agrees = match (a.sums.sha512, b.sums.sha512) {
         (Some(a), Some(b)) => a == b,
         _ => true,
@@ -185,16 +237,8 @@ fn same_file(a: &PackageFile, b: &PackageFile) -> bool {
         && sha512_agrees
 }
 
-fn same_index_entry(a: &Package, b: &Package) -> bool {
+fn has_same_fields(a: &Package, b: &Package) -> bool {
     let same_sums = |(a, b): (&PackageFile, &PackageFile)| a.sums == b.sums;
     (a.kind, &a.control, &a.translations) == (b.kind, &b.control, &b.translations)
         && a.files.iter().zip(&b.files).all(same_sums)
-}
-
-fn placement(package: &Package) -> impl PartialEq {
-    (
-        package.kind,
-        package.pool_directory(),
-        package.contents_owner(),
-    )
 }

@@ -3,7 +3,7 @@
 //! A reflist is up to 64 digests. A bucket is its sorted keys, one a line, stored once under their
 //! SHA-256, so lists that differ by a package share all their other buckets.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh64::xxh64;
@@ -45,6 +45,25 @@ impl From<Bucket> for (BucketId, u32) {
 pub struct RefDiff {
     pub added: Vec<PackageKey>,
     pub removed: Vec<PackageKey>,
+}
+
+impl RefDiff {
+    /// Without the packages that stay, and only have other fields.
+    pub fn of_packages(mut self) -> Self {
+        let packages = |keys: &[PackageKey]| -> HashSet<String> {
+            keys.iter()
+                .map(|key| key.without_edition().to_owned())
+                .collect()
+        };
+        if !self.added.is_empty() && !self.removed.is_empty() {
+            let (came, went) = (packages(&self.added), packages(&self.removed));
+            self.added
+                .retain(|key| !went.contains(key.without_edition()));
+            self.removed
+                .retain(|key| !came.contains(key.without_edition()));
+        }
+        self
+    }
 }
 
 impl RefList {
@@ -141,11 +160,28 @@ impl Reader<'_> {
         ))
     }
 
+    /// The edition of a package that the list holds, if it holds one. Reads one bucket.
+    pub fn edition_in(&self, refs: &RefList, key: &PackageKey) -> Result<Option<PackageKey>> {
+        let mut keys = self.slot(refs, bucket_of(key.name()))?.into_iter();
+        let found = keys.find(|held| PackageKey::without_edition_in(held) == key.without_edition());
+        Ok(found.map(PackageKey::from_stored))
+    }
+
+    /// The keys of both lists in each slot where they differ. All of a name's keys are in one slot.
+    pub fn differing_slots<'r>(
+        &'r self,
+        from: &'r RefList,
+        to: &'r RefList,
+    ) -> impl Iterator<Item = Result<[Vec<&'r str>; 2]>> {
+        let slots = (0..BUCKETS).filter(|&slot| from.bucket(slot) != to.bucket(slot));
+        slots.map(|slot| Ok([self.slot(from, slot)?, self.slot(to, slot)?]))
+    }
+
     /// Reads only the buckets that differ.
     pub fn diff(&self, from: &RefList, to: &RefList) -> Result<RefDiff> {
         let (mut added, mut removed) = (Vec::new(), Vec::new());
-        for slot in (0..BUCKETS).filter(|&slot| from.bucket(slot) != to.bucket(slot)) {
-            let (before, after) = (self.slot(from, slot)?, self.slot(to, slot)?);
+        for slot in self.differing_slots(from, to) {
+            let [before, after] = slot?;
             added.extend(
                 after
                     .iter()
@@ -166,6 +202,13 @@ impl Reader<'_> {
     }
 }
 
+#[derive(Default)]
+struct SlotEdit<'k> {
+    /// By package.
+    added: HashMap<&'k str, &'k str>,
+    removed: HashSet<&'k str>,
+}
+
 impl Writer<'_> {
     /// The list of these keys. Order and repeats do not matter.
     pub fn make_refs<'k>(
@@ -176,53 +219,33 @@ impl Writer<'_> {
     }
 
     /// `refs` without `remove` and with `add`. Touches only the buckets that these fall in.
+    /// A list holds one edition of a package: the last to be added.
     pub fn edit_refs<'k>(
         &mut self,
         refs: &RefList,
         add: impl IntoIterator<Item = &'k PackageKey>,
         remove: impl IntoIterator<Item = &'k PackageKey>,
     ) -> Result<RefList> {
-        let mut edits: BTreeMap<u8, (Vec<&str>, Vec<&str>)> = BTreeMap::new();
+        let mut edits: BTreeMap<u8, SlotEdit> = BTreeMap::new();
         for key in add {
             let edit = edits.entry(bucket_of(key.name())).or_default();
-            edit.0.push(key.as_str());
+            edit.added.insert(key.without_edition(), key.as_str());
         }
         for key in remove {
             let edit = edits.entry(bucket_of(key.name())).or_default();
-            edit.1.push(key.as_str());
+            edit.removed.insert(key.as_str());
         }
         let mut edited = refs.clone();
-        for (slot, (added, mut removed)) in edits {
-            removed.sort_unstable();
+        for (slot, SlotEdit { added, removed }) in edits {
             let mut keys = self.slot(refs, slot)?;
-            keys.retain(|key| removed.binary_search(key).is_err());
-            keys.extend(added);
+            keys.retain(|key| {
+                !removed.contains(key) && !added.contains_key(PackageKey::without_edition_in(key))
+            });
+            keys.extend(added.into_values());
             let text = bucket_lines(keys);
             self.set_slot(&mut edited, slot, &text)?;
         }
         Ok(edited)
-    }
-
-    /// The keys that are in any of `lists`. A slot where they agree is not read.
-    pub fn union_refs(&mut self, lists: &[&RefList]) -> Result<RefList> {
-        let mut union = RefList::default();
-        for slot in 0..BUCKETS {
-            let filled = lists.iter().filter_map(|list| list.0.get(&slot));
-            let mut buckets: Vec<Bucket> = filled.copied().collect();
-            buckets.sort_unstable_by_key(|bucket| bucket.id);
-            buckets.dedup();
-            if let [only] = buckets[..] {
-                union.0.insert(slot, only);
-                continue;
-            }
-            let mut keys = Vec::new();
-            for bucket in buckets {
-                keys.extend(self.bucket_text(bucket.id)?.lines());
-            }
-            let text = bucket_lines(keys);
-            self.set_slot(&mut union, slot, &text)?;
-        }
-        Ok(union)
     }
 
     fn set_slot(&mut self, refs: &mut RefList, slot: u8, text: &str) -> Result<()> {

@@ -20,10 +20,15 @@ pub struct Snapshot {
     pub created: Timestamp,
     pub description: String,
     pub parents: Parents,
-    /// This and the next two come from a mirror's Release, and are empty otherwise.
+    /// This and the next three come from a mirror's Release, through parents that agree on them.
     pub origin: String,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub release_label: String,
     pub not_automatic: String,
     pub but_automatic_upgrades: String,
+    /// The names of those Release fields on which its parents, or theirs, disagreed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub disputed_fields: Vec<String>,
     pub extra_files: ExtraFiles,
     pub refs: RefList,
 }
@@ -66,11 +71,48 @@ impl Snapshot {
             description: String::new(),
             parents,
             origin: String::new(),
+            release_label: String::new(),
+            disputed_fields: Vec::new(),
             not_automatic: String::new(),
             but_automatic_upgrades: String::new(),
             extra_files: ExtraFiles::new(),
             refs,
         }
+    }
+
+    /// Takes the Release fields on which `parents` agree, and notes the others. They decide how apt
+    /// ranks the packages, so a parent that has none has no say beside one that has.
+    pub fn inherit_release_fields(&mut self, parents: &[Self]) {
+        let has_packages = |parent: &Self| !parent.refs.is_empty();
+        let all_are_empty = !parents.iter().any(has_packages);
+        let parents = Vec::from_iter(
+            parents
+                .iter()
+                .filter(|parent| all_are_empty || has_packages(parent)),
+        );
+        let mut disputed = Vec::new();
+        let mut agreed = |name: &str, field: fn(&Self) -> &String| {
+            let value = parents
+                .first()
+                .map(|first| field(first))
+                .cloned()
+                .unwrap_or_default();
+            let differs = |parent: &&Self| {
+                *field(parent) != value || parent.disputed_fields.iter().any(|it| it == name)
+            };
+            if parents.iter().any(differs) {
+                disputed.push(name.to_owned());
+                return String::new();
+            }
+            value
+        };
+        self.origin = agreed("Origin", |parent| &parent.origin);
+        self.release_label = agreed("Label", |parent| &parent.release_label);
+        self.not_automatic = agreed("NotAutomatic", |parent| &parent.not_automatic);
+        self.but_automatic_upgrades = agreed("ButAutomaticUpgrades", |parent| {
+            &parent.but_automatic_upgrades
+        });
+        self.disputed_fields = disputed;
     }
 
     /// `[name]: description`, as listings have it.

@@ -116,9 +116,8 @@ impl Table {
 pub enum Counter {
     /// Changes to any publication.
     Published,
-    /// Changes to the index entry of a stored package.
-    Revised,
-    /// Revisions that move a package in the pool tree or in Contents.
+    /// Times that stored packages got other places in the pool tree or in Contents. It is part of
+    /// the ids of listings. Only format 1 and the migration from it advance it.
     Moved,
     /// [`Self::Published`] when unused index data was last removed.
     Tidied,
@@ -128,7 +127,6 @@ impl Counter {
     fn key(self) -> &'static [u8] {
         match self {
             Self::Published => b"published",
-            Self::Revised => b"revised",
             Self::Moved => b"moved",
             Self::Tidied => b"tidied",
         }
@@ -214,6 +212,17 @@ impl<'s> Reader<'s> {
         } else {
             table.prefix_iter(txn, prefix)?.collect::<Result<_, _>>()?
         })
+    }
+
+    /// The first key that is not before `start`.
+    pub(super) fn first_key_from(&self, table: Table, start: &[u8]) -> Result<Option<&[u8]>> {
+        if start.len() > self.store.env.max_key_size() {
+            return Ok(None);
+        }
+        let found = self
+            .table(table)
+            .get_greater_than_or_equal_to(self.txn(), start)?;
+        Ok(found.map(|(key, _)| key))
     }
 
     pub fn table_keys(&self, table: Table) -> Result<Vec<&[u8]>> {

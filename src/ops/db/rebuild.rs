@@ -69,7 +69,7 @@ fn guess(
     }
 }
 
-/// Reads the records of binary packages again, from pool files that no record names.
+/// Reads the records of binary packages again, from pool files that no other package names.
 pub(super) fn packages(shelf: &Shelf) -> Result<Vec<String>> {
     let txn = shelf.store.read()?;
     let roots = Roots::read(&txn)?;
@@ -77,13 +77,23 @@ pub(super) fn packages(shelf: &Shelf) -> Result<Vec<String>> {
     let texts = buckets
         .into_iter()
         .filter_map(|id| txn.bucket_text(id).ok());
-    let (mut lost, mut named) = (HashSet::new(), HashSet::new());
+    let (mut lost, mut sound) = (HashSet::new(), Vec::new());
     for key in texts.flat_map(str::lines).collect::<HashSet<_>>() {
         match txn.find_package(key) {
-            Ok(Some(package)) => named.extend(package.files.iter().map(Pool::relative_path)),
+            Ok(Some(package)) => sound.push((key, package.files)),
             _ => drop(lost.insert(key.to_owned())),
         }
     }
+    let wanted: HashSet<_> = lost
+        .iter()
+        .map(|key| PackageKey::without_edition_in(key))
+        .collect();
+    sound.retain(|(key, _)| !wanted.contains(PackageKey::without_edition_in(key)));
+    let named: HashSet<_> = sound
+        .into_iter()
+        .flat_map(|(_, files)| files)
+        .map(|file| Pool::relative_path(&file))
+        .collect();
     drop(txn);
     if lost.is_empty() {
         return Ok(Vec::new());
@@ -95,8 +105,12 @@ pub(super) fn packages(shelf: &Shelf) -> Result<Vec<String>> {
         .iter()
         .filter(|path| !named.contains(*path))
     {
-        let found = read_package(&shelf.pool, path).map(|package| (package.key(), package));
-        if let Some((key, package)) = found.filter(|(key, _)| lost.contains(key.as_str())) {
+        let Some(package) = read_package(&shelf.pool, path) else {
+            continue;
+        };
+        // An edition with other fields than the file's own cannot be had from the file.
+        let keys = [package.key().with_edition_of(&package), package.key()];
+        for key in keys.into_iter().filter(|key| lost.contains(key.as_str())) {
             shelf.store.write(|txn| txn.put_package(&key, &package))?;
             repairs.push(format!(
                 "restored the record of {} from its file",

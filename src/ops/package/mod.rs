@@ -1,16 +1,18 @@
 //! Finding packages: in a repo, a mirror, a snapshot, or the whole store.
 
+mod editions;
 mod error;
 mod search;
 mod select;
 mod show;
 mod versions;
 
+pub use editions::stored_keys;
 pub use error::PackageError;
 pub use search::{
     Collection, PackageJson, Search, by_key, search, search_details, search_formatted,
     updated_mirror,
 };
-pub use select::{Dependencies, Queries, architectures_of, load, select, stored_keys};
+pub use select::{Dependencies, Queries, architectures_of, load, select};
 pub use show::{PackageDetails, Reference, show};
 pub use versions::{check_one_build_each, labels, newest_only, sort_for_listing};

@@ -3,6 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::editions::EditionChooser;
 use super::{Dependencies, PackageError, architectures_of, newest_only, select, sort_for_listing};
 use crate::error::Result;
 use crate::format::{Package, PackageKey};
@@ -74,6 +75,9 @@ impl Search {
             };
             found = dependencies.add_to(shelf, reader, &found)?;
         }
+        if matches!(within, Collection::Everything) {
+            found = EditionChooser::new(reader, &[]).one_each(&found)?;
+        }
         if self.newest_only {
             found = newest_only(&found);
         }
@@ -91,11 +95,11 @@ impl PackageJson {
     pub fn of(key: &PackageKey, package: &Package) -> Self {
         let mut fields = template::fields_of(&package.to_stanza());
         let own = [
-            ("Key", key.as_str()),
-            ("ShortKey", key.short()),
-            ("FilesHash", key.files_hash()),
+            ("Key", key.to_string()),
+            ("ShortKey", key.short_for_users()),
+            ("FilesHash", key.files_hash().to_owned()),
         ];
-        fields.extend(own.map(|(name, value)| (name.to_owned(), value.to_owned())));
+        fields.extend(own.map(|(name, value)| (name.to_owned(), value)));
         Self(fields)
     }
 }
@@ -138,7 +142,7 @@ pub fn search_formatted(
 }
 
 pub fn by_key(shelf: &Shelf, key: &str) -> Result<PackageJson> {
-    let found = shelf.store.read()?.find_package(key)?;
-    let package = found.ok_or_else(|| PackageError::UnknownKey(key.to_owned()))?;
-    Ok(PackageJson::of(&PackageKey::from_stored(key), &package))
+    let reader = shelf.store.read()?;
+    let key = EditionChooser::new(&reader, &[]).named(key)?;
+    Ok(PackageJson::of(&key, &reader.package(&key)?))
 }

@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::format::{Package, PackageKey};
 use crate::ops::Shelf;
 use crate::query::{Follow, Query, Resolver, machine_architectures};
-use crate::store::{Reader, Table};
+use crate::store::Reader;
 
 /// The queries of one command. A package is wanted if any of them matches it.
 #[derive(Debug, Clone)]
@@ -50,15 +50,6 @@ pub fn load(reader: &Reader, keys: &[PackageKey]) -> Result<Vec<Package>> {
             ..package
         })
     })
-}
-
-/// Keys that a user gave, each of which must name a stored package.
-pub fn stored_keys(reader: &Reader, keys: &[String]) -> Result<Vec<PackageKey>> {
-    let stored = |key: &String| match reader.has(Table::Packages, key.as_bytes())? {
-        true => Ok(PackageKey::from_stored(key)),
-        false => Err(PackageError::UnknownKey(key.clone()).into()),
-    };
-    keys.iter().map(stored).collect()
 }
 
 /// The architectures to resolve for: those of the config, or else those of `keys`. Failing both,

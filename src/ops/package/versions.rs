@@ -44,7 +44,7 @@ pub fn check_one_build_each<'k>(keys: impl IntoIterator<Item = &'k PackageKey>) 
     let mut seen = HashMap::new();
     for key in keys {
         let held = *seen.entry(key.short()).or_insert(key);
-        if held != key {
+        if !held.is_same_package(key) {
             let (held, offered) = (held.clone(), key.clone());
             return Err(PackageError::TwoBuilds { held, offered }.into());
         }

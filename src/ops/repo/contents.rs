@@ -12,7 +12,7 @@ use crate::store::{Reader, Repo, Writer};
 pub fn add_keys(shelf: &Shelf, name: &str, keys: &[String]) -> Result<Repo> {
     shelf.store.write(|txn| {
         let mut repo: Repo = txn.get(name)?;
-        let keys = stored_keys(txn, keys)?;
+        let keys = stored_keys(txn, keys, &[&repo.refs])?;
         add_and_save(txn, &mut repo, &keys)?;
         Ok(repo)
     })
@@ -22,7 +22,7 @@ pub fn add_keys(shelf: &Shelf, name: &str, keys: &[String]) -> Result<Repo> {
 pub fn remove_keys(shelf: &Shelf, name: &str, keys: &[String]) -> Result<Repo> {
     shelf.store.write(|txn| {
         let mut repo: Repo = txn.get(name)?;
-        let keys = stored_keys(txn, keys)?;
+        let keys = stored_keys(txn, keys, &[&repo.refs])?;
         remove_and_save(txn, &mut repo, &keys)?;
         Ok(repo)
     })

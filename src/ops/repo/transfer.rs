@@ -89,9 +89,9 @@ impl Transfer<'_> {
         check_addable(&reader, &destination, &packages)?;
         let mut pruned = Vec::new();
         if let Some(policy) = &destination.retention {
-            let mut keys = [reader.keys(&destination.refs)?, packages.clone()].concat();
-            keys.sort();
-            keys.dedup();
+            let mut keys = [packages.clone(), reader.keys(&destination.refs)?].concat();
+            keys.sort_by(|a, b| a.without_edition().cmp(b.without_edition()));
+            keys.dedup_by(|a, b| a.is_same_package(b));
             pruned = expired(&reader, &keys, policy, shelf.now())?;
         }
         self.check_nothing_is_lost(Transferred { packages, pruned })

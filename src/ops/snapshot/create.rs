@@ -1,5 +1,8 @@
 //! `snapshot create`, and the last step of every command that makes a snapshot.
 
+use super::MergeRule;
+use super::merge::overlay;
+use super::record::get_each;
 use crate::error::Result;
 use crate::ops::package::{check_one_build_each, stored_keys, updated_mirror};
 use crate::ops::{Shelf, mirror};
@@ -22,6 +25,12 @@ pub enum Contents<'a> {
         keys: &'a [String],
         sources: &'a [String],
     },
+    /// The packages of each source in turn, and then `keys`. A later one replaces all versions of
+    /// its name and architecture.
+    Layers {
+        sources: &'a [String],
+        keys: &'a [String],
+    },
 }
 
 impl Contents<'_> {
@@ -37,6 +46,7 @@ pub fn create(shelf: &Shelf, new: &NewSnapshot) -> Result<Snapshot> {
             Contents::Repo(repo) => of_repo(txn, new.name, repo)?,
             Contents::Mirror(mirror) => of_mirror(txn, new.name, mirror)?,
             Contents::Keys { keys, sources } => of_keys(txn, new.name, keys, sources)?,
+            Contents::Layers { sources, keys } => of_layers(txn, new.name, sources, keys)?,
         };
         if let Some(description) = new.description.filter(|text| !text.is_empty()) {
             snapshot.description = description.to_owned();
@@ -59,6 +69,7 @@ fn of_mirror(txn: &Writer, name: &str, mirror: &str) -> Result<Snapshot> {
     Ok(Snapshot {
         description: format!("Snapshot from mirror {}", mirror::label(&mirror)),
         origin: mirror.release_field("Origin").to_owned(),
+        release_label: mirror.release_field("Label").to_owned(),
         not_automatic: mirror.release_field("NotAutomatic").to_owned(),
         but_automatic_upgrades: mirror.release_field("ButAutomaticUpgrades").to_owned(),
         extra_files: mirror.extra_files,
@@ -67,16 +78,38 @@ fn of_mirror(txn: &Writer, name: &str, mirror: &str) -> Result<Snapshot> {
 }
 
 fn of_keys(txn: &mut Writer, name: &str, keys: &[String], sources: &[String]) -> Result<Snapshot> {
-    let parents = super::record::get_each(txn, sources)?;
-    let keys = stored_keys(txn, keys)?;
+    let parents = get_each(txn, sources)?;
+    let refs = list_of(txn, keys, &parents)?;
+    Ok(assembled(txn, name, &parents, refs))
+}
+
+fn of_layers(
+    txn: &mut Writer,
+    name: &str,
+    sources: &[String],
+    keys: &[String],
+) -> Result<Snapshot> {
+    let parents = get_each(txn, sources)?;
+    let own = list_of(txn, keys, &parents)?;
+    let mut refs = RefList::default();
+    for layer in parents.iter().map(|parent| &parent.refs).chain([&own]) {
+        refs = overlay(txn, &refs, layer, MergeRule::LastWins)?;
+    }
+    Ok(assembled(txn, name, &parents, refs))
+}
+
+/// A package has the fields that it has in the last of `parents` to hold it.
+fn list_of(txn: &mut Writer, keys: &[String], parents: &[Snapshot]) -> Result<RefList> {
+    let preferred = Vec::from_iter(parents.iter().rev().map(|parent| &parent.refs));
+    let keys = stored_keys(txn, keys, &preferred)?;
     check_one_build_each(&keys)?;
-    let refs = txn.make_refs(&keys)?;
-    let description = if keys.is_empty() && parents.is_empty() {
-        "Created as empty"
-    } else {
-        ""
-    };
-    Ok(derived(txn, name, &parents, refs, description.to_owned()))
+    txn.make_refs(&keys)
+}
+
+fn assembled(txn: &Writer, name: &str, parents: &[Snapshot], refs: RefList) -> Snapshot {
+    let is_bare = refs.is_empty() && parents.is_empty();
+    let description = if is_bare { "Created as empty" } else { "" };
+    derived(txn, name, parents, refs, description.to_owned())
 }
 
 /// A snapshot made from others, not saved yet. It has their AppStream files; the last one wins.
@@ -88,12 +121,14 @@ pub(super) fn derived(
     description: String,
 ) -> Snapshot {
     let ids = parents.iter().map(|parent| parent.id).collect();
-    Snapshot {
+    let mut snapshot = Snapshot {
         description,
         extra_files: parents
             .iter()
             .flat_map(|parent| parent.extra_files.clone())
             .collect(),
         ..Snapshot::new(name, txn.now(), Parents::Snapshots(ids), refs)
-    }
+    };
+    snapshot.inherit_release_fields(parents);
+    snapshot
 }

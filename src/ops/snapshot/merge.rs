@@ -65,7 +65,12 @@ pub fn merge(shelf: &Shelf, name: &str, sources: &[String], rule: MergeRule) -> 
 }
 
 /// All versions of a name share a bucket, so a bucket that both lists have is left unread.
-fn overlay(txn: &mut Writer, below: &RefList, above: &RefList, rule: MergeRule) -> Result<RefList> {
+pub(super) fn overlay(
+    txn: &mut Writer,
+    below: &RefList,
+    above: &RefList,
+    rule: MergeRule,
+) -> Result<RefList> {
     let only_in =
         |one: &RefList, other: &RefList| one.without(|id| other.buckets().any(|it| it == id));
     let added = txn.keys(&only_in(above, below))?;

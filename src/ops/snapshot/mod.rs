@@ -12,7 +12,7 @@ mod record;
 mod verify;
 
 pub use create::{Contents, NewSnapshot, create};
-pub use diff::{Difference, diff};
+pub use diff::{Difference, FieldDifference, diff};
 pub use error::SnapshotError;
 pub use filter::{filter, is_filtered_by};
 pub use json::SnapshotJson;

@@ -10,7 +10,7 @@ use crate::ops::package::{
     Dependencies, Queries, architectures_of, check_one_build_each, newest_only, select,
     sort_for_listing,
 };
-use crate::query::is_for_architecture;
+use crate::query::{is_for_architecture, runs_on};
 use crate::store::{Reader, Snapshot};
 
 #[derive(Debug, Clone)]
@@ -91,11 +91,7 @@ impl Pull<'_> {
     ) -> Result<Vec<PackageKey>> {
         let architectures = &architectures_of(shelf, present, available)?;
         let mut chosen = select(reader, available, &self.wanted.query)?;
-        chosen.retain(|key| {
-            architectures
-                .iter()
-                .any(|it| is_for_architecture(key.arch(), it))
-        });
+        chosen.retain(|key| architectures.iter().any(|it| runs_on(key.arch(), it)));
         if !self.no_deps {
             chosen = Dependencies {
                 available,
