@@ -10,6 +10,7 @@ mod error;
 mod generation;
 mod ids;
 mod locks;
+mod migrate;
 mod mirror;
 mod named;
 mod open;
@@ -32,6 +33,7 @@ pub use ids::{
     BucketId, ChunkId, LayoutId, ListingId, MirrorId, PublicationId, RepoId, SnapshotId,
 };
 pub use locks::{Lock, Locks};
+pub use migrate::FORMAT;
 pub use mirror::*;
 pub use named::{Named, check_record_name};
 pub use package::FileList;
@@ -45,9 +47,6 @@ pub use token::*;
 
 use crate::clock::Clock;
 use crate::error::Result;
-
-/// The store format that this release reads and writes.
-pub const FORMAT: u64 = 1;
 
 type RawTable = Database<'static, Bytes, Bytes>;
 

@@ -56,7 +56,7 @@ tables! {
     Snapshots = "snapshots", "snapshot";
     Buckets = "buckets", "bucket";
     Packages = "packages", "package";
-    /// Keys whose index entry has changed since it was first stored.
+    /// Empty: format 1 noted here the records that had changed.
     Revisions = "revisions", "revision";
     FileLists = "file-lists", "file list";
     Publications = "publications", "publication";
@@ -310,6 +310,19 @@ impl<'s> Writer<'s> {
         let (store, table) = (self.store, self.table(table));
         let removed = table.delete(self.txn_mut(), key);
         removed.map_err(|source| write_error(store, source))
+    }
+
+    pub(super) fn clear(&mut self, table: Table) -> Result<()> {
+        let (store, table) = (self.store, self.table(table));
+        table
+            .clear(self.txn_mut())
+            .map_err(|source| write_error(store, source))
+    }
+
+    pub(super) fn set_format(&mut self, format: u64) -> Result<()> {
+        let (store, meta) = (self.store, self.table(Table::Meta));
+        let written = meta.put(self.txn_mut(), FORMAT_KEY, format.to_string().as_bytes());
+        written.map_err(|source| write_error(store, source))
     }
 
     pub fn advance(&mut self, counter: Counter) -> Result<u64> {
