@@ -1,0 +1,1 @@
+//! What the clouds share: HTTP that waits while bytes move, and credentials.
