@@ -11,27 +11,34 @@ mod parallel;
 mod plan;
 mod record;
 mod remote;
+mod scope;
+mod state;
 mod target;
 
 use std::collections::HashSet;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 pub use destination::{Destination, Kind, split_endpoint};
 pub use directory::LinkMethod;
 pub use error::ExportError;
 pub use plan::{Overwrite, Scrutiny};
+pub use scope::Purpose;
+pub use state::{Lag, SyncState};
 
 use self::plan::Plan;
-use self::record::{Record, RecordedFile, State};
+use self::record::{Record, RecordedFile, State, record_path};
+use self::scope::Scope;
+use self::state::GenerationMark;
 use self::target::Item;
+use crate::clock::Clock;
 use crate::error::Result;
-use crate::format::Sha256;
 use crate::report::Reporter;
-use crate::store::Storage;
+use crate::store::{Cause, Publication, Storage, Store};
 use crate::view::View;
 
 #[derive(Debug, Clone, Copy)]
-pub struct Options {
+pub struct Options<'o> {
+    pub purpose: Purpose<'o>,
     pub scrutiny: Scrutiny,
     pub overwrite: Overwrite,
     pub dry_run: bool,
@@ -46,44 +53,123 @@ pub struct Outcome {
     pub unchanged: usize,
 }
 
-/// One storage's tree and one place to copy it to. The caller keeps others away from that place.
-pub struct Export<'e> {
-    view: &'e View,
-    destination: &'e Destination,
-    record: PathBuf,
-    reporter: &'e dyn Reporter,
+/// Makes the next run to each place compare every file. The caller keeps all runs away.
+pub fn doubt_records(records: &Path, clock: Clock, reporter: &dyn Reporter) -> Result<()> {
+    for path in record::files_in(records, None)? {
+        Record::load(&path, reporter)?.doubt()?;
+    }
+    for mut state in SyncState::all(records)? {
+        state.doubt();
+        state.save(records, clock.now())?;
+    }
+    Ok(())
 }
 
-impl<'e> Export<'e> {
-    /// `records` is the directory that holds the records of all exports.
-    pub fn new(
-        view: &'e View,
-        storage: &Storage,
-        destination: &'e Destination,
-        records: &Path,
-        reporter: &'e dyn Reporter,
-    ) -> Self {
-        let name = Sha256::of(format!("{storage}\n{}", destination.place()).as_bytes());
-        Self {
-            view,
-            destination,
-            record: records.join(hex::encode(&name.0[..16])),
-            reporter,
+/// One storage's tree and one place to copy it to. The caller keeps others away from that place.
+pub struct Export<'e> {
+    pub store: &'e Store,
+    pub storage: &'e Storage,
+    /// Of `storage`.
+    pub view: &'e View,
+    pub destination: &'e Destination,
+    /// The directory that holds the records of all exports.
+    pub records: &'e Path,
+    pub clock: Clock,
+    pub reporter: &'e dyn Reporter,
+}
+
+impl Export<'_> {
+    pub fn run(&self, options: Options) -> Result<Outcome> {
+        let (mut state, published) = self.state()?;
+        if options.dry_run {
+            return self.attempt(&mut state, published, options);
         }
+        if state.track(&published) || !state.is_saved() {
+            self.save(&mut state)?;
+        }
+        let outcome = self.attempt(&mut state, published.clone(), options);
+        if let Err(error) = &outcome {
+            let has_begun = matches!(error.downcast_ref(), Some(ExportError::Unfinished { .. }));
+            if !has_begun && state.lag(&published).is_none() {
+                return outcome;
+            }
+            state.fail(error, &published, self.clock.now());
+        }
+        let saved = self.save(&mut state);
+        outcome.and_then(|outcome| saved.map(|()| outcome))
     }
 
-    pub fn run(&self, options: Options) -> Result<Outcome> {
-        let mut record = Record::load(&self.record, self.reporter)?;
+    /// How far the place has come, and the publications that it should show.
+    pub fn state(&self) -> Result<(SyncState, Vec<Publication>)> {
+        let (published, place) = (self.published()?, self.destination.place());
+        let state = SyncState::load(
+            self.records,
+            self.storage,
+            &place,
+            &published,
+            self.reporter,
+        )?;
+        Ok((state, published))
+    }
+
+    /// Notes the publications as they are, so that a later run can tell which were dropped.
+    pub fn track(&self) -> Result<()> {
+        let (mut state, published) = self.state()?;
+        state.track(&published);
+        self.save(&mut state)
+    }
+
+    fn save(&self, state: &mut SyncState) -> Result<()> {
+        state.save(self.records, self.clock.now())
+    }
+
+    fn published(&self) -> Result<Vec<Publication>> {
+        self.store.read()?.publications_in(self.storage)
+    }
+
+    fn record(&self) -> Result<Record> {
+        let path = record_path(self.records, self.storage, &self.destination.place());
+        Record::load(&path, self.reporter)
+    }
+
+    /// `published` was read before this call, and so before the view.
+    fn attempt(
+        &self,
+        state: &mut SyncState,
+        mut published: Vec<Publication>,
+        options: Options,
+    ) -> Result<Outcome> {
+        let mut record = self.record()?;
+        let items = self.items()?;
+        let afterwards = self.published()?;
+        state.track(&afterwards);
+        let mark = |one: &Publication| (one.id, GenerationMark::of(one));
+        let marks: Vec<_> = published.iter().map(mark).collect();
+        let (steady, changed): (Vec<_>, Vec<_>) =
+            (afterwards.iter()).partition(|one| marks.contains(&mark(one)));
+        published.extend(changed.into_iter().cloned());
+
+        let scope = Scope::new(options.purpose, &published, &steady, state, &record);
+        let outcome = self.sync(&items, &mut record, &scope, options)?;
+        state.succeed(&published, &steady);
+        Ok(outcome)
+    }
+
+    fn sync(
+        &self,
+        items: &[Item],
+        record: &mut Record,
+        scope: &Scope,
+        options: Options,
+    ) -> Result<Outcome> {
         let target = self
             .destination
             .open(self.view, record.link_method(), self.reporter)?;
-        let items = self.items()?;
-        let plan = Plan::make(&items, &record, &*target, options, self.reporter)?;
+        let plan = Plan::make(items, record, scope, &*target, options, self.reporter)?;
         let lost = match options.dry_run {
             true => Vec::new(),
-            false => apply::apply(&plan, &mut record, &*target, self.reporter)?,
+            false => apply::apply(&plan, record, &*target, self.reporter)?,
         };
-        drop(record);
         let lost: HashSet<&str> = lost.iter().map(|item| item.path.as_str()).collect();
         let planned = plan.writes.iter().map(|write| write.item);
         let written = planned.filter(|item| !lost.contains(item.path.as_str()));
@@ -98,7 +184,7 @@ impl<'e> Export<'e> {
     /// Claims the files that aptly wrote for the view's publications. It uses no network: the
     /// next run compares them.
     pub fn take_over(&self) -> Result<()> {
-        let mut record = Record::load(&self.record, self.reporter)?;
+        let mut record = self.record()?;
         let items = self.items()?;
         let leftovers = self.destination.aptly_leftovers(&items)?;
         let paths = items.into_iter().map(|item| item.path).chain(leftovers);
@@ -106,12 +192,19 @@ impl<'e> Export<'e> {
             .filter(|path| !record.entries().contains_key(path))
             .map(|path| (path, Some(RecordedFile::unsure(State::Inherited))))
             .collect();
-        record.save(changes, record.link_method())
+        record.save(changes, record.link_method())?;
+
+        let (mut state, published) = self.state()?;
+        let imported = published
+            .iter()
+            .filter(|one| one.current.cause == Cause::Import);
+        imported.for_each(|publication| state.mark_exported(publication));
+        self.save(&mut state)
     }
 
     /// Whether this export has ever written under `directory`, a relative path or empty.
     pub fn has_written_under(&self, directory: &str) -> Result<bool> {
-        let record = Record::load(&self.record, self.reporter)?;
+        let record = self.record()?;
         let mut prefixes = record.prefixes();
         Ok(prefixes.any(|prefix| Path::new(prefix).starts_with(directory)))
     }

@@ -1,12 +1,13 @@
 //! Decides what to write and remove, without changing anything.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::record::{Record, RecordedFile, State};
+use super::scope::{RELEASE_FILES, Scope, Treatment};
 use super::target::{Found, Item, Target, is_release};
 use super::{ExportError, Options};
 use crate::error::{Error, ErrorKind, Result};
-use crate::report::{Reporter, Unit};
+use crate::report::{Reporter, Unit, Unseen};
 use crate::view::Role;
 
 /// How far the record is believed.
@@ -67,6 +68,7 @@ impl<'i> Plan<'i> {
     pub fn make(
         items: &'i [Item],
         record: &Record,
+        scope: &Scope,
         target: &dyn Target,
         options: Options,
         reporter: &dyn Reporter,
@@ -99,6 +101,10 @@ impl<'i> Plan<'i> {
                     if verify
                         || (relink && role == Role::Package)
                         || disturbed.contains(item.path.as_str())
+                        || (role >= Role::Release
+                            && scope
+                                .directory_with(Treatment::Republish, &item.path)
+                                .is_some())
                     {
                         open_questions.push((item, Some(entry)));
                     }
@@ -121,6 +127,10 @@ impl<'i> Plan<'i> {
         let progress = reporter.progress("Comparing", asked.len() as u64, Unit::Items);
         let answers = target.examine(&asked, items.len(), verify, &*progress)?;
         plan.settle(open_questions.into_iter().zip(answers), options.overwrite)?;
+        plan.spare(items, record, scope, target)?;
+        for directory in scope.dropped() {
+            plan.clear(directory, items, scope, target, reporter);
+        }
 
         plan.writes
             .sort_by_key(|write| (write.item.file.role, &write.item.path));
@@ -133,6 +143,62 @@ impl<'i> Plan<'i> {
             item,
             was_lost_before: false,
         });
+    }
+
+    /// Takes back what would change a spared distribution, but for what a run has left half done.
+    fn spare(
+        &mut self,
+        items: &[Item],
+        record: &Record,
+        scope: &Scope,
+        target: &dyn Target,
+    ) -> Result<()> {
+        let spared = |path: &str| {
+            let directory = scope.directory_with(Treatment::Spare, path)?;
+            let state = record.entries().get(path).map(|entry| entry.state);
+            (state != Some(State::Touched)).then(|| directory.to_owned())
+        };
+        self.removals.retain(|(path, _)| spared(path).is_none());
+
+        let paths = self.writes.iter().map(|write| write.item.path.as_str());
+        let directories: BTreeSet<String> = paths.filter_map(spared).collect();
+        let releases: Vec<&Item> = (directories.iter())
+            .filter_map(|directory| item_at(items, &format!("{directory}Release")))
+            .collect();
+        let found = target.examine(&releases, items.len(), false, &Unseen)?;
+        let wiped: HashSet<&str> = (releases.iter().zip(found))
+            .filter(|(_, found)| *found == Found::Nothing)
+            .filter_map(|(release, _)| release.path.strip_suffix("Release"))
+            .collect();
+        self.writes.retain(|write| {
+            spared(&write.item.path).is_none_or(|directory| wiped.contains(directory.as_str()))
+        });
+        Ok(())
+    }
+
+    /// Adds the removal of all in a dropped distribution's directory, whoever wrote or changed it.
+    fn clear(
+        &mut self,
+        directory: &str,
+        items: &[Item],
+        scope: &Scope,
+        target: &dyn Target,
+        reporter: &dyn Reporter,
+    ) {
+        let found = target.list_under(directory).unwrap_or_else(|error| {
+            reporter.warning(&format!("{error}; files of others may stay in {directory}"));
+            Vec::from(RELEASE_FILES.map(|name| format!("{directory}{name}")))
+        });
+        let goes = |path: &String| {
+            scope
+                .around(path)
+                .is_some_and(|(around, _)| around == directory)
+                && item_at(items, path).is_none()
+        };
+        let mut removals = BTreeMap::from_iter(std::mem::take(&mut self.removals));
+        let found = found.into_iter().filter(goes);
+        removals.extend(found.map(|path| (path, RecordedFile::unsure(State::Touched))));
+        self.removals.extend(removals);
     }
 
     fn settle(
@@ -163,4 +229,9 @@ impl<'i> Plan<'i> {
             }
         }
     }
+}
+
+fn item_at<'i>(items: &'i [Item], path: &str) -> Option<&'i Item> {
+    let at = items.binary_search_by(|item| item.path.as_str().cmp(path));
+    at.ok().map(|at| &items[at])
 }

@@ -16,6 +16,7 @@ use super::{ExportError, LinkMethod};
 use crate::error::{IoResultExt, Result};
 use crate::format::Sha256;
 use crate::report::Reporter;
+use crate::store::Storage;
 use crate::view;
 
 const MAGIC: &[u8] = b"debshelf export record ";
@@ -71,6 +72,24 @@ impl RecordedFile {
             size: 0,
         }
     }
+}
+
+/// `records` is the directory that holds the records of all exports.
+pub fn record_path(records: &Path, storage: &Storage, place: &str) -> PathBuf {
+    let name = Sha256::of(format!("{storage}\n{place}").as_bytes());
+    records.join(hex::encode(&name.0[..16]))
+}
+
+/// The files in `records` that have this extension. A record has none.
+pub fn files_in(records: &Path, extension: Option<&str>) -> Result<Vec<PathBuf>> {
+    let entries = match fs::read_dir(records) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
+        entries => entries.on_file("list", records)?,
+    };
+    let paths = entries.map(|entry| Ok(entry.on_file("list", records)?.path()));
+    let mut paths: Vec<PathBuf> = paths.collect::<Result<_>>()?;
+    paths.retain(|path| path.extension() == extension.map(AsRef::as_ref));
+    Ok(paths)
 }
 
 pub type Entries = BTreeMap<String, RecordedFile>;
@@ -168,6 +187,19 @@ impl Record {
 
     pub fn entries(&self) -> &Entries {
         &self.entries
+    }
+
+    /// Makes the next run compare each file that was written.
+    pub fn doubt(&mut self) -> Result<()> {
+        let written = (self.entries.iter()).filter(|(_, entry)| entry.state == State::Written);
+        let changes =
+            written.map(|(path, _)| (path.clone(), Some(RecordedFile::unsure(State::Touched))));
+        self.save(changes.collect(), self.link_method)
+    }
+
+    pub fn has_under(&self, directory: &str) -> bool {
+        let first = self.entries.range(directory.to_owned()..).next();
+        first.is_some_and(|(path, _)| path.starts_with(directory))
     }
 
     /// How the written package files got there.

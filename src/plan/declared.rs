@@ -1,9 +1,10 @@
 //! What a plan declares. Each part keeps its line, for errors.
 
 use std::fmt;
+use std::path::PathBuf;
 
 use super::window::{PLACEHOLDER, Schedule};
-use crate::ops::mirror::MirrorEdit;
+use crate::ops::mirror::{MirrorEdit, UpdateOptions};
 use crate::store::{Location, SourceKind};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, clap::ValueEnum)]
@@ -54,6 +55,9 @@ pub struct MirrorPlan {
     pub on_demand: Option<bool>,
     pub max_tries: Option<u32>,
     pub keys: Vec<KeyPlan>,
+    /// Instead of the default keyring.
+    pub keyrings: Vec<PathBuf>,
+    pub update: UpdateOptions,
 }
 
 impl MirrorPlan {
@@ -67,6 +71,9 @@ impl MirrorPlan {
             download_sources: Some(self.sources),
             download_udebs: Some(self.udebs),
             on_demand: self.on_demand,
+            // `keys` go into the default keyring, so they undo one that the mirror remembers.
+            keyrings: (!self.keyrings.is_empty() || !self.keys.is_empty())
+                .then(|| self.keyrings.clone()),
             ..MirrorEdit::default()
         }
     }

@@ -11,6 +11,7 @@ use super::error::Flaw;
 use super::table::{Field, Table};
 use super::window::{PLACEHOLDER, Schedule};
 use crate::format::names;
+use crate::ops::mirror::{Trust, UpdateOptions};
 use crate::ops::publish;
 use crate::query::Query;
 use crate::sign::KeyName;
@@ -76,6 +77,14 @@ fn mirror(field: Field) -> Result<Body, Flaw> {
         "gpg-urls",
         "keyserver",
         "on-demand",
+        "keyring",
+        "ignore-signatures",
+        "allow-expired-release",
+        "allow-future-release",
+        "allow-releaseinfo-change",
+        "allow-weak-sums",
+        "skip-missing",
+        "skip-invalid",
     ])?;
     Ok(Body::Mirror(MirrorPlan {
         archive: table.required("archive")?.text()?,
@@ -87,7 +96,28 @@ fn mirror(field: Field) -> Result<Body, Flaw> {
         on_demand: table.optional("on-demand", Field::flag)?,
         max_tries: table.optional("max-tries", Field::number)?,
         keys: keys(&table)?,
+        keyrings: table.or_default("keyring", |field| {
+            let paths = field.items().into_iter();
+            paths.map(|path| path.text().map(Into::into)).collect()
+        })?,
+        update: update_options(&table)?,
     }))
+}
+
+fn update_options(mirror: &Table) -> Result<UpdateOptions, Flaw> {
+    Ok(UpdateOptions {
+        trust: Trust {
+            ignore_signatures: mirror.optional("ignore-signatures", Field::flag)?,
+            allow_expired: mirror.optional("allow-expired-release", Field::flag)?,
+            allow_future: mirror.or_default("allow-future-release", Field::flag)?,
+            allow_releaseinfo_change: mirror.optional("allow-releaseinfo-change", Field::flag)?,
+            allow_weak_sums: mirror.optional("allow-weak-sums", Field::flag)?,
+            ..Trust::default()
+        },
+        skip_missing: mirror.or_default("skip-missing", Field::flag)?,
+        skip_invalid: mirror.or_default("skip-invalid", Field::flag)?,
+        ..UpdateOptions::default()
+    })
 }
 
 /// The first URL holds the first key, and so on.

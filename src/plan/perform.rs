@@ -5,7 +5,7 @@ use super::step::{ResolvedOrigin, Sources, Step, successor_name};
 use crate::error::Result;
 use crate::ops::Shelf;
 use crate::ops::key::{self, KeySource, SigningOptions};
-use crate::ops::mirror::{self, NewMirror, Trust, UpdateOptions};
+use crate::ops::mirror::{self, NewMirror};
 use crate::ops::package::Queries;
 use crate::ops::publish::{
     self, ComponentSource, NewPublication, OptionChanges, RunOptions, SourceChange,
@@ -22,17 +22,17 @@ pub fn step(shelf: &Shelf, step: &Step, signing: &SigningOptions) -> Result<()> 
                 settings: plan.settings(),
                 ..NewMirror::default()
             };
-            mirror::create(&with_tries(shelf, plan), &new, &Trust::default()).map(drop)
+            mirror::create(&with_tries(shelf, plan), &new, &plan.update.trust).map(drop)
         }
         Step::ChangeMirror(name, plan) => mirror::edit(
             &with_tries(shelf, plan),
             name,
             &plan.settings(),
-            &Trust::default(),
+            &plan.update.trust,
         )
         .map(drop),
         Step::UpdateMirror(name, plan) => {
-            mirror::update(&with_tries(shelf, plan), name, &UpdateOptions::default()).map(drop)
+            mirror::update(&with_tries(shelf, plan), name, &plan.update).map(drop)
         }
         Step::CreateRepo(name, plan) => {
             let new = NewRepo {

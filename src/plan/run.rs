@@ -140,7 +140,7 @@ impl<'p> PlanRun<'_, 'p> {
             && self.state.publications.contains_key(&entry.name)
             && self.exported.insert(&plan.location.storage)
         {
-            export::after_publish(self.shelf, &plan.location.storage)?;
+            export::catch_up_on(self.shelf, &plan.location.storage)?;
         }
         Ok(())
     }

@@ -30,12 +30,32 @@ pub struct Generation {
     pub removed: u64,
     /// Empty when it is not signed.
     pub signing_keys: Vec<String>,
+    #[serde(default, skip_serializing_if = "KeyChoice::is_plain")]
+    pub key_choice: KeyChoice,
     pub options: PublishOptions,
     pub components: BTreeMap<String, PublishedComponent>,
     /// The files of no one component, by path under `dists/DIST`.
     pub files: BTreeMap<String, PublishedFile>,
     /// What the Contents files among them were made from, by file name.
     pub contents: BTreeMap<String, ListingId>,
+}
+
+/// What it takes, beside their fingerprints, to sign with the same keys again.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct KeyChoice {
+    /// A name for each signer, if one of them insists on a subkey.
+    pub exact_names: Vec<String>,
+    /// The config's keys at the time. Only a change to them is a new instruction.
+    pub config_keys: Vec<String>,
+    /// Whether it was signed although the config turned signing off.
+    pub config_disabled: bool,
+}
+
+impl KeyChoice {
+    fn is_plain(&self) -> bool {
+        *self == Self::default()
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -98,6 +118,19 @@ pub struct PublishOptions {
     pub compression: Vec<Compression>,
     pub sums: Vec<HashKind>,
     pub naming: FileNaming,
+    /// Applied in order, so a later one wins. Each query sees the package's own fields.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub overrides: Vec<FieldOverride>,
+}
+
+/// Changes the index entries of the packages that match a query.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FieldOverride {
+    pub query: String,
+    /// By field name, spelled as a stanza spells it. A value is one line, and not empty.
+    pub set: BTreeMap<String, String>,
+    /// None of these is in `set`.
+    pub remove: Vec<String>,
 }
 
 /// Fields of Release that the user chooses. Empty means not set.

@@ -140,6 +140,13 @@ impl Reader<'_> {
         Ok(all)
     }
 
+    pub fn publications_in(&self, storage: &Storage) -> Result<Vec<Publication>> {
+        let mut found: Vec<Publication> =
+            self.records(Table::Publications, storage.as_str().as_bytes())?;
+        found.retain(|publication| publication.location.storage == *storage);
+        Ok(found)
+    }
+
     /// The publications that share this location's pool directory, its own included.
     pub fn publications_beside(&self, location: &Location) -> Result<Vec<Publication>> {
         let prefix = format!("{}>>", location.storage_prefix());
@@ -168,7 +175,8 @@ impl Reader<'_> {
             .collect())
     }
 
-    /// The date and mtime that clients last saw at a location that was dropped.
+    /// The date and mtime that clients last saw at a location, if its publication does not tell:
+    /// it was dropped, or the store was restored.
     pub fn last_dates(&self, location: &Location) -> Result<Option<(Timestamp, i64)>> {
         self.record(Table::Dates, &location.key())
     }
@@ -178,8 +186,11 @@ impl Writer<'_> {
     pub fn save_publication(&mut self, publication: &Publication) -> Result<()> {
         self.advance(Counter::Published)?;
         let key = publication.location.key();
-        self.remove(Table::Dates, &key)?;
         self.put_record(Table::Publications, &key, publication)
+    }
+
+    pub fn forget_last_dates(&mut self, location: &Location) -> Result<()> {
+        self.remove(Table::Dates, &location.key()).map(drop)
     }
 
     /// Deletes its history too.
@@ -188,9 +199,22 @@ impl Writer<'_> {
         for number in self.history_numbers(publication.id)? {
             self.forget_generation(publication.id, number)?;
         }
-        let (key, current) = (publication.location.key(), &publication.current);
-        self.remove(Table::Publications, &key)?;
-        self.put_record(Table::Dates, &key, &(current.date, current.mtime))
+        let (location, current) = (&publication.location, &publication.current);
+        let (date, mtime) = self
+            .last_dates(location)?
+            .unwrap_or((current.date, current.mtime));
+        self.remove(Table::Publications, &location.key())?;
+        self.set_last_dates(location, date.max(current.date), mtime.max(current.mtime))
+    }
+
+    /// The next generation at `location` comes after these.
+    pub fn set_last_dates(
+        &mut self,
+        location: &Location,
+        date: Timestamp,
+        mtime: i64,
+    ) -> Result<()> {
+        self.put_record(Table::Dates, &location.key(), &(date, mtime))
     }
 
     pub fn keep_generation(&mut self, id: PublicationId, generation: &Generation) -> Result<()> {

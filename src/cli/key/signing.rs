@@ -55,6 +55,7 @@ impl SigningArgs {
             passphrase_file: self.passphrase_file.iter().find(given).map(PathBuf::from),
             batch: self.batch,
             prompt: std::io::stdin().is_terminal().then_some(prompt),
+            ..SigningOptions::default()
         }
     }
 }

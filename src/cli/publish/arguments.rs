@@ -114,7 +114,7 @@ impl RunArgs {
         RunOptions {
             signing: self.signing.options(),
             force_overwrite: self.force_overwrite,
-            superseded: Superseded::KeepForGrace,
+            ..RunOptions::default()
         }
     }
 }

@@ -154,6 +154,9 @@ impl<'d> Directory<'d> {
         let Some(found) = unless_absent(fs::symlink_metadata(path)).on_file("read", path)? else {
             return Ok(());
         };
+        if entry.state != State::Written && found.is_dir() && fs::remove_dir(path).is_ok() {
+            return Ok(());
+        }
         let has_other_size =
             entry.state == State::Written && found.is_file() && found.len() != entry.size;
         if found.is_dir() || has_other_size {
@@ -193,6 +196,24 @@ impl Target for Directory<'_> {
             self.examine_one(item, verify)
                 .inspect(|_| progress.advance(1))
         })
+    }
+
+    /// Empty directories count as files. Symbolic links are not followed.
+    fn list_under(&self, directory: &str) -> Result<Vec<String>> {
+        let top = self.root.join(directory.trim_end_matches('/'));
+        if !top.symlink_metadata().is_ok_and(|found| found.is_dir()) {
+            return Ok(Vec::new());
+        }
+        let mut paths = Vec::new();
+        for entry in walkdir::WalkDir::new(&top).min_depth(1) {
+            let entry = entry.on_file("list", &top)?;
+            let holds_more = entry.file_type().is_dir()
+                && fs::read_dir(entry.path()).is_ok_and(|mut inside| inside.next().is_some());
+            let path = entry.path().strip_prefix(self.root).ok();
+            let path = path.and_then(Path::to_str).filter(|_| !holds_more);
+            paths.extend(path.map(str::to_owned));
+        }
+        Ok(paths)
     }
 
     fn prepare(&self, item: &Item, verify: bool) -> Result<()> {

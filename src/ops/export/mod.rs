@@ -1,14 +1,18 @@
 //! Copies published trees to directories and object stores.
 
+mod catch_up;
+
 use std::path::{Path, PathBuf};
+
+pub use catch_up::{Behind, behind, catch_up, catch_up_on};
 
 use super::Shelf;
 use crate::config::Config;
 use crate::error::{Error, ErrorKind, Failure, Result, ResultExt};
-use crate::export::{Destination, Export, Options, Overwrite, Scrutiny, split_endpoint};
+use crate::export::{Destination, Export, Options, Overwrite, Purpose, Scrutiny, split_endpoint};
 pub use crate::export::{Kind, LinkMethod, Outcome};
 use crate::format::names;
-use crate::store::{Lock, Storage};
+use crate::store::{Location, Lock, Storage};
 use crate::view::View;
 
 #[derive(Debug, thiserror::Error)]
@@ -62,6 +66,7 @@ pub fn export(shelf: &Shelf, request: &Request) -> Result<Exported> {
         }
     };
     let outcome = job.run(Options {
+        purpose: Purpose::Mend,
         scrutiny: if request.verify {
             Scrutiny::Contents
         } else {
@@ -118,17 +123,15 @@ pub fn check_storage(shelf: &Shelf, storage: &Storage) -> Result<()> {
     destination_of(&shelf.config, storage).map(drop)
 }
 
-/// Brings the place that `storage` names in sync with its publications. Call it with no hold.
-pub fn after_publish(shelf: &Shelf, storage: &Storage) -> Result<()> {
-    after_forced_publish(shelf, storage, false)
-}
-
-/// [`after_publish`], which with `force_overwrite` also replaces package files of others.
-pub fn after_forced_publish(shelf: &Shelf, storage: &Storage, force_overwrite: bool) -> Result<()> {
-    let Some(destination) = destination_of(&shelf.config, storage)? else {
+/// Writes the publication at `location` to the place that its storage names, or removes it there,
+/// and catches up on the others. `force_overwrite` also replaces package files that this root did
+/// not write. Call it with no hold.
+pub fn after_publish(shelf: &Shelf, location: &Location, force_overwrite: bool) -> Result<()> {
+    let Some(job) = Job::of_storage(shelf, &location.storage)? else {
         return Ok(());
     };
     let options = Options {
+        purpose: Purpose::Publish(location),
         scrutiny: Scrutiny::Sample,
         overwrite: if force_overwrite {
             Overwrite::Everything
@@ -137,7 +140,16 @@ pub fn after_forced_publish(shelf: &Shelf, storage: &Storage, force_overwrite: b
         },
         dry_run: false,
     };
-    Job::new(shelf, storage, destination).run(options).map(drop)
+    job.run(options).map(drop)
+}
+
+/// Makes sure that the files of a publication which is about to be dropped are not forgotten.
+pub fn before_drop(shelf: &Shelf, storage: &Storage) -> Result<()> {
+    let Some(job) = Job::of_storage(shelf, storage)? else {
+        return Ok(());
+    };
+    let _lock = job.lock()?;
+    job.export().track()
 }
 
 /// Records the files that `storage` shows now as this root's, since aptly has written them. An
@@ -162,6 +174,13 @@ pub fn take_over(shelf: &Shelf, storage: &Storage) -> Result<()> {
     }
 }
 
+/// For records that have come out of a backup, and are older than what their places hold. Every
+/// export is then behind, and compares each file. No export may be under way.
+pub fn doubt_records(shelf: &Shelf) -> Result<()> {
+    let clock = shelf.config.environment.clock;
+    crate::export::doubt_records(&records_directory(shelf), clock, &*shelf.reporter)
+}
+
 fn destination_of(config: &Config, storage: &Storage) -> Result<Option<Destination>> {
     match storage {
         Storage::Root => config
@@ -176,11 +195,16 @@ fn public_directory(config: &Config) -> Result<Destination> {
     Destination::directory(config, &config.root_dir.join("public"), None)
 }
 
+fn records_directory(shelf: &Shelf) -> PathBuf {
+    shelf.root().join("exports")
+}
+
 struct Job<'j> {
     shelf: &'j Shelf,
     storage: Storage,
     view: View,
     destination: Destination,
+    records: PathBuf,
 }
 
 impl<'j> Job<'j> {
@@ -190,23 +214,34 @@ impl<'j> Job<'j> {
             storage: storage.clone(),
             view: shelf.view(storage),
             destination,
+            records: records_directory(shelf),
         }
     }
 
+    /// `None` if publishing to `storage` writes no files.
+    fn of_storage(shelf: &'j Shelf, storage: &Storage) -> Result<Option<Self>> {
+        let destination = destination_of(&shelf.config, storage)?;
+        Ok(destination.map(|destination| Self::new(shelf, storage, destination)))
+    }
+
     fn export(&self) -> Export<'_> {
-        let records = self.shelf.root().join("exports");
-        Export::new(
-            &self.view,
-            &self.storage,
-            &self.destination,
-            &records,
-            &*self.shelf.reporter,
-        )
+        Export {
+            store: &self.shelf.store,
+            storage: &self.storage,
+            view: &self.view,
+            destination: &self.destination,
+            records: &self.records,
+            clock: self.shelf.config.environment.clock,
+            reporter: &*self.shelf.reporter,
+        }
+    }
+
+    fn lock_name(&self) -> String {
+        format!("export {}", self.destination.place())
     }
 
     fn lock(&self) -> Result<Lock> {
-        self.shelf
-            .lock(&format!("export {}", self.destination.place()))
+        self.shelf.lock(&self.lock_name())
     }
 
     /// Whether a publication is, or once was, at or under `prefix`.
@@ -222,9 +257,12 @@ impl<'j> Job<'j> {
         self.export().has_written_under(prefix)
     }
 
-    /// The view is read under the lock, so the last of several runs leaves the newest state.
     fn run(&self, options: Options) -> Result<Outcome> {
-        let _lock = self.lock()?;
+        self.run_locked(&self.lock()?, options)
+    }
+
+    /// The view is read under the lock, so the last of several runs leaves the newest state.
+    fn run_locked(&self, _lock: &Lock, options: Options) -> Result<Outcome> {
         let change_count = self.view.change_count()?;
         let mut outcome = self.export().run(options);
         // An upload can take hours, so cleanup is kept waiting only once it has taken something

@@ -1,6 +1,7 @@
 //! The root's own keys, the choice of who signs, and the keyrings of trusted keys.
 
 mod own;
+mod signers;
 mod signing;
 mod trust;
 
@@ -13,19 +14,20 @@ pub use own::{
     KeyListing, NewKey, ensure_own_key, export, generate, list, own_keys, public_key_path,
     public_keys,
 };
+pub use signers::{EXPIRY_WARNING, KeyProblem, SignerInfo, signer_names, signers};
 pub use signing::{PassphrasePrompt, SigningOptions, signer};
-pub use trust::{
-    DEFAULT_KEYRING, Import, KeySource, add_trusted, delete_trusted, keyring, keyring_path, trusted,
-};
+pub use trust::*;
 
 use crate::error::{ErrorKind, Failure, IoResultExt, Result};
 
 #[derive(Debug, thiserror::Error)]
 pub enum KeyError {
-    #[error("there is no key to sign with: make one with `key generate`, or pass -skip-signing")]
+    #[error("there is no key to sign with")]
     NoDefaultKey,
     #[error("there is no usable secret key that matches {0:?}")]
     NoSuchSecretKey(String),
+    #[error("it was signed by the key {0}, which is not there to sign or has expired")]
+    LastSignerUnusable(String),
     #[error("this root has no signing key")]
     NoOwnKey,
     #[error("this root already has the signing key {0}")]
@@ -59,8 +61,13 @@ impl Failure for KeyError {
 
     fn hint(&self) -> Option<String> {
         let hint = match self {
+            Self::NoDefaultKey => "make one with `key generate`, or pass -skip-signing",
             Self::NoOwnKey => "make one with `key generate`",
-            Self::OwnKeyExists(_) => "pass -add for a further key; both will then sign",
+            Self::OwnKeyExists(_) => "pass -add for a further key",
+            Self::LastSignerUnusable(_) => {
+                "bring that key back or extend it, or name another with -gpg-key, \
+                 which clients must then trust"
+            }
             Self::NoSuchSecretKey(_) => "`key list` and `gpg --list-secret-keys` show the keys",
             Self::Ambiguous(_) => "give the full fingerprint",
             _ => return None,

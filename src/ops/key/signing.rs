@@ -3,10 +3,12 @@
 use std::path::PathBuf;
 
 use super::{KeyError, keyring_path, own};
-use crate::config::GpgProvider;
+use crate::config::{Config, GpgProvider};
 use crate::error::Result;
 use crate::ops::Shelf;
-use crate::sign::{Gpg, KeyName, Passphrase, SecretKey, SignError, Signer, UnlockedKey};
+use crate::sign::{
+    Certificate, Gpg, KeyName, Passphrase, SecretKey, SignError, Signer, UnlockedKey,
+};
 use crate::text;
 
 /// Asks the user for the passphrase of the key with this fingerprint.
@@ -17,8 +19,10 @@ pub struct SigningOptions {
     pub skip: bool,
     /// Sign although the config turns signing off.
     pub force: bool,
-    /// If empty, the config's keys.
+    /// If empty, `last_signers`, or else the config's keys.
     pub keys: Vec<String>,
+    /// They sign again, unless a keyring is named that has none of them.
+    pub last_signers: Vec<String>,
     pub keyrings: Vec<PathBuf>,
     pub secret_keyring: Option<PathBuf>,
     pub passphrase: Option<Passphrase>,
@@ -28,6 +32,13 @@ pub struct SigningOptions {
 }
 
 impl SigningOptions {
+    /// The keys that are asked for. None means the default ones.
+    pub fn names<'n>(&'n self, config: &'n Config) -> &'n [String] {
+        let lists = [&self.keys, &self.last_signers, &config.gpg_keys];
+        let first = lists.into_iter().find(|names| !names.is_empty());
+        first.map_or(&[], Vec::as_slice)
+    }
+
     /// The passphrase that was given, or else the first line of the file that was named.
     pub fn read_passphrase(&self) -> Result<Option<Passphrase>> {
         let (None, Some(path)) = (&self.passphrase, &self.passphrase_file) else {
@@ -45,11 +56,6 @@ pub fn signer(shelf: &Shelf, options: &SigningOptions) -> Result<Option<Signer>>
     if options.skip || (config.gpg_disable_sign && !options.force) {
         return Ok(None);
     }
-    let names = if options.keys.is_empty() {
-        &config.gpg_keys
-    } else {
-        &options.keys
-    };
     let gpg = Gpg {
         home: config.environment.gnupg_home.clone(),
         keyrings: options
@@ -60,7 +66,11 @@ pub fn signer(shelf: &Shelf, options: &SigningOptions) -> Result<Option<Signer>>
         passphrase: options.read_passphrase()?,
         batch: options.batch,
     };
-    let (held, defaults) = keys_in_files(shelf, options)?;
+    let KeysInFiles {
+        held,
+        defaults,
+        is_named_file,
+    } = keys_in_files(shelf, options)?;
     let unlock = |key, name| unlock(shelf, key, name, gpg.passphrase.as_ref(), options);
     let find_in_gpg = |name| {
         if is_internal(shelf) {
@@ -70,14 +80,30 @@ pub fn signer(shelf: &Shelf, options: &SigningOptions) -> Result<Option<Signer>>
         }
     };
 
+    let find_held = |name: &str| {
+        let name = KeyName::new(name);
+        held.iter().find(|key| key.certificate().is_named(&name))
+    };
+    let is_within_reach = |name: &'_ String| match is_named_file {
+        true => find_held(name).is_some(),
+        false if options.keyrings.is_empty() || is_internal(shelf) => true,
+        false => matches!(gpg.find_key(Some(name)), Ok(Some(_))),
+    };
+    let continues = options.keys.is_empty() && options.last_signers.iter().any(is_within_reach);
+    let names = match continues || !options.keys.is_empty() {
+        true => options.names(config),
+        false => &config.gpg_keys,
+    };
+    let missing = match continues {
+        true => KeyError::LastSignerUnusable,
+        false => KeyError::NoSuchSecretKey,
+    };
+
     let (mut in_process, mut in_gpg) = (Vec::new(), Vec::new());
     for name in names {
-        let wanted = KeyName::new(name);
-        match held.iter().find(|key| key.certificate().is_named(&wanted)) {
-            Some(key) => in_process.push(unlock(key, Some(wanted))?),
-            None => in_gpg.push(
-                find_in_gpg(Some(name))?.ok_or_else(|| KeyError::NoSuchSecretKey(name.clone()))?,
-            ),
+        match find_held(name) {
+            Some(key) => in_process.push(unlock(key, Some(KeyName::new(name)))?),
+            None => in_gpg.push(find_in_gpg(Some(name))?.ok_or_else(|| missing(name.clone()))?),
         }
     }
     if names.is_empty() {
@@ -98,13 +124,39 @@ pub fn signer(shelf: &Shelf, options: &SigningOptions) -> Result<Option<Signer>>
     Ok(Some(signer))
 }
 
-/// The secret keys that can sign in process, and how many at the front do so by default.
-fn keys_in_files(shelf: &Shelf, options: &SigningOptions) -> Result<(Vec<SecretKey>, usize)> {
+/// `None` if gpg is not used, is not installed, or does not know the key.
+pub(super) fn public_key_in_gpg(shelf: &Shelf, name: &str) -> Option<Certificate> {
+    if is_internal(shelf) {
+        return None;
+    }
+    let gpg = Gpg {
+        home: shelf.config.environment.gnupg_home.clone(),
+        keyrings: Vec::new(),
+        passphrase: None,
+        batch: true,
+    };
+    gpg.public_key(name).ok().flatten()
+}
+
+/// The secret keys that can sign in process.
+struct KeysInFiles {
+    held: Vec<SecretKey>,
+    /// How many at the front sign by default.
+    defaults: usize,
+    /// Whether they are from the secret keyring that the options name.
+    is_named_file: bool,
+}
+
+fn keys_in_files(shelf: &Shelf, options: &SigningOptions) -> Result<KeysInFiles> {
     let internal = is_internal(shelf);
     if let Some(name) = &options.secret_keyring {
         let path = keyring_path(shelf, name);
         if internal || holds_something(&path) {
-            return Ok((own::read_secret(&path)?, 1));
+            return Ok(KeysInFiles {
+                held: own::read_secret(&path)?,
+                defaults: 1,
+                is_named_file: true,
+            });
         }
         // GnuPG 2 has no secret keyrings and ignores the option, so scripts name stale ones.
         shelf.reporter.warning(&format!(
@@ -122,8 +174,11 @@ fn keys_in_files(shelf: &Shelf, options: &SigningOptions) -> Result<(Vec<SecretK
     if internal && holds_something(&legacy) {
         keys.extend(own::read_secret(&legacy)?);
     }
-    let defaults = own_count.max(1).min(keys.len());
-    Ok((keys, defaults))
+    Ok(KeysInFiles {
+        defaults: own_count.max(1).min(keys.len()),
+        held: keys,
+        is_named_file: false,
+    })
 }
 
 /// GnuPG 1 keeps its keys in files that we read ourselves, so it need not be installed.

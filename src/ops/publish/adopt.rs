@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::dates::Dates;
 use super::draft::{self, Draft};
 use super::sources::Source;
 use super::transaction::lock_prefix;
@@ -52,7 +53,7 @@ pub fn adopt(shelf: &Shelf, mut adoption: Adoption) -> Result<()> {
         options: adoption.options.clone(),
         indexes,
     };
-    let mut generation = draft.into_generation(shelf, None, None)?;
+    let mut generation = draft.into_generation(shelf, None, Dates::from_clock(shelf))?;
     generation.valid_until = None;
     if let Some(directory) = &adoption.dists {
         copy_files(&builder, directory, &mut generation).context(location)?;
@@ -68,6 +69,7 @@ pub fn adopt(shelf: &Shelf, mut adoption: Adoption) -> Result<()> {
         if let Some(replaced) = txn.find_publication(location)? {
             txn.delete_publication(&replaced)?;
         }
+        txn.forget_last_dates(location)?;
         txn.save_publication(&publication)
     })?;
     announce(shelf.root());

@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::{SignedDuration, Timestamp};
 
+use super::dates::{Dates, Dating};
 use crate::error::Result;
 use crate::index::{Builder, Indexes, release};
 use crate::ops::Shelf;
 use crate::sign::Signer;
-use crate::store::{Cause, Generation, PublishOptions, RefList};
+use crate::store::{Cause, Generation, KeyChoice, PublishOptions, RefList};
 
 /// apt forgets Signed-By without a Valid-Until, so one is written that never comes.
 const FOR_EVER: SignedDuration = SignedDuration::from_hours(24 * 36524);
@@ -20,28 +21,17 @@ pub(super) struct Draft {
 }
 
 impl Draft {
-    /// A generation with nothing signed yet. Neither its date nor its mtime goes back.
+    /// A generation with nothing signed yet.
     pub fn into_generation(
         self,
         shelf: &Shelf,
         previous: Option<&Generation>,
-        last_seen: Option<(Timestamp, i64)>,
+        Dates {
+            created,
+            date,
+            mtime,
+        }: Dates,
     ) -> Result<Generation> {
-        let now = shelf.now();
-        let epoch = shelf.config.environment.source_date_epoch;
-        let wanted =
-            epoch.unwrap_or_else(|| Timestamp::from_second(now.as_second()).unwrap_or(now));
-        let last_seen = previous
-            .map(|before| (before.date, before.mtime))
-            .or(last_seen);
-        // Dropping a publication is how a reproducible build gets an earlier date.
-        let floor = last_seen.filter(|_| previous.is_some() || epoch.is_none());
-        let date = floor.map_or(wanted, |(date, _)| wanted.max(date));
-        if date > wanted {
-            shelf.reporter.warning(&format!(
-                "Release keeps the date {date}, not {wanted}: apt ignores one that goes back"
-            ));
-        }
         let pins_keys = !self.options.fields.signed_by.is_empty();
         let valid_for = self.options.valid_for.or(pins_keys.then_some(FOR_EVER));
 
@@ -49,16 +39,15 @@ impl Draft {
             number: previous.map_or(1, |before| before.number + 1),
             cause: self.cause,
             is_renewal: false,
-            created: previous.map_or(now, |before| now.max(before.created)),
+            created,
             superseded: None,
             date,
             valid_until: valid_for.map(|span| date.checked_add(span).unwrap_or(Timestamp::MAX)),
-            mtime: last_seen
-                .map_or(i64::MIN, |(_, mtime)| mtime + 1)
-                .max(now.as_second()),
+            mtime,
             added: 0,
             removed: 0,
             signing_keys: Vec::new(),
+            key_choice: KeyChoice::default(),
             options: self.options,
             components: self.indexes.components,
             files: self.indexes.files,
@@ -76,9 +65,10 @@ pub(super) fn sign(
     signer: Option<&Signer>,
     draft: Draft,
     previous: Option<&Generation>,
+    dating: Dating,
 ) -> Result<Generation> {
-    let last_seen = shelf.store.read()?.last_dates(builder.location)?;
-    let mut generation = draft.into_generation(shelf, previous, last_seen)?;
+    let dates = Dates::next(shelf, builder.location, previous, dating)?;
+    let mut generation = draft.into_generation(shelf, previous, dates)?;
     // A draft that was copied from an older generation has that one's Release and signatures.
     generation.files.retain(|_, file| file.listed);
 
@@ -101,11 +91,15 @@ pub(super) fn sign(
     for (path, bytes) in unlisted {
         generation.files.insert(path, builder.unlisted_file(bytes)?);
     }
-    set_mtimes(&mut generation, previous);
+    // After a restore, a cache may hold other bytes under any of the paths.
+    let is_restored = dating == Dating::AfterRestore
+        || shelf.store.read()?.last_dates(builder.location)?.is_some();
+    let comparable = previous.filter(|_| !is_restored);
+    set_mtimes(&mut generation, comparable);
     Ok(generation)
 }
 
-/// A file keeps its mtime for as long as it keeps its bytes.
+/// A file keeps its mtime for as long as it keeps its bytes, unless the dates go back.
 pub(super) fn set_mtimes(generation: &mut Generation, previous: Option<&Generation>) {
     let before: BTreeMap<_, _> = previous
         .into_iter()
@@ -119,7 +113,9 @@ pub(super) fn set_mtimes(generation: &mut Generation, previous: Option<&Generati
         let same = before
             .get(path)
             .filter(|before| before.sums.sha256 == file.sums.sha256);
-        file.mtime = same.map_or(generation.mtime, |before| before.mtime);
+        file.mtime = same.map_or(generation.mtime, |before| {
+            before.mtime.min(generation.mtime)
+        });
     }
 }
 

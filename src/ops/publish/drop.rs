@@ -29,12 +29,16 @@ pub fn drop(shelf: &Shelf, location: &Location, options: DropOptions) -> Result<
     };
     let endpoint = export::check_storage(shelf, &location.storage);
     let can_export = endpoint.is_ok();
-    unless_forced(endpoint.map(|_| ()))?;
+    unless_forced(endpoint)?;
+    shelf.store.read()?.publication(location)?;
+    if can_export {
+        unless_forced(export::before_drop(shelf, &location.storage))?;
+    }
     remove_record(shelf, location, options.skip_cleanup)?;
     if !can_export {
         return Ok(());
     }
-    let exported = export::after_publish(shelf, &location.storage).map(|_| ());
+    let exported = export::after_publish(shelf, location, false);
     unless_forced(exported.context(format_args!(
         "{location} is dropped, but its export is not up to date"
     )))

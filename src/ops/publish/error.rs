@@ -1,4 +1,4 @@
-use crate::error::{ErrorKind, Failure};
+use crate::error::{Error, ErrorKind, Failure};
 use crate::store::Location;
 
 #[derive(Debug, thiserror::Error)]
@@ -50,6 +50,16 @@ pub enum PublishError {
     },
     #[error("{location} has no kept generation {wanted}")]
     NoGeneration { location: Location, wanted: String },
+    #[error("{location} is published, but its export is not up to date: {cause}")]
+    ExportBehind { location: Location, cause: Error },
+}
+
+/// Whether the change is committed, so that all there is left to do is to catch up on its export.
+pub fn is_only_export_behind(error: &Error) -> bool {
+    matches!(
+        error.downcast_ref(),
+        Some(PublishError::ExportBehind { .. })
+    )
 }
 
 impl Failure for PublishError {
@@ -63,6 +73,7 @@ impl Failure for PublishError {
             Self::UnknownComponent(_) | Self::NothingStaged(_) | Self::NoGeneration { .. } => {
                 ErrorKind::NotFound
             }
+            Self::ExportBehind { cause, .. } => cause.kind(),
             _ => ErrorKind::Invalid,
         }
     }
@@ -84,6 +95,7 @@ impl Failure for PublishError {
                  which breaks clients and publications that still expect the old one"
             }
             Self::NoGeneration { .. } => "`publish history` lists those that are kept",
+            Self::ExportBehind { cause, .. } => return cause.hint(),
             _ => return None,
         };
         Some(hint.to_owned())

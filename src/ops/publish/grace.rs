@@ -147,6 +147,10 @@ pub(super) fn relist(
         ));
     }
 
+    // Grace periods that were timed by a clock that was ahead start anew.
+    let is_mistimed = |entry: &ListedFile| {
+        previous.created > publication.current.created && matches!(entry.until, Until::Time(_))
+    };
     let back: HashSet<&[u8]> = after.keys().map(String::as_bytes).collect();
     let base = or_nothing(publication.in_grace.map_or(Ok(Listing::default()), |id| {
         let txn = shelf.store.read()?;
@@ -157,6 +161,9 @@ pub(super) fn relist(
                 let entry = entry?;
                 if is_back || !entry.is_reachable(now) || entry.until == Until::NextPublish {
                     changes.push((line.path.to_vec(), entry.to_string(), false));
+                } else if is_mistimed(&entry) {
+                    changes.push((line.path.to_vec(), entry.to_string(), false));
+                    changes.extend(timed.map(|until| keep_in_grace(line.path, entry, until)));
                 }
                 let was_kept =
                     entry.until == Until::NextPublish && matches!(entry.owner, Owner::Package(_));

@@ -4,9 +4,12 @@ use jiff::Timestamp;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::dates::{self, Dating};
 use super::draft::Draft;
 use super::transaction::PublishTransaction;
-use super::{Description, OptionChanges, PublishError, RunOptions, SourceJson, inputs_of};
+use super::{
+    Description, OptionChanges, PublishError, RunOptions, SourceJson, Superseded, inputs_of,
+};
 use crate::error::{Result, ResultExt};
 use crate::format::PackageKey;
 use crate::ops::Shelf;
@@ -199,7 +202,12 @@ pub fn resign(
     valid_for: Option<jiff::SignedDuration>,
     run: &RunOptions,
 ) -> Result<Description> {
-    reissue(shelf, location, run, |_, publication| {
+    // It supersedes no package, and must not end the stay of those that were kept.
+    let run = RunOptions {
+        superseded: Superseded::Keep,
+        ..run.clone()
+    };
+    reissue(shelf, location, &run, |_, publication| {
         let mut same = publication.current.clone();
         let changes = OptionChanges {
             valid_for,
@@ -210,25 +218,49 @@ pub fn resign(
     })
 }
 
-/// Re-signs each publication that has used up half of its validity, and gives each one's outcome.
+/// Re-signs each publication that has used up half of its validity, or that a wrong clock dated far
+/// ahead, and gives each one's outcome.
 pub fn renew_expiring(shelf: &Shelf, signing: &SigningOptions) -> Result<Vec<Result<Description>>> {
-    // A fixed date would never get any further from expiry.
-    let shelf = shelf.with_config(|config| config.environment.source_date_epoch = None);
-    let is_due = |Publication { current, .. }: &Publication| match (
-        current.valid_until,
-        current.options.valid_for,
-    ) {
-        (Some(until), Some(period)) => shelf.now().duration_until(until) <= period / 2,
-        _ => false,
-    };
-    let publications = shelf.store.read()?.publications()?;
+    let shelf = &without_fixed_date(shelf);
     let run = RunOptions::signing(signing.clone());
-    let due = publications
-        .iter()
-        .filter(|publication| is_due(publication));
-    let renewed = due
-        .map(|Publication { location, .. }| resign(&shelf, location, None, &run).context(location));
-    Ok(renewed.collect())
+    let mut renewed = Vec::new();
+    let publications = shelf.store.read()?.publications()?;
+    for Publication {
+        location, current, ..
+    } in &publications
+    {
+        let validity = current.valid_until.zip(current.options.valid_for);
+        let is_due =
+            validity.is_some_and(|(until, period)| shelf.now().duration_until(until) <= period / 2);
+        if is_due || dates::has_wrong_date(shelf, location, current).unwrap_or(false) {
+            renewed.push(resign(shelf, location, None, &run).context(location));
+        }
+    }
+    Ok(renewed)
+}
+
+/// Re-signs every publication of a restored store, so that clients prefer it to whatever they got
+/// from the store that was lost. One that fails does not stop the others.
+pub fn move_dates_forward(
+    shelf: &Shelf,
+    signing: &SigningOptions,
+) -> Result<Vec<(Location, Result<Description>)>> {
+    let shelf = &without_fixed_date(shelf);
+    let run = RunOptions {
+        dating: Dating::AfterRestore,
+        ..RunOptions::signing(signing.clone())
+    };
+    let publications = shelf.store.read()?.publications()?.into_iter();
+    let outcomes = publications.map(|Publication { location, .. }| {
+        let outcome = resign(shelf, &location, None, &run);
+        (location, outcome)
+    });
+    Ok(outcomes.collect())
+}
+
+/// Under `SOURCE_DATE_EPOCH`, a renewal would get no later date.
+fn without_fixed_date(shelf: &Shelf) -> Shelf {
+    shelf.with_config(|config| config.environment.source_date_epoch = None)
 }
 
 /// Makes a new generation of the indexes of the one that `choose` gives.
@@ -238,7 +270,8 @@ fn reissue(
     run: &RunOptions,
     choose: impl FnOnce(&Reader, &mut Publication) -> Result<(Cause, Generation)>,
 ) -> Result<Description> {
-    let run = run.signed_like(shelf, &shelf.store.read()?.publication(location)?.current);
+    shelf.store.read()?.publication(location)?;
+    let run = run.signed_as_before();
     let mut transaction = PublishTransaction::begin(shelf, location, &run)?;
 
     let txn = shelf.store.read()?;

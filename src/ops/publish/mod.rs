@@ -7,6 +7,7 @@
 mod adopt;
 mod clashes;
 mod create;
+mod dates;
 mod describe;
 mod draft;
 mod drop;
@@ -16,6 +17,7 @@ mod history;
 mod location;
 mod options;
 mod retention;
+mod signing;
 mod sources;
 mod staged;
 mod transaction;
@@ -24,12 +26,16 @@ mod update;
 pub use adopt::{Adoption, adopt};
 pub use clashes::check_additions;
 pub use create::{NewPublication, create};
+pub use dates::{Dating, is_dated_ahead};
 pub use describe::{Description, PublicationJson, SourceJson, describe, list, show};
 pub use drop::{DropOptions, drop};
-pub use error::PublishError;
-pub use history::{GenerationJson, RollbackTo, history, renew_expiring, resign, rollback};
+pub use error::{PublishError, is_only_export_behind};
+pub use history::{
+    GenerationJson, RollbackTo, history, move_dates_forward, renew_expiring, resign, rollback,
+};
 pub use location::{location, split_prefix};
 pub use options::{OptionChanges, default_options};
+pub use signing::SignWhen;
 pub use sources::ComponentSource;
 pub(super) use sources::inputs_of;
 pub use staged::{SourceEdit, stage, staged};

@@ -54,6 +54,7 @@ pub fn default_options(config: &Config) -> PublishOptions {
         compression: config.index_compression.clone(),
         sums: config.release_sums.clone(),
         naming: config.file_naming,
+        overrides: Vec::new(),
     };
     if config.skip_bz2_publishing {
         options

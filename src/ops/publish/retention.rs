@@ -22,7 +22,13 @@ pub(super) fn record(
 
     let mut history = Vec::new();
     let mut withdrawn = 0;
-    for generation in txn.history(id)? {
+    for mut generation in txn.history(id)? {
+        // Left by a clock that was ahead. History is looked up by time, so it must stay in order.
+        if generation.created > current.created || generation.superseded > Some(current.created) {
+            generation.created = generation.created.min(current.created);
+            generation.superseded = Some(current.created);
+            txn.keep_generation(id, &generation)?;
+        }
         if superseded == Superseded::Withdraw && shows_more(txn, &generation, current) {
             txn.forget_generation(id, generation.number)?;
             withdrawn += 1;

@@ -2,22 +2,28 @@
 
 use jiff::Timestamp;
 
+use super::dates::Dating;
 use super::describe::{Description, describe};
 use super::draft::{self, Draft};
+use super::signing::{self, LastSigning, SignWhen};
 use super::sources::{Inputs, Source};
 use super::{PublishError, clashes, grace, retention};
-use crate::error::{ErrorKind, Result, ResultExt};
+use crate::error::{ErrorKind, Result};
 use crate::index::{Builder, Indexes, PendingWrites};
 use crate::ops::key::{SigningOptions, signer};
 use crate::ops::{Shelf, db, export};
 use crate::sign::Signer;
-use crate::store::{Cause, Generation, Location, Lock, Publication, PublishOptions, Writer};
+use crate::store::{
+    Cause, Generation, KeyChoice, Location, Lock, Publication, PublishOptions, Writer,
+};
 use crate::view::announce::announce;
 
 /// What holds for one command only, and is not stored.
 #[derive(Debug, Clone, Default)]
 pub struct RunOptions {
     pub signing: SigningOptions,
+    pub sign_when: SignWhen,
+    pub dating: Dating,
     /// Lets other bytes take a pool path that is published.
     pub force_overwrite: bool,
     pub superseded: Superseded,
@@ -43,15 +49,12 @@ impl RunOptions {
         }
     }
 
-    /// Signs as `generation` was signed, unless the run or the config names keys.
-    pub(super) fn signed_like(&self, shelf: &Shelf, generation: &Generation) -> Self {
-        let mut run = self.clone();
-        let signing = &mut run.signing;
-        if signing.keys.is_empty() && shelf.config.gpg_keys.is_empty() {
-            signing.keys.clone_from(&generation.signing_keys);
-            signing.skip |= !signing.force && !generation.files.contains_key("Release.gpg");
+    /// The same, but a signed publication stays signed, and an unsigned one unsigned.
+    pub(super) fn signed_as_before(&self) -> Self {
+        Self {
+            sign_when: SignWhen::AsBefore,
+            ..self.clone()
         }
-        run
     }
 }
 
@@ -65,6 +68,9 @@ pub(super) struct PublishTransaction<'t> {
     pub location: &'t Location,
     run: &'t RunOptions,
     signer: Option<Signer>,
+    key_choice: KeyChoice,
+    /// How the signers differ from the last ones, if nobody asked for that.
+    surprise: Option<String>,
     pending: PendingWrites<'t>,
     _hold: Lock,
     _lock: Lock,
@@ -74,18 +80,27 @@ impl<'t> PublishTransaction<'t> {
     /// What the transaction is to publish must be read after this, so that the later of two wins.
     pub fn begin(shelf: &'t Shelf, location: &'t Location, run: &'t RunOptions) -> Result<Self> {
         export::check_storage(shelf, &location.storage)?;
-        // Before the lock, since it may ask for a passphrase.
-        let signer = signer(shelf, &run.signing)?;
-        let lock = lock_prefix(shelf, location)?;
-        Ok(Self {
-            shelf,
-            location,
-            run,
-            signer,
-            pending: PendingWrites::new(&shelf.store),
-            _hold: shelf.hold()?,
-            _lock: lock,
-        })
+        loop {
+            let last = LastSigning::read(shelf, location)?;
+            let options = last.continued(shelf, &run.signing, run.sign_when);
+            // Before the lock, since it may ask for a passphrase.
+            let signer = signer(shelf, &options)?;
+            let lock = lock_prefix(shelf, location)?;
+            // Otherwise this would undo a change of keys that was made meanwhile.
+            if LastSigning::read(shelf, location)? == last {
+                return Ok(Self {
+                    shelf,
+                    location,
+                    run,
+                    key_choice: last.next_choice(shelf, &options, signer.as_ref()),
+                    surprise: last.surprise(&run.signing, signer.as_ref()),
+                    signer,
+                    pending: PendingWrites::new(&shelf.store),
+                    _hold: shelf.hold()?,
+                    _lock: lock,
+                });
+            }
+        }
     }
 
     fn builder<'b>(&'b self, options: &'b PublishOptions) -> Builder<'b> {
@@ -116,13 +131,18 @@ impl<'t> PublishTransaction<'t> {
     /// Dates and signs a draft, as the successor of `previous`.
     pub fn sign(&self, draft: Draft, previous: Option<&Generation>) -> Result<Generation> {
         let options = draft.options.clone();
-        draft::sign(
+        let signed = draft::sign(
             self.shelf,
             &self.builder(&options),
             self.signer.as_ref(),
             draft,
             previous,
-        )
+            self.run.dating,
+        )?;
+        Ok(Generation {
+            key_choice: self.key_choice.clone(),
+            ..signed
+        })
     }
 
     /// Signs `draft` and commits it in place of the publication's current generation.
@@ -156,6 +176,7 @@ impl<'t> PublishTransaction<'t> {
         let (description, withdrawn) = pending.commit(|txn| {
             require_new_sources(txn, &publication.current, previous.as_ref())?;
             txn.save_publication(&publication)?;
+            txn.forget_last_dates(&publication.location)?;
             let keep = shelf.config.history_keep;
             let withdrawn = retention::record(txn, &publication, previous, keep, run.superseded)?;
             Ok((describe(txn, publication)?, withdrawn))
@@ -163,6 +184,10 @@ impl<'t> PublishTransaction<'t> {
         // Under the hold: mounts get to open files that are in use before anything is removed.
         announce(shelf.root());
         let location = self.location;
+        if let Some(surprise) = &self.surprise {
+            shelf.reporter.warning(&format!("{location} {surprise}"));
+        }
+        signing::warn_of_expiry(shelf, &description.publication.current);
         drop(self);
 
         if withdrawn > 0 {
@@ -171,9 +196,10 @@ impl<'t> PublishTransaction<'t> {
             );
             shelf.reporter.notice(&notice);
         }
-        export::after_forced_publish(shelf, &location.storage, run.force_overwrite).context(
-            format_args!("{location} is published, but its export is not up to date"),
-        )?;
+        export::after_publish(shelf, location, run.force_overwrite).map_err(|cause| {
+            let location = location.clone();
+            PublishError::ExportBehind { location, cause }
+        })?;
         if let Err(error) = db::tidy(shelf) {
             shelf
                 .reporter

@@ -7,10 +7,13 @@ use super::options::sort_set;
 use super::sources::{ComponentSource, Inputs, Source};
 use super::staged::{SourceEdit, edit_sources};
 use super::transaction::PublishTransaction;
-use super::{Description, OptionChanges, PublishError, RunOptions, inputs_of};
+use super::{
+    Description, OptionChanges, PublishError, RunOptions, inputs_of, is_only_export_behind,
+};
 use crate::error::{Result, ResultExt};
 use crate::index::{ALL, matches_architecture};
-use crate::ops::Shelf;
+use crate::ops::key::SigningOptions;
+use crate::ops::{Shelf, export};
 use crate::store::{
     Cause, Generation, Location, Publication, PublishOptions, Reader, RefList, Repo, RepoId,
     SourceId, SourceKind,
@@ -68,22 +71,23 @@ pub fn update(
 }
 
 /// Updates each publication that lags behind the repo, signing it as it was signed unless `signing`
-/// names keys. One that fails does not stop the others; the first error is returned.
+/// names keys. One that fails does not stop the others; the first error is returned,
+/// and one of an export only if there is no other.
 pub fn update_for_repo(
     shelf: &Shelf,
     repo_name: &str,
-    signing: &crate::ops::key::SigningOptions,
+    signing: &SigningOptions,
 ) -> Result<Vec<Description>> {
     let txn = shelf.store.read()?;
     let repo: Repo = txn.get(repo_name)?;
     let publications = txn.publications_of(SourceId::Repo(repo.id))?;
     drop(txn);
 
+    let run = RunOptions::signing(signing.clone()).signed_as_before();
     let mut updated = Vec::new();
     for publication in &publications {
         let location = &publication.location;
         let outcome = if lags(publication, &repo) {
-            let run = RunOptions::signing(signing.clone()).signed_like(shelf, &publication.current);
             update(
                 shelf,
                 location,
@@ -94,10 +98,15 @@ pub fn update_for_repo(
             .map(Some)
         } else {
             // An earlier update may have been committed and then failed to export.
-            crate::ops::export::after_publish(shelf, &location.storage).map(|_| None)
+            let caught_up = export::catch_up_on(shelf, &location.storage);
+            caught_up.map(|()| None).map_err(|cause| {
+                let location = location.clone();
+                PublishError::ExportBehind { location, cause }.into()
+            })
         };
         updated.extend(outcome.context(location).transpose());
     }
+    updated.sort_by_key(|outcome| outcome.as_ref().is_err_and(is_only_export_behind));
     updated.into_iter().collect()
 }
 
