@@ -33,7 +33,8 @@ pub enum ErrorKind {
 pub trait Failure: StdError + Send + Sync + 'static {
     fn kind(&self) -> ErrorKind;
 
-    /// The way out, where there is one.
+    /// The way out, where there is one. Write flags bare and commands in backticks: the REST API
+    /// turns them into its parameters and routes.
     fn hint(&self) -> Option<String> {
         None
     }

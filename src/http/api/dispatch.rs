@@ -7,14 +7,17 @@ use axum::extract::Request;
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method, header};
 use axum::response::{IntoResponse, Response};
-use bytes::Bytes;
 
 use super::access::{Caller, Need};
 use super::body::{self, Limit};
 use super::call::Call;
+use super::input::{self, Input};
+use super::job::Job;
 use super::reply::{Answer, ApiError, Reply};
 use super::route::{Handler, Payload, Route};
+use super::wording::Wording;
 use super::{Api, Exposure, origin};
+use crate::config::Flavor;
 
 type Parameters = Vec<(&'static str, String)>;
 
@@ -24,8 +27,9 @@ pub(super) async fn serve(api: Api, exposure: Exposure, request: Request) -> Res
     let request_size = body.size_hint().lower();
     let (route, parameters) = match find_route(&api, &head) {
         Ok(found) => found,
-        Err(allowed) => return no_route(&head, &allowed),
+        Err(allowed) => return no_route(&api, &head, &allowed),
     };
+    let wording = Wording::new(api.routes.clone(), route);
     let flight = api.metrics.begin(route);
     let mut token_name = None;
     let answer = match admit(&api, exposure, route, &head, parameters) {
@@ -35,6 +39,7 @@ pub(super) async fn serve(api: Api, exposure: Exposure, request: Request) -> Res
         }
         Err(refusal) => Err(refusal),
     };
+    let answer = answer.map_err(|error| wording.error(error));
     // dput sends a whole file before it reads the answer, even a challenge to authenticate.
     if answer.as_ref().is_err_and(|error| error.status != 408)
         && !head.headers.contains_key(header::EXPECT)
@@ -80,9 +85,19 @@ fn find_route<'a>(api: &'a Api, head: &Parts) -> Result<(&'a Route, Parameters),
     Err(allowed)
 }
 
-fn no_route(head: &Parts, allowed: &[&str]) -> Response {
-    let status = if allowed.is_empty() { 404 } else { 405 };
-    let message = format!("there is no route {} {}", head.method, head.uri.path());
+fn no_route(api: &Api, head: &Parts, allowed: &[&str]) -> Response {
+    // Clients tell a missing route from a missing record by these words.
+    const NOT_FOUND: &str = "404 page not found";
+    if api.shelf.config.flavor == Flavor::Aptly {
+        return Reply::bytes("text/plain", NOT_FOUND)
+            .with_status(404)
+            .into_response();
+    }
+    let missing = format!("there is no route {} {}", head.method, head.uri.path());
+    let (status, message) = match allowed {
+        [] => (404, format!("{NOT_FOUND}: {missing}")),
+        _ => (405, missing),
+    };
     let mut response = ApiError::new(status, message).into_response();
     if let (405, Ok(methods)) = (status, HeaderValue::from_str(&allowed.join(", "))) {
         response.headers_mut().insert(header::ALLOW, methods);
@@ -111,37 +126,51 @@ fn admit(
         caller,
         headers: head.headers.clone(),
         parameters,
-        query: url::form_urlencoded::parse(query).into_owned().collect(),
-        json: Bytes::new(),
+        query: input::decode_pairs(query),
+        input: Input::Form(Vec::new()),
+        wording: Wording::new(api.routes.clone(), route),
     })
 }
 
 async fn run(route: &Route, mut call: Call, body: &mut Body) -> Answer {
     call.caller.check(route.need, call.parameter("name"))?;
-    let api = call.api.clone();
     if let Payload::Json(_) = route.payload {
-        let limit = Limit::new("api.max_json_mib", api.shelf.config.api.max_json_mib);
+        let limit = Limit::new("api.max_json_mib", call.shelf().config.api.max_json_mib);
         limit.check_announced(&call.headers)?;
-        call.json = body::read_whole(body, limit).await?;
+        let bytes = body::read_whole(body, limit).await?;
+        call.input = Input::of(&call.headers, &call.query, bytes).await?;
     }
     let reply = match route.handler {
         Handler::Direct(handler) => blocking(move || handler(&call))
             .await
             .map_err(|error| route.error_statuses.apply(error))?,
         Handler::Async(handler) => handler(&call, body).await?,
-        Handler::Queued(handler) => {
-            let (background, owner) = (call.wants_background(), call.caller.token_name.clone());
-            let job = blocking(move || handler(&call)).await?.answering_as(route);
-            if background {
-                let task = api.tasks.submit(&api.shelf, job, owner, true)?;
-                Reply::json(&task.summary())?.with_status(202)
-            } else {
-                api.tasks.run(&api.shelf, job, owner).await?
-            }
-        }
+        Handler::Queued(handler) => queue(route, handler, call).await?,
     };
     let status = reply.status.unwrap_or(route.status);
     Ok(reply.with_status(status))
+}
+
+async fn queue(route: &Route, handler: fn(&Call) -> Answer<Job>, call: Call) -> Answer {
+    let (api, wording, owner) = (
+        call.api.clone(),
+        call.wording(),
+        call.caller.token_name.clone(),
+    );
+    let background = call.wants_background(route.background);
+    // Taken first: the handler may not see what a task that ends meanwhile has changed.
+    let earlier = api.tasks.unfinished();
+    let mut job = blocking(move || handler(&call))
+        .await?
+        .answering_as(route, wording);
+    for task in earlier {
+        job.claim.inherit_from(&task.claim);
+    }
+    if background {
+        let task = api.tasks.submit(&api.shelf, job, owner)?;
+        return Ok(Reply::json(&task.summary())?.with_status(202));
+    }
+    api.tasks.run(&api.shelf, job, owner).await
 }
 
 pub fn upload_limit(api: &Api) -> Limit {

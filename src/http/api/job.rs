@@ -1,37 +1,14 @@
-//! Work for the task queue, and what it must not overtake.
+//! Work for the task queue.
 
 use super::reply::Answer;
+use super::resource::{Claim, Resource};
 use super::route::Route;
+use super::wording::Wording;
 use crate::ops::Shelf;
-use crate::store::Location;
-
-/// Something that a job reads or changes. Jobs that share one run in the order they came in.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Resource {
-    Repo(String),
-    Mirror(String),
-    Snapshot(String),
-    Publication(Location),
-    UploadDirectory(String),
-    AllRepos,
-    AllSnapshots,
-}
-
-impl Resource {
-    pub fn overlaps(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::AllRepos, Self::Repo(_))
-            | (Self::Repo(_), Self::AllRepos)
-            | (Self::AllSnapshots, Self::Snapshot(_))
-            | (Self::Snapshot(_), Self::AllSnapshots) => true,
-            _ => self == other,
-        }
-    }
-}
 
 pub struct Job {
     pub name: String,
-    pub resources: Vec<Resource>,
+    pub claim: Claim,
     /// Its shelf reports to the task's output.
     pub work: Box<dyn FnOnce(&Shelf) -> Answer + Send>,
 }
@@ -44,18 +21,25 @@ impl Job {
     ) -> Self {
         Self {
             name,
-            resources,
+            claim: Claim::new(resources),
             work: Box::new(work),
         }
     }
 
-    /// Gives the outcome the route's status codes, which a task's return value shows too.
-    pub fn answering_as(self, route: &Route) -> Self {
-        let (success, errors) = (route.status, route.error_statuses);
-        Self::new(self.name, self.resources, move |shelf| {
-            let reply = (self.work)(shelf).map_err(|error| errors.apply(error))?;
+    /// Holds both names, and lets later jobs on a publication follow its source to the new one.
+    pub fn renaming(mut self, old: Resource, new: Resource) -> Self {
+        self.claim.add_renaming(old, new);
+        self
+    }
+
+    /// Gives the outcome the route's statuses and words, which a task shows too.
+    pub fn answering_as(self, route: &Route, wording: Wording) -> Self {
+        let (success, errors, work) = (route.status, route.error_statuses, self.work);
+        let work = Box::new(move |shelf: &Shelf| {
+            let reply = work(shelf).map_err(|error| wording.error(errors.apply(error)))?;
             let status = reply.status.unwrap_or(success);
             Ok(reply.with_status(status))
-        })
+        });
+        Self { work, ..self }
     }
 }

@@ -6,17 +6,21 @@
 mod access;
 mod body;
 mod call;
+mod detail;
 mod dispatch;
+mod input;
 mod job;
 mod metrics;
 mod openapi;
 mod origin;
 mod published;
 mod reply;
+mod resource;
 mod route;
 mod routes;
 mod tasks;
 mod uploads;
+mod wording;
 
 use std::sync::Arc;
 
@@ -78,10 +82,19 @@ pub struct Api {
 impl Api {
     pub fn new(shelf: Shelf) -> Self {
         uploads::sweep_partial_files(&shelf);
+        Self::assemble(shelf, Arc::default(), Arc::default())
+    }
+
+    /// The same tasks and metrics under other settings. Tasks keep those that they came in under.
+    pub fn reconfigured(&self, shelf: Shelf) -> Self {
+        Self::assemble(shelf, self.tasks.clone(), self.metrics.clone())
+    }
+
+    fn assemble(shelf: Shelf, tasks: Arc<tasks::Tasks>, metrics: Arc<metrics::Metrics>) -> Self {
         Self {
             routes: routes::all(&shelf.config).into(),
-            tasks: Arc::default(),
-            metrics: Arc::default(),
+            tasks,
+            metrics,
             published: if shelf.config.serve_in_api_mode {
                 published::router(&shelf)
             } else {

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use utoipa::ToSchema;
 use utoipa::openapi::{RefOr, Schema};
 
-use super::route::{Handler, Payload, Route};
+use super::route::{Background, Handler, Payload, Route};
 
 type Schemas = Vec<(String, RefOr<Schema>)>;
 
@@ -66,7 +66,7 @@ fn operation(route: &Route, schemas: &mut Schemas) -> Value {
         responses[route.status.to_string()]["content"] =
             json!({"application/json": {"schema": shape(schemas)}});
     }
-    if let Handler::Queued(_) = route.handler {
+    if matches!(route.handler, Handler::Queued(_)) && route.background != Background::Never {
         parameters.push(in_query("_async", "1 to answer at once, with a task"));
         responses["202"] = json!({"description": "The task that was queued"});
     }
@@ -102,6 +102,39 @@ fn content(payload: &Payload, schemas: &mut Schemas) -> Option<Value> {
         }
     };
     Some(json!({media_type: {"schema": schema}}))
+}
+
+/// The fields of a route's body, and then those inside them, such as `Signing.Skip`.
+pub fn field_names(route: &Route) -> Vec<String> {
+    let Payload::Json(parts) = &route.payload else {
+        return Vec::new();
+    };
+    let mut schemas = Schemas::new();
+    let parts: Vec<Value> = parts.iter().map(|shape| shape(&mut schemas)).collect();
+    let schemas = json!(schemas.into_iter().collect::<BTreeMap<_, _>>());
+    let fields = |shape| {
+        let schema = referred_name(shape).map(|name| &schemas[name]);
+        let fields = schema.and_then(|schema| schema["properties"].as_object());
+        fields.into_iter().flatten()
+    };
+    let outer: Vec<_> = parts.iter().flat_map(fields).collect();
+    let mut names: Vec<String> = outer.iter().map(|&(name, _)| name.clone()).collect();
+    for (name, shape) in outer {
+        names.extend(fields(shape).map(|(inner, _)| format!("{name}.{inner}")));
+    }
+    names
+}
+
+/// The schema that a field has, be it optional or a list.
+fn referred_name(shape: &Value) -> Option<&str> {
+    match shape {
+        Value::Object(object) => match object.get("$ref") {
+            Some(reference) => reference.as_str()?.rsplit('/').next(),
+            None => object.values().find_map(referred_name),
+        },
+        Value::Array(choices) => choices.iter().find_map(referred_name),
+        _ => None,
+    }
 }
 
 fn reference(name: &str) -> Value {

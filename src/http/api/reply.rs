@@ -1,5 +1,7 @@
 //! What a handler answers, and how errors become status codes.
 
+use std::sync::Arc;
+
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
@@ -53,16 +55,16 @@ impl Reply {
 impl IntoResponse for Reply {
     fn into_response(self) -> Response {
         let status = StatusCode::from_u16(self.status.unwrap_or(200)).unwrap_or_default();
-        if status == StatusCode::NO_CONTENT {
-            return status.into_response();
-        }
         let headers = [
             (header::CONTENT_TYPE, self.content_type.as_str()),
             (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
             (header::CACHE_CONTROL, "no-store"),
             (header::CONTENT_SECURITY_POLICY, "default-src 'none'"),
         ];
-        (status, headers, self.body).into_response()
+        match status {
+            StatusCode::NO_CONTENT => (status, headers).into_response(),
+            _ => (status, headers, self.body).into_response(),
+        }
     }
 }
 
@@ -70,6 +72,8 @@ impl IntoResponse for Reply {
 pub struct ApiError {
     pub status: u16,
     pub message: String,
+    /// An operation's error, until [`super::wording::Wording`] has put it in the route's words.
+    pub cause: Option<Arc<Error>>,
 }
 
 impl ApiError {
@@ -77,7 +81,12 @@ impl ApiError {
         Self {
             status,
             message: message.to_string(),
+            cause: None,
         }
+    }
+
+    pub fn with_status(self, status: u16) -> Self {
+        Self { status, ..self }
     }
 
     pub fn bad_request(message: impl ToString) -> Self {
@@ -106,9 +115,10 @@ impl From<Error> for ApiError {
             ErrorKind::Conflict => 409,
             ErrorKind::Damaged | ErrorKind::Remote | ErrorKind::System => 500,
         };
-        match error.hint() {
-            Some(hint) => Self::new(status, format_args!("{error} ({hint})")),
-            None => Self::new(status, error),
+        Self {
+            status,
+            message: error.to_string(),
+            cause: Some(Arc::new(error)),
         }
     }
 }

@@ -13,28 +13,40 @@ use super::reply::{Answer, ApiError};
 
 #[derive(Clone, Copy)]
 pub enum Handler {
-    /// Runs at once, on a thread that may block.
+    /// Runs at once, on a thread that may block. It must not change what a task can hold.
     Direct(fn(&Call) -> Answer),
-    /// Checks the request and gives work for the task queue. Takes `_async`.
+    /// Checks the request and gives work for the task queue.
     Queued(fn(&Call) -> Answer<Job>),
     /// Reads the body itself, or waits without holding a thread.
     Async(for<'a> fn(&'a Call, &'a mut Body) -> BoxFuture<'a, Answer>),
 }
 
+/// When a queued route answers 202 and a task, instead of waiting for it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Background {
+    /// With `_async`, or else by the setting `AsyncAPI`.
+    ByRequestOrSetting,
+    ByRequest,
+    Never,
+}
+
 #[derive(Clone)]
 pub enum Payload {
     None,
-    /// One object with the fields of all these types.
+    /// One object with the fields of all these types, or a form with them.
     Json(Vec<Shape>),
     Multipart,
     Bytes,
 }
 
 pub struct Route {
+    /// The method and the path.
+    pub line: &'static str,
     pub method: Method,
     pub path: &'static str,
     pub need: Need,
     pub handler: Handler,
+    pub background: Background,
     pub summary: &'static str,
     pub status: u16,
     /// Names of query parameters, with what each does.
@@ -51,7 +63,7 @@ pub struct ErrorStatuses(pub &'static [(u16, u16)]);
 impl ErrorStatuses {
     pub fn apply(self, error: ApiError) -> ApiError {
         match self.0.iter().find(|(usual, _)| *usual == error.status) {
-            Some(&(_, status)) => ApiError { status, ..error },
+            Some(&(_, status)) => error.with_status(status),
             None => error,
         }
     }
@@ -64,10 +76,12 @@ impl Route {
             .split_once(' ')
             .expect("a route is a method and a path");
         Self {
+            line,
             method: method.parse().expect("a route starts with a method"),
             path,
             need,
             handler,
+            background: Background::ByRequestOrSetting,
             summary,
             status: 200,
             query: &[],
@@ -79,6 +93,10 @@ impl Route {
 
     pub fn status(self, status: u16) -> Self {
         Self { status, ..self }
+    }
+
+    pub fn background(self, background: Background) -> Self {
+        Self { background, ..self }
     }
 
     pub fn query(self, query: &'static [(&'static str, &'static str)]) -> Self {

@@ -4,18 +4,20 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use serde::Serialize;
-use serde_json::{Value, json};
+use serde_json::Value;
 use tokio::sync::{Semaphore, SetOnce};
 
+use super::detail::Detail;
 use super::dispatch::blocking;
-use super::job::{Job, Resource};
+use super::job::Job;
 use super::reply::{Answer, ApiError};
+use super::resource::Claim;
 use crate::ops::Shelf;
-use crate::report::{Progress, Reporter, Unit};
+use crate::report::{Progress, Reporter, Tally, Unit};
 
 const MAX_RUNNING: usize = 32;
 const MAX_UNFINISHED: usize = 1000;
@@ -39,11 +41,11 @@ pub struct Task {
     name: String,
     /// The name of the token that asked for it.
     pub owner: Option<String>,
-    resources: Vec<Resource>,
+    pub claim: Claim,
+    resource_keys: Vec<String>,
     started: AtomicBool,
     output: Mutex<String>,
-    /// The latest stretch of work in items, and the latest in bytes.
-    meters: Mutex<[Option<Arc<Meter>>; 2]>,
+    detail: Detail,
     outcome: SetOnce<Answer>,
 }
 
@@ -56,6 +58,17 @@ pub struct Summary {
     id: u64,
     /// 0 queued, 1 running, 2 succeeded, 3 failed.
     state: u8,
+    /// What it reads or changes.
+    resources: Vec<String>,
+}
+
+/// Who gets a task's outcome.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Audience {
+    /// The request itself, so the task leaves the list when it ends.
+    Waiting,
+    /// Later requests for the task.
+    Polling,
 }
 
 impl Default for Tasks {
@@ -68,15 +81,35 @@ impl Default for Tasks {
 }
 
 impl Tasks {
-    /// Queues a job. Unless it is to be kept, its task leaves the list when it ends.
+    /// Queues a job whose task stays in the list until it is cleared.
     pub fn submit(
         self: &Arc<Self>,
         shelf: &Shelf,
         job: Job,
         owner: Option<String>,
-        keep: bool,
     ) -> Answer<Arc<Task>> {
-        let (task, earlier) = self.list.lock().enter(job.name, job.resources, owner)?;
+        self.start(shelf, job, owner, Audience::Polling)
+    }
+
+    /// Queues a job, and waits for its outcome.
+    pub async fn run(self: &Arc<Self>, shelf: &Shelf, job: Job, owner: Option<String>) -> Answer {
+        let task = self.start(shelf, job, owner, Audience::Waiting)?;
+        task.outcome.wait().await.clone()
+    }
+
+    fn start(
+        self: &Arc<Self>,
+        shelf: &Shelf,
+        job: Job,
+        owner: Option<String>,
+        audience: Audience,
+    ) -> Answer<Arc<Task>> {
+        let keys = job
+            .claim
+            .all()
+            .map(|resource| resource.key(shelf))
+            .collect();
+        let (task, earlier) = self.list.lock().enter(job.name, job.claim, keys, owner)?;
         let (tasks, running, shelf) = (
             self.clone(),
             task.clone(),
@@ -90,7 +123,7 @@ impl Tasks {
             let _worker = tasks.workers.acquire().await;
             running.started.store(true, Relaxed);
             let outcome = blocking(move || (job.work)(&shelf)).await;
-            if let (true, Err(error)) = (keep, &outcome) {
+            if let (Audience::Polling, Err(error)) = (audience, &outcome) {
                 tracing::warn!(
                     task = running.id,
                     name = running.name,
@@ -98,7 +131,7 @@ impl Tasks {
                     "task failed"
                 );
             }
-            if !keep {
+            if audience == Audience::Waiting {
                 tasks.forget(&running);
             }
             running.finish(outcome);
@@ -106,9 +139,9 @@ impl Tasks {
         Ok(task)
     }
 
-    pub async fn run(self: &Arc<Self>, shelf: &Shelf, job: Job, owner: Option<String>) -> Answer {
-        let task = self.submit(shelf, job, owner, false)?;
-        task.outcome.wait().await.clone()
+    /// Oldest first.
+    pub fn unfinished(&self) -> Vec<Arc<Task>> {
+        self.list.lock().unfinished()
     }
 
     pub fn all(&self) -> Vec<Arc<Task>> {
@@ -132,30 +165,27 @@ impl Tasks {
 }
 
 impl List {
+    fn unfinished(&self) -> Vec<Arc<Task>> {
+        let unfinished = self.tasks.values().filter(|task| !task.is_finished());
+        unfinished.cloned().collect()
+    }
+
     /// The new task, and those that it must wait for.
     fn enter(
         &mut self,
         name: String,
-        resources: Vec<Resource>,
+        claim: Claim,
+        resource_keys: Vec<String>,
         owner: Option<String>,
     ) -> Answer<(Arc<Task>, Vec<Arc<Task>>)> {
-        let mut earlier: Vec<_> = self
-            .tasks
-            .values()
-            .filter(|task| !task.is_finished())
-            .cloned()
-            .collect();
+        let mut earlier = self.unfinished();
         if earlier.len() >= MAX_UNFINISHED {
             return Err(ApiError::new(
                 503,
                 format_args!("{MAX_UNFINISHED} tasks are waiting: try again later"),
             ));
         }
-        earlier.retain(|task| {
-            task.resources
-                .iter()
-                .any(|held| resources.iter().any(|wanted| held.overlaps(wanted)))
-        });
+        earlier.retain(|task| task.claim.overlaps(&claim));
         if self.tasks.len() >= MAX_KEPT
             && let Some(oldest) = self
                 .tasks
@@ -170,10 +200,11 @@ impl List {
             id: self.last_id,
             name,
             owner,
-            resources,
+            claim,
+            resource_keys,
             started: AtomicBool::new(false),
             output: Mutex::default(),
-            meters: Mutex::default(),
+            detail: Detail::default(),
             outcome: SetOnce::new(),
         });
         self.tasks.insert(task.id, task.clone());
@@ -192,6 +223,7 @@ impl Task {
             name: self.name.clone(),
             id: self.id,
             state,
+            resources: self.resource_keys.clone(),
         }
     }
 
@@ -211,22 +243,8 @@ impl Task {
         self.output.lock().clone()
     }
 
-    /// Progress, under aptly's names.
     pub fn detail(&self) -> Value {
-        let mut detail = json!({});
-        for (meter, name) in self
-            .meters
-            .lock()
-            .iter()
-            .zip(["NumberOfPackages", "DownloadSize"])
-        {
-            if let Some(meter) = meter {
-                detail[format!("Total{name}")] = meter.total.into();
-                detail[format!("Remaining{name}")] =
-                    meter.total.saturating_sub(meter.done.load(Relaxed)).into();
-            }
-        }
-        detail
+        self.detail.to_json()
     }
 
     fn finish(&self, outcome: Answer) {
@@ -254,22 +272,10 @@ impl Reporter for Task {
     }
 
     fn progress(&self, _label: &str, total: u64, unit: Unit) -> Box<dyn Progress> {
-        let meter = Arc::new(Meter {
-            total,
-            done: AtomicU64::new(0),
-        });
-        self.meters.lock()[usize::from(unit == Unit::Bytes)] = Some(meter.clone());
-        Box::new(meter)
+        self.detail.progress(unit, total)
     }
-}
 
-struct Meter {
-    total: u64,
-    done: AtomicU64,
-}
-
-impl Progress for Arc<Meter> {
-    fn advance(&self, amount: u64) {
-        self.done.fetch_add(amount, Relaxed);
+    fn tally(&self, what: Tally, total: u64) -> Box<dyn Progress> {
+        self.detail.tally(what, total)
     }
 }

@@ -11,8 +11,8 @@ use std::path::{Path, PathBuf};
 use tempfile::{NamedTempFile, TempPath};
 
 use super::access::Caller;
-use super::job::Resource;
 use super::reply::{Answer, ApiError};
+use super::resource::Resource;
 use crate::error::{IoResultExt, Result};
 use crate::ops::Shelf;
 
@@ -84,7 +84,10 @@ impl UploadDirectory {
 
     pub fn files(&self) -> Answer<Vec<String>> {
         entries(&self.path())?.ok_or_else(|| {
-            ApiError::not_found(format_args!("there is no upload directory {:?}", self.name))
+            ApiError::not_found(format_args!(
+                "there is no upload directory {:?}: no such file or directory",
+                self.name
+            ))
         })
     }
 
@@ -193,7 +196,7 @@ pub fn sweep_partial_files(shelf: &Shelf) {
     }
 }
 
-fn upload_root(shelf: &Shelf) -> PathBuf {
+pub fn upload_root(shelf: &Shelf) -> PathBuf {
     shelf.root().join("upload")
 }
 

@@ -11,6 +11,7 @@ use super::*;
 use crate::error::IoResultExt;
 use crate::http::api::body::{Limit, next_chunk, patiently};
 use crate::http::api::dispatch::upload_limit;
+use crate::http::api::input::broken_form;
 use crate::http::api::route::Payload;
 use crate::http::api::uploads::{self, Arrived, UploadDirectory};
 
@@ -80,7 +81,7 @@ fn upload_form<'a>(call: &'a Call, body: &'a mut Body) -> BoxFuture<'a, Answer> 
         DefaultBodyLimit::max(limit.bytes()).apply(&mut request);
         let mut form = Multipart::from_request(request, &())
             .await
-            .map_err(ApiError::bad_request)?;
+            .map_err(|_| ApiError::bad_request("request Content-Type isn't multipart/form-data"))?;
         let mut files = Vec::new();
         while let Some(mut field) = from_form(form.next_field(), limit).await? {
             // Some clients send the whole path that the file had on their side.
@@ -115,7 +116,7 @@ async fn from_form<T>(
         .await?
         .map_err(|error| match error.status().as_u16() {
             413 => limit.refusal(),
-            _ => ApiError::bad_request(format_args!("cannot read the form: {}", error.body_text())),
+            _ => broken_form(error),
         })
 }
 

@@ -21,14 +21,15 @@ use utoipa::ToSchema;
 
 use super::access::Need::{Admin, Nothing, Publish, Read, Upload, UploadToRepo};
 use super::call::Call;
-use super::job::{Job, Resource};
+use super::job::Job;
 use super::openapi::{list_of, one};
 use super::reply::{Answer, ApiError, Reply};
+use super::resource::{Record, Resource};
 use super::route::Handler::{Async, Direct, Queued};
-use super::route::Route;
+use super::route::{Background, Route};
 use crate::config::Config;
 use crate::format::age;
-use crate::store::{Named, RefList};
+use crate::store::RefList;
 
 pub fn all(config: &Config) -> Vec<Route> {
     let groups = [
@@ -36,7 +37,7 @@ pub fn all(config: &Config) -> Vec<Route> {
         health::routes(config),
         db::routes(),
         files::routes(),
-        repos::routes(),
+        repos::routes(config),
         imports::routes(),
         mirrors::routes(),
         snapshots::routes(),
@@ -54,9 +55,12 @@ fn given(text: &str) -> Option<&str> {
     (!text.is_empty()).then_some(text)
 }
 
-/// `name`, if there is such a record. As in aptly, a wrong name is a 404 even with `_async`.
-fn existing<R: Named>(call: &Call, name: &str) -> Answer<String> {
-    call.shelf().store.read()?.get::<R>(name)?;
+/// `name`, if there is such a record or an earlier task may make one. As in aptly, a wrong name is
+/// a 404 even with `_async`.
+fn existing<R: Record>(call: &Call, name: &str) -> Answer<String> {
+    if !call.is_pending(&R::resource(name)) {
+        R::get(call.shelf(), name)?;
+    }
     Ok(name.to_owned())
 }
 

@@ -63,9 +63,8 @@ fn search(call: &Call, within: Collection) -> Answer {
 fn search_mirror(call: &Call) -> Answer {
     let name = call.parameter("name");
     if mirror::get(call.shelf(), name)?.updated.is_none() {
-        return Err(ApiError::not_found(PackageError::MirrorNotUpdated(
-            name.to_owned(),
-        )));
+        let error = PackageError::MirrorNotUpdated(name.to_owned());
+        return Err(ApiError::from(error).with_status(404));
     }
     search(call, Collection::Mirror(name))
 }

@@ -1,13 +1,19 @@
 //! Local repos, and moving stored packages in and out of them.
 
 use super::*;
+use crate::config::Flavor;
 use crate::format::PackageKey;
 use crate::ops::Shelf;
 use crate::ops::repo::{self, NewRepo, RepoEdit, RepoJson, Transfer, TransferKind};
 use crate::query::Query;
-use crate::store::{Repo, Retention};
+use crate::store::{Repo, Retention, Snapshot};
 
-pub fn routes() -> Vec<Route> {
+pub fn routes(config: &Config) -> Vec<Route> {
+    // Programs written for debshelf expect the repo itself, whatever `AsyncAPI` says.
+    let background = match config.flavor {
+        Flavor::Aptly => Background::ByRequestOrSetting,
+        Flavor::Debshelf => Background::ByRequest,
+    };
     let by_keys = |line, handler, summary| {
         let route = Route::new(line, UploadToRepo, Queued(handler), summary);
         route
@@ -26,9 +32,10 @@ pub fn routes() -> Vec<Route> {
         Route::new(
             "POST /api/repos",
             Admin,
-            Direct(create),
+            Queued(create),
             "Create a local repo",
         )
+        .background(background)
         .body(one::<RepoCreation>)
         .body(one::<RepoSettings>)
         .status(201)
@@ -43,9 +50,10 @@ pub fn routes() -> Vec<Route> {
         Route::new(
             "PUT /api/repos/{name}",
             Admin,
-            Direct(edit),
+            Queued(edit),
             "Change or rename a local repo",
         )
+        .background(background)
         .body(one::<RepoSettings>)
         .returns(one::<RepoJson>),
         Route::new(
@@ -62,7 +70,7 @@ pub fn routes() -> Vec<Route> {
         ),
         by_keys(
             "DELETE /api/repos/{name}/packages",
-            |call| change(call, "Remove packages from", repo::remove_keys),
+            |call| change(call, "Delete packages from", repo::remove_keys),
             "Remove packages",
         ),
         Route::new(
@@ -148,29 +156,42 @@ fn list(call: &Call) -> Answer {
     )
 }
 
-fn create(call: &Call) -> Answer {
+fn describe(repo: &Repo) -> Answer {
+    Reply::json(&RepoJson::of(repo))
+}
+
+fn create(call: &Call) -> Answer<Job> {
     let body: RepoCreation = call.body()?;
     let new = NewRepo {
         from_snapshot: given(&body.from_snapshot).map(str::to_owned),
         name: body.name,
         settings: settings(call)?,
     };
-    Reply::json(&RepoJson::of(&repo::create(call.shelf(), &new)?))
+    let mut resources = vec![Resource::Repo(new.name.clone())];
+    if let Some(snapshot) = &new.from_snapshot {
+        resources.push(Resource::Snapshot(existing::<Snapshot>(call, snapshot)?));
+    }
+    Ok(Job::new(
+        format!("Create repository {}", new.name),
+        resources,
+        move |shelf| describe(&repo::create(shelf, &new)?),
+    ))
 }
 
 fn show(call: &Call) -> Answer {
-    Reply::json(&RepoJson::of(&repo::get(
-        call.shelf(),
-        call.parameter("name"),
-    )?))
+    describe(&repo::get(call.shelf(), call.parameter("name"))?)
 }
 
-fn edit(call: &Call) -> Answer {
-    Reply::json(&RepoJson::of(&repo::edit(
-        call.shelf(),
-        call.parameter("name"),
-        &settings(call)?,
-    )?))
+fn edit(call: &Call) -> Answer<Job> {
+    let edit = settings(call)?;
+    let name = existing::<Repo>(call, call.parameter("name"))?;
+    let [old, new] = [&name, edit.name.as_ref().unwrap_or(&name)].map(|it| Repo::resource(it));
+    let job = Job::new(
+        format!("Edit repository {name}"),
+        Vec::new(),
+        move |shelf| describe(&repo::edit(shelf, &name, &edit)?),
+    );
+    Ok(job.renaming(old, new))
 }
 
 fn drop(call: &Call) -> Answer<Job> {
@@ -196,21 +217,19 @@ fn change(call: &Call, verb: &str, change: ChangeKeys) -> Answer<Job> {
     Ok(Job::new(
         format!("{verb} repo {name}"),
         vec![Resource::Repo(name.clone())],
-        move |shelf| Reply::json(&RepoJson::of(&change(shelf, &name, &body.package_refs)?)),
+        move |shelf| describe(&change(shelf, &name, &body.package_refs)?),
     ))
 }
 
 fn copy(call: &Call) -> Answer<Job> {
     let options: CopyOptions = call.body()?;
-    let repo = |parameter| {
-        existing::<Repo>(call, call.parameter(parameter))
-            .map_err(|error| ApiError::bad_request(error.message))
+    let repo = |parameter, role| {
+        existing::<Repo>(call, call.parameter(parameter)).map_err(|error| {
+            ApiError::bad_request(format_args!("{role} repo error: {}", error.message))
+        })
     };
-    let (to, from, query) = (
-        repo("name")?,
-        repo("src")?,
-        call.parameter("query").to_owned(),
-    );
+    let (to, from) = (repo("name", "dest")?, repo("src", "src")?);
+    let query = call.parameter("query").to_owned();
     if from == to {
         return Err(repo::RepoError::SameRepo(from).into());
     }
@@ -231,7 +250,7 @@ fn copy(call: &Call) -> Answer<Job> {
             let copied = repo::transfer(shelf, &transfer)?;
             if copied.packages.is_empty() {
                 return Err(ApiError::bad_request(format_args!(
-                    "no package in {from} matches {query:?}"
+                    "no package found for filter: '{query}'"
                 )));
             }
             let lines = |verb: &str, keys: &[PackageKey]| -> Vec<String> {
@@ -240,7 +259,7 @@ fn copy(call: &Call) -> Answer<Job> {
                     .collect()
             };
             Reply::json(&json!({"Report": {
-                "Warnings": Vec::from_iter(dry_run.then_some("This was a dry run: nothing has changed")),
+                "Warnings": Vec::from_iter(dry_run.then_some("Changes not saved, as dry run has been requested")),
                 "Added": lines("added", &copied.packages),
                 "Removed": lines("removed", &copied.pruned),
             }}))

@@ -44,8 +44,13 @@ pub fn routes(config: &Config) -> Vec<Route> {
     if config.enable_swagger_endpoint {
         routes.push(read("GET /docs/doc.json", description, "This description"));
         routes.extend(
-            ["GET /docs/", "GET /docs/index.html", "GET /docs.html"]
-                .map(|line| read(line, page, "A table of the routes")),
+            [
+                "GET /docs",
+                "GET /docs/",
+                "GET /docs/index.html",
+                "GET /docs.html",
+            ]
+            .map(|line| read(line, page, "A table of the routes")),
         );
     }
     routes
@@ -55,10 +60,12 @@ fn storage(call: &Call) -> Answer {
     let root = call.shelf().root();
     let disk = rustix::fs::statvfs(root).on_file("measure", root)?;
     let mib = |blocks: u64| blocks.saturating_mul(disk.f_frsize) >> 20;
+    let used = 100.0 - 100.0 * disk.f_bavail as f64 / disk.f_blocks.max(1) as f64;
     Reply::json(&json!({
         "Total": mib(disk.f_blocks),
         "Free": mib(disk.f_bavail),
-        "PercentUsed": 100.0 - 100.0 * disk.f_bavail as f64 / disk.f_blocks.max(1) as f64,
+        "PercentFull": used,
+        "PercentUsed": used,
     }))
 }
 

@@ -1,11 +1,12 @@
 //! Snapshots.
 
 use super::*;
+use crate::config::Flavor;
 use crate::ops::Shelf;
 use crate::ops::package::Queries;
 use crate::ops::snapshot::{
-    self, Change, Contents, Difference, MergeRule, NewSnapshot, Pull, SnapshotEdit, SnapshotJson,
-    SnapshotPruning,
+    self, Change, Contents, Difference, MergeRule, NewSnapshot, Parent, Pull, SnapshotEdit,
+    SnapshotJson, SnapshotPruning,
 };
 use crate::store::{Mirror, Repo, Snapshot};
 
@@ -28,7 +29,7 @@ pub fn routes() -> Vec<Route> {
         creating(
             "POST /api/snapshots",
             of_keys,
-            "Create a snapshot from package keys",
+            "Create a snapshot from other snapshots and package keys",
         )
         .body(one::<SnapshotName>)
         .body(one::<SnapshotKeys>),
@@ -117,7 +118,8 @@ struct SnapshotName {
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, rename_all = "PascalCase")]
 struct SnapshotKeys {
-    /// Only recorded, as its parents.
+    /// Their packages, in turn. Beside PackageRefs they are only recorded as its parents, except
+    /// under the name aptly.
     source_snapshots: Vec<String>,
     package_refs: Vec<String>,
 }
@@ -209,13 +211,13 @@ fn of_keys(call: &Call) -> Answer<Job> {
         format!("Create snapshot {}", new.name),
         resources,
         move |shelf| {
-            new.create(
-                shelf,
-                Contents::Keys {
-                    keys: &body.package_refs,
-                    sources: &body.source_snapshots,
-                },
-            )
+            let (sources, keys) = (&body.source_snapshots, &body.package_refs);
+            // Programs written for debshelf name the parents of the keys that they picked.
+            let contents = match shelf.config.flavor {
+                Flavor::Debshelf if !keys.is_empty() => Contents::Keys { keys, sources },
+                _ => Contents::Layers { sources, keys },
+            };
+            new.create(shelf, contents)
         },
     ))
 }
@@ -268,7 +270,11 @@ fn pull(call: &Call) -> Answer<Job> {
     } = call.body()?;
     let base = call.parameter("name").to_owned();
     let resources = resources(call, &[base.clone(), source.clone()], &destination)?;
-    let wanted = Queries::parse(&queries)?;
+    let wanted = Queries {
+        // aptly's API parts them by commas in the description, unlike its command line.
+        as_written: queries.join(", "),
+        ..Queries::parse(&queries)?
+    };
     let [all_matches, dry_run, no_deps, no_remove] =
         ["all-matches", "dry-run", "no-deps", "no-remove"].map(|name| call.flag(name));
     let name = format!("Pull snapshot {source} into {base} and save as {destination}");
@@ -312,31 +318,34 @@ fn show(call: &Call) -> Answer {
 
 fn edit(call: &Call) -> Answer<Job> {
     let body: SnapshotChanges = call.body()?;
-    let name = call.parameter("name").to_owned();
-    let resources = resources(
-        call,
-        std::slice::from_ref(&name),
-        given(&body.name).unwrap_or(&name),
-    )?;
+    let name = existing::<Snapshot>(call, call.parameter("name"))?;
+    let [old, new] = [&name, given(&body.name).unwrap_or(&name)].map(Snapshot::resource);
     let edit = SnapshotEdit {
         name: given(&body.name).map(str::to_owned),
         description: given(&body.description).map(str::to_owned),
     };
-    Ok(Job::new(
+    let job = Job::new(
         format!("Update snapshot {name}"),
-        resources,
+        Vec::new(),
         move |shelf| describe(&snapshot::edit(shelf, &name, &edit)?),
-    ))
+    );
+    Ok(job.renaming(old, new))
 }
 
 fn drop(call: &Call) -> Answer<Job> {
-    let (name, force) = (
-        existing::<Snapshot>(call, call.parameter("name"))?,
-        call.flag("force"),
-    );
+    let name = existing::<Snapshot>(call, call.parameter("name"))?;
+    let force = call.flag("force");
+    // What it was made from can be dropped once it is gone, so such a request must wait.
+    let parents = snapshot::show(call.shelf(), &name, false).map(|shown| shown.parents);
+    let mut resources = vec![Snapshot::resource(&name)];
+    resources.extend(parents.iter().flatten().map(|parent| match parent {
+        Parent::Repo(repo) => Repo::resource(&repo.name),
+        Parent::Mirror(mirror) => Mirror::resource(&mirror.name),
+        Parent::Snapshot(snapshot) => Snapshot::resource(&snapshot.name),
+    }));
     Ok(Job::new(
         format!("Delete snapshot {name}"),
-        vec![Resource::Snapshot(name.clone())],
+        resources,
         move |shelf| {
             snapshot::drop(shelf, &name, force)?;
             Reply::empty()

@@ -64,13 +64,11 @@ pub fn routes() -> Vec<Route> {
 
 fn task(call: &Call) -> Answer<Arc<Task>> {
     let id = call.parameter("id");
-    let number = id
+    let number: i64 = id
         .parse()
         .map_err(|_| ApiError::bad_request(format_args!("{id:?} is not the number of a task")))?;
-    call.api
-        .tasks
-        .get(number)
-        .ok_or_else(|| ApiError::not_found(format_args!("there is no task {id}")))
+    let task = number.try_into().ok().and_then(|id| call.api.tasks.get(id));
+    task.ok_or_else(|| ApiError::not_found(format_args!("Could not find task with id {id}")))
 }
 
 fn may_forget(call: &Call, task: &Task) -> bool {
@@ -124,7 +122,7 @@ fn delete(call: &Call) -> Answer {
 
 fn wait<'a>(call: &'a Call, _: &'a mut Body) -> BoxFuture<'a, Answer> {
     async move {
-        let task = task(call).map_err(|error| ApiError::bad_request(error.message))?;
+        let task = task(call).map_err(|error| error.with_status(400))?;
         task.wait().await;
         Reply::json(&task.summary())
     }

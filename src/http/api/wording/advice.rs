@@ -1,0 +1,119 @@
+//! Hints are written once, for the command line. Here their flags become the route's parameters,
+//! and their commands become routes.
+
+use crate::http::api::openapi::field_names;
+use crate::http::api::route::Route;
+
+/// Flags whose parameter has other letters than they have.
+const OTHER_NAMES: &[(&str, &str)] = &[
+    ("allow-expired-release", "AllowExpired"),
+    ("allow-future-release", "AllowFuture"),
+    ("allow-older-release", "AllowOlder"),
+    ("force", "ForceUpdate"),
+    ("force-architectures", "SkipArchitectureCheck"),
+    ("force-components", "SkipComponentCheck"),
+    ("force-drop", "force"),
+    ("ignore-signatures", "ignoreSignature"),
+    ("keyring", "Keyrings"),
+    ("latest", "LatestOnly"),
+    ("skip-signing", "Skip"),
+];
+
+/// Flags that a setting stands in for, on routes that lack them.
+const SETTINGS: &[(&str, &str)] = &[("architectures", "`architectures` in the server's config")];
+
+const COMMANDS: &[(&str, &str)] = &[
+    ("db cleanup", "POST /api/db/cleanup"),
+    ("mirror create", "POST /api/mirrors"),
+    ("mirror drop", "DELETE /api/mirrors/{name}"),
+    ("mirror edit", "POST /api/mirrors/{name}"),
+    ("mirror update", "PUT /api/mirrors/{name}"),
+    (
+        "publish drop",
+        "DELETE /api/publish/{prefix}/{distribution}",
+    ),
+    (
+        "publish history",
+        "GET /api/publish/{prefix}/{distribution}/history",
+    ),
+    (
+        "publish resign",
+        "POST /api/publish/{prefix}/{distribution}/resign",
+    ),
+    (
+        "publish rollback",
+        "POST /api/publish/{prefix}/{distribution}/rollback",
+    ),
+    ("publish show", "GET /api/publish/{prefix}/{distribution}"),
+    (
+        "publish source update",
+        "PUT /api/publish/{prefix}/{distribution}/sources/{component}",
+    ),
+    ("publish switch", "PUT /api/publish/{prefix}/{distribution}"),
+    (
+        "publish update",
+        "POST /api/publish/{prefix}/{distribution}/update",
+    ),
+    ("repo add", "POST /api/repos/{name}/file/{dir}"),
+    ("repo remove", "DELETE /api/repos/{name}/packages"),
+    ("snapshot drop", "DELETE /api/snapshots/{name}"),
+    ("status", "GET /api/status"),
+];
+
+/// `line` names the route that was called.
+pub fn translate(hint: &str, line: &str, routes: &[Route]) -> String {
+    let route = |line: &str| routes.iter().find(|route| route.line == line);
+    let Some(called) = route(line) else {
+        return hint.to_owned();
+    };
+    let piece = |(index, text): (usize, &str)| {
+        if index % 2 == 0 {
+            return with_parameters(text, called);
+        }
+        let (words, flags) = text.split_at(text.find(" -").unwrap_or(text.len()));
+        let known = COMMANDS.iter().find(|(command, _)| *command == words);
+        match known.and_then(|(_, line)| route(line)) {
+            // A command for the server's operator, or no command at all.
+            None => format!("`{text}`"),
+            Some(route) if flags.is_empty() => format!("`{}`", route.line),
+            Some(route) if route.line == line => with_parameters(flags.trim(), route),
+            Some(route) => format!("`{}` with{}", route.line, with_parameters(flags, route)),
+        }
+    };
+    hint.split('`').enumerate().map(piece).collect()
+}
+
+fn with_parameters(text: &str, route: &Route) -> String {
+    let is_flag = |rest: &&str| rest.starts_with(|first: char| first.is_ascii_lowercase());
+    let word = |word: &str| {
+        let Some(rest) = word.strip_prefix('-').filter(is_flag) else {
+            return word.to_owned();
+        };
+        let end = rest.find(|c: char| !c.is_ascii_alphanumeric() && c != '-');
+        let (flag, after) = rest.split_at(end.unwrap_or(rest.len()));
+        counterpart(flag, route) + after
+    };
+    text.split(' ').map(word).collect::<Vec<_>>().join(" ")
+}
+
+fn counterpart(flag: &str, route: &Route) -> String {
+    let for_flag = |table: &'static [(&str, &str)]| {
+        let row = table.iter().find(|(known, _)| *known == flag);
+        row.map(|(_, name)| *name)
+    };
+    parameter(flag, route)
+        .or_else(|| parameter(for_flag(OTHER_NAMES)?, route))
+        .or_else(|| for_flag(SETTINGS).map(str::to_owned))
+        .unwrap_or_else(|| format!("the command line's -{flag}"))
+}
+
+/// The query parameter or body field that has the letters of `name`.
+fn parameter(name: &str, route: &Route) -> Option<String> {
+    let letters = |text: &str| text.replace('-', "").to_ascii_lowercase();
+    let is_wanted = |path: &str| path.rsplit('.').next().map(letters) == Some(letters(name));
+    match route.query.iter().find(|(key, _)| is_wanted(key)) {
+        Some((key, purpose)) if purpose.starts_with("1 ") => Some(format!("{key}=1")),
+        Some((key, _)) => Some((*key).to_owned()),
+        None => field_names(route).into_iter().find(|path| is_wanted(path)),
+    }
+}
