@@ -26,6 +26,9 @@ pub struct Context {
 impl Context {
     pub(super) fn load(flavor: Flavor, globals: Globals) -> Result<Self> {
         let environment = Environment::of_process()?;
+        if globals.config.is_none() {
+            super::config::write_default(flavor, &environment);
+        }
         let (mut config, warnings) = Config::load(flavor, environment, globals.config.as_deref())?;
         warnings
             .iter()

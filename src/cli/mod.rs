@@ -157,7 +157,9 @@ fn execute(
     arguments: impl IntoIterator<Item = OsString>,
 ) -> u8 {
     let root = command(flavor);
-    let outcome = match flags::rewrite(&root, arguments) {
+    let request = flags::rewrite(&root, arguments);
+    let words = request.command_words();
+    let outcome = match request {
         Request::Help(path) => help(root, &path),
         Request::Run(line) => match parse(root, line) {
             Ok(invocation) => invoke(flavor, outer, invocation),
@@ -170,7 +172,7 @@ fn execute(
     let lost_output = output::check();
     outcome
         .and(lost_output)
-        .map_or_else(|error| fail(flavor, &error), |()| 0)
+        .map_or_else(|error| fail(flavor, &words, &error), |()| 0)
 }
 
 fn parse(root: clap::Command, line: Vec<OsString>) -> Result<Invocation, clap::Error> {
@@ -207,8 +209,8 @@ fn help(mut root: clap::Command, path: &[OsString]) -> Result<()> {
     out.finish()
 }
 
-fn fail(flavor: Flavor, error: &Error) -> u8 {
-    terminal::show_error(flavor, error);
+fn fail(flavor: Flavor, words: &str, error: &Error) -> u8 {
+    terminal::show_failure(flavor, words, error);
     if error.kind() == ErrorKind::Usage {
         2
     } else {
