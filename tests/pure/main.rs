@@ -1,5 +1,8 @@
 //! The tests that need no root, no mount and no outside program. `cargo test` runs them.
 
 mod formats;
+mod layering;
+mod model;
+mod queries;
 mod signing;
 pub mod support;

@@ -8,6 +8,8 @@ mod deb;
 mod random;
 #[path = "../it/support/source.rs"]
 mod source;
+#[path = "../it/support/spec.rs"]
+mod spec;
 #[path = "../it/support/tree.rs"]
 mod tree;
 
@@ -15,4 +17,5 @@ pub use assertions::*;
 pub use deb::*;
 pub use random::*;
 pub use source::*;
+pub use spec::*;
 pub use tree::*;

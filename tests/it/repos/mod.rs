@@ -5,47 +5,18 @@
 mod against_aptly;
 mod apt;
 mod concurrency;
-mod dependencies;
+mod editions;
+mod epochs;
+mod inheritance;
 mod local;
-mod query_language;
-mod query_properties;
-mod resolver_properties;
 mod retention;
+mod searching;
 mod snapshots;
+mod variants;
 
-use debshelf::format::{Checksums, Package, PackageFile, PackageKind, Stanza};
 use rand::Rng;
 
-use crate::support::*;
-
-fn deb(spec: &str) -> Deb {
-    let mut parts = spec.split("; ");
-    let identity: Vec<&str> = parts.next().unwrap().split(' ').collect();
-    let deb = Deb::new(identity[0], identity[1]).arch(identity.get(2).unwrap_or(&"amd64"));
-    parts.fold(deb, |deb, field| {
-        let (name, value) = field.split_once(": ").unwrap();
-        deb.field(name, value)
-    })
-}
-
-/// The same package in memory. The architecture `source` makes a source package.
-fn package(spec: &str) -> Package {
-    let deb = deb(spec);
-    let mut control = Stanza::parse(&deb.control()).unwrap();
-    let mut kind = PackageKind::Binary;
-    if control.get("Architecture") == Some(b"source") {
-        control.set("Architecture", "any");
-        kind = PackageKind::Source;
-    } else if control.get("Package-Type") == Some(b"udeb") {
-        kind = PackageKind::Udeb;
-    }
-    let file = PackageFile::new(deb.file_name(), Checksums::of(spec.as_bytes()));
-    Package::new(kind, &control, vec![file]).unwrap()
-}
-
-fn packages(specs: &[impl AsRef<str>]) -> Vec<Package> {
-    specs.iter().map(|spec| package(spec.as_ref())).collect()
-}
+use crate::support::{deb_of as deb, *};
 
 fn add(sandbox: &Sandbox, repo: &str, specs: &[&str]) -> String {
     let directory = open_temp_dir();

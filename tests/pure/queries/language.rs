@@ -169,53 +169,6 @@ fn an_upload_is_matched_by_its_fields_alone() {
 }
 
 #[test]
-fn queries_come_from_files_however_they_were_saved() {
-    let sandbox = Sandbox::new();
-    make_snapshot(&sandbox, "all", &["app 1", "libz 1", "mta 1"]);
-    sandbox.write("wanted", "\u{feff}app |\r\nmta\r\n");
-    assert_eq!(
-        sandbox.lines("repo search all @wanted"),
-        ["app_1_amd64", "mta_1_amd64"]
-    );
-    sandbox.ok("snapshot filter all some @wanted libz_2_amd64");
-    assert_eq!(
-        contents(&sandbox, "snapshot some"),
-        "app_1_amd64 mta_1_amd64"
-    );
-
-    sandbox.write("broken", "app |\n| mta");
-    refuses(
-        &sandbox,
-        "repo remove all libz @broken",
-        "@broken: bad query at line 2, column 1",
-    );
-    refuses(&sandbox, "repo remove all libz @absent", "absent");
-    assert_eq!(sandbox.lines("repo search all").len(), 3);
-}
-
-#[test]
-fn a_bad_template_is_an_error_and_prints_nothing() {
-    let sandbox = Sandbox::new();
-    make_repo(&sandbox, "all", &["app 1"]);
-    for (format, message) in [
-        ("{{.Package", "-format: the template is not valid"),
-        ("{{nonsense .}}", "nonsense"),
-        (
-            "{{.Package.Inner}}",
-            "app_1_amd64: the template cannot be filled in",
-        ),
-        (
-            r#"{{define "a"}}{{template "a"}}{{end}}{{template "a"}}"#,
-            "cannot be filled in",
-        ),
-    ] {
-        let outcome = sandbox.fails(["repo", "search", "-format", format, "all"]);
-        assert_contains(&outcome.stderr, message);
-        assert_eq!((outcome.code, outcome.stdout.as_str()), (1, ""));
-    }
-}
-
-#[test]
 fn no_template_overflows_the_stack() {
     let parentheses = |depth| format!("{{{{{}1{}}}}}", "(".repeat(depth), ")".repeat(depth));
     let render = |text: &str| Template::parse(text)?.render(Fields::new());

@@ -13,7 +13,7 @@ use rand::seq::SliceRandom;
 use crate::support::Deb;
 
 pub const COMPONENTS: [&str; 2] = ["a", "ab"];
-pub const ARCHITECTURES: [&str; 2] = ["amd64", "arm64"];
+pub const ARCHITECTURES: [&str; 3] = ["amd64", "amd64v3", "arm64"];
 const GRACE: SignedDuration = SignedDuration::from_hours(6);
 
 /// The items in each component.
@@ -27,7 +27,9 @@ pub struct Item {
     pub directory: String,
     name: String,
     version: u32,
+    /// Its variant, if it has one.
     architecture: &'static str,
+    section: &'static str,
     paths: Vec<String>,
 }
 
@@ -38,43 +40,98 @@ fn word(number: usize) -> String {
         .replace('1', "b")
 }
 
+/// Some files are there twice, as archives list them: with another Section.
 pub fn items(rng: &mut StdRng, names: usize) -> Vec<Item> {
     let mut items = Vec::new();
     for name in (0..names).map(word) {
         for version in [9, 10] {
-            let architecture = *["amd64", "amd64", "arm64", "all", "s390x"]
-                .choose(rng)
-                .unwrap();
-            let source = word(rng.gen_range(0..names));
-            let paths: Vec<String> = (0..12)
-                .map(|_| format!("d/{}", word(rng.gen_range(0..names * 12))))
-                .collect();
-            let deb = Deb::new(&name, &version.to_string())
-                .arch(architecture)
-                .without_files();
-            let deb = deb.field("Source", &source).field("Section", "s");
-            let deb = paths.iter().fold(deb, |deb, path| deb.file(path, ""));
-            let bytes = deb.bytes();
-            let file = PackageFile::new(deb.file_name(), Checksums::of(&bytes));
-            let package = Package::new(
-                PackageKind::Binary,
-                &Stanza::parse(&deb.control()).unwrap(),
-                vec![file],
-            )
-            .unwrap();
-            items.push(Item {
-                key: package.key(),
-                package,
-                bytes,
-                directory: format!("{}/{source}", &source[..1]),
-                name: name.clone(),
-                version,
-                architecture,
-                paths,
-            });
+            let builds: [&[&str]; 7] = [
+                &["amd64"],
+                &["amd64", "amd64v3"],
+                &["amd64", "amd64v3"],
+                &["amd64v3"],
+                &["arm64"],
+                &["all"],
+                &["s390x"],
+            ];
+            for architecture in *builds.choose(rng).unwrap() {
+                let item = item(rng, names, &name, version, architecture);
+                if rng.gen_bool(0.4) {
+                    items.push(item.in_section("other"));
+                }
+                items.push(item);
+            }
         }
     }
     items
+}
+
+fn item(
+    rng: &mut StdRng,
+    names: usize,
+    name: &str,
+    version: u32,
+    architecture: &'static str,
+) -> Item {
+    let source = word(rng.gen_range(0..names));
+    let paths: Vec<String> = (0..12)
+        .map(|_| format!("d/{}", word(rng.gen_range(0..names * 12))))
+        .collect();
+    let deb = Deb::new(name, &version.to_string()).without_files();
+    let deb = match architecture {
+        "amd64v3" => deb.field("Architecture-Variant", architecture),
+        _ => deb.arch(architecture),
+    };
+    let deb = deb.field("Source", &source).field("Section", "s");
+    let deb = paths.iter().fold(deb, |deb, path| deb.file(path, ""));
+    let bytes = deb.bytes();
+    let file = PackageFile::new(
+        format!("{name}_{version}_{architecture}.deb"),
+        Checksums::of(&bytes),
+    );
+    let control = Stanza::parse(&deb.control()).unwrap();
+    let package = Package::new(PackageKind::Binary, &control, vec![file]).unwrap();
+    Item {
+        key: package.key().with_edition_of(&package),
+        package,
+        bytes,
+        directory: format!("{}/{source}", &source[..1]),
+        name: name.to_owned(),
+        version,
+        architecture,
+        section: "s",
+        paths,
+    }
+}
+
+impl Item {
+    fn in_section(&self, section: &'static str) -> Self {
+        let mut package = self.package.clone();
+        package.control.set("Section", section);
+        Self {
+            key: package.key().with_edition_of(&package),
+            package,
+            section,
+            ..self.clone()
+        }
+    }
+
+    pub fn has_the_file_of(&self, other: &Self) -> bool {
+        self.package.files == other.package.files
+    }
+}
+
+/// What the index of `architecture` lists, in its order.
+fn listed<'i>(held: &[&'i Item], architecture: &str) -> Vec<&'i Item> {
+    let variants = held.iter().filter(|item| item.architecture == "amd64v3");
+    let variants = BTreeSet::from_iter(variants.map(|item| (&item.name, item.version)));
+    let mut listed = held.to_vec();
+    listed.retain(|item| match (architecture, item.architecture) {
+        ("amd64v3", "amd64") => !variants.contains(&(&item.name, item.version)),
+        (index, own) => own == index || own == "all",
+    });
+    listed.sort_by_key(|item| (&item.name, u32::MAX - item.version));
+    listed
 }
 
 pub struct Published {
@@ -131,9 +188,8 @@ impl Published {
         for architecture in ARCHITECTURES {
             let mut of_all = Vec::new();
             for (component, held) in COMPONENTS.iter().zip(self.current()) {
-                let mut listed: Vec<&Item> = held.iter().map(|&at| &items[at]).collect();
-                listed.retain(|item| [architecture, "all"].contains(&item.architecture));
-                listed.sort_by_key(|item| (&item.name, u32::MAX - item.version));
+                let held = Vec::from_iter(held.iter().map(|&at| &items[at]));
+                let listed = listed(&held, architecture);
                 let mut packages = Vec::new();
                 for item in &listed {
                     let directory = format!("pool/{component}/{}", item.directory);
@@ -166,7 +222,7 @@ fn contents(items: &[&Item]) -> Vec<u8> {
             owners
                 .entry(path)
                 .or_default()
-                .insert(format!("s/{}", item.name));
+                .insert(format!("{}/{}", item.section, item.name));
         }
     }
     let header = if owners.is_empty() {

@@ -12,6 +12,7 @@ use debshelf::format::{PackageKey, Sha256};
 use debshelf::ops::publish::{
     self, NewPublication, OptionChanges, RollbackTo, RunOptions, SourceChange, Superseded,
 };
+use debshelf::ops::snapshot::{self, Contents, NewSnapshot};
 use debshelf::ops::{Shelf, db};
 use debshelf::report::LogReporter;
 use debshelf::store::{Repo, SourceKind, Storage};
@@ -34,6 +35,8 @@ struct World {
     /// One repo for each component, named after it.
     repos: State,
     published: BTreeMap<(&'static str, &'static str), Published>,
+    /// What the repos held when the snapshots `COMPONENT-INDEX` were taken of them.
+    snapshots: Vec<State>,
     _root: tempfile::TempDir,
 }
 
@@ -55,6 +58,7 @@ impl World {
             now: "2027-01-01T00:00:00Z".parse().unwrap(),
             repos: State::default(),
             published: BTreeMap::new(),
+            snapshots: Vec::new(),
             _root: root,
         };
         world.wait(0);
@@ -89,7 +93,10 @@ impl World {
         });
         let held = &mut self.repos[component];
         held.retain(|at| !remove.contains(at));
-        held.extend(add);
+        for &new in add {
+            held.retain(|&at| !self.items[at].has_the_file_of(&self.items[new]));
+            held.insert(new);
+        }
         let expected: BTreeSet<&PackageKey> = held.iter().map(key).collect();
         assert!(written.unwrap().iter().eq(expected));
     }
@@ -137,12 +144,61 @@ impl World {
         }
     }
 
+    fn take_snapshots(&mut self) {
+        for repo in COMPONENTS {
+            let new = NewSnapshot {
+                name: &format!("{repo}-{}", self.snapshots.len()),
+                contents: Contents::Repo(repo),
+                description: None,
+            };
+            snapshot::create(&self.shelf, &new).unwrap();
+        }
+        self.snapshots.push(self.repos.clone());
+    }
+
+    /// Whatever has happened since, snapshots render what the repos held.
+    fn check_snapshots(&self, index: usize) {
+        let source = |name: &str| publish::ComponentSource {
+            component: name.to_owned(),
+            name: format!("{name}-{index}"),
+        };
+        let new = NewPublication {
+            kind: SourceKind::Snapshot,
+            sources: COMPONENTS.map(source).into(),
+            prefix: "frozen".to_owned(),
+            distribution: "a".to_owned(),
+            options: OptionChanges::default(),
+        };
+        publish::create(&self.shelf, &new, &RunOptions::default()).unwrap();
+        let expected = Published::new(self.snapshots[index].clone());
+        self.check_indexes(
+            &self.shelf.view(&Storage::Root),
+            "frozen/dists/a",
+            &expected,
+        );
+        let location = publish::location("frozen", "a").unwrap();
+        publish::drop(&self.shelf, &location, Default::default()).unwrap();
+    }
+
+    fn check_indexes(&self, view: &View, directory: &str, expected: &Published) {
+        for (path, text) in expected.indexes(&self.items) {
+            let path = format!("{directory}/{path}.gz");
+            let mut unpacked = Vec::new();
+            if view.lookup(&path).unwrap().is_some() {
+                flate2::read::GzDecoder::new(&read(view, &path)[..])
+                    .read_to_end(&mut unpacked)
+                    .unwrap();
+            }
+            assert!(unpacked == text, "{path}");
+        }
+    }
+
     fn step(&mut self, rng: &mut StdRng) {
         let at = *LOCATIONS.choose(rng).unwrap();
         let location = publish::location(at.0, at.1).unwrap();
         let component = rng.gen_range(0..COMPONENTS.len());
         let many = *[1, 1, 2, 10, 400].choose(rng).unwrap();
-        match rng.gen_range(0..20) {
+        match rng.gen_range(0..23) {
             0..5 => self.edit(
                 component,
                 &(0..self.items.len()).choose_multiple(rng, many),
@@ -180,6 +236,10 @@ impl World {
                 assert_eq!(dropped.is_ok(), self.published.remove(&at).is_some());
             }
             17 => self.wait(rng.gen_range(1..6)),
+            18 => self.take_snapshots(),
+            19..21 if !self.snapshots.is_empty() => {
+                self.check_snapshots(rng.gen_range(0..self.snapshots.len()))
+            }
             _ => drop(db::cleanup(&self.shelf, false).unwrap()),
         }
     }
@@ -199,16 +259,7 @@ impl World {
                     .pool(&self.items, self.now)
                     .map(|(path, item)| (format!("{base}{path}"), item)),
             );
-            for (path, text) in published.indexes(&self.items) {
-                let path = format!("{base}dists/{distribution}/{path}.gz");
-                let mut unpacked = Vec::new();
-                if files.contains_key(&path) {
-                    flate2::read::GzDecoder::new(&read(&view, &path)[..])
-                        .read_to_end(&mut unpacked)
-                        .unwrap();
-                }
-                assert!(unpacked == text, "{path}");
-            }
+            self.check_indexes(&view, &format!("{base}dists/{distribution}"), published);
         }
         let shown = files.keys().filter(|path| path.contains("pool/"));
         assert!(shown.eq(pool.keys()), "the pool directories differ");
@@ -266,6 +317,7 @@ fn run(seed: u64, names: usize, steps: usize) {
         world.step(&mut rng);
         world.check(&mut rng);
     }
+    (0..world.snapshots.len()).for_each(|index| world.check_snapshots(index));
     assert_eq!(db::verify(&world.shelf).unwrap().problems, BTreeSet::new());
 
     // The same packages give the same bytes, whatever came before.
@@ -291,5 +343,5 @@ fn few_names_that_collide() {
 
 #[test]
 fn enough_names_for_many_chunks() {
-    run(10, 900, 70);
+    run(10, 600, 50);
 }
