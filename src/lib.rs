@@ -13,6 +13,10 @@ mod clock;
 #[cfg(feature = "internals")]
 pub mod clock;
 #[cfg(not(feature = "internals"))]
+mod cloud;
+#[cfg(feature = "internals")]
+pub mod cloud;
+#[cfg(not(feature = "internals"))]
 mod config;
 #[cfg(feature = "internals")]
 pub mod config;

@@ -120,6 +120,7 @@ section! {
         watch: Vec<WatchConfig>,
         daemon: DaemonConfig,
         api: ApiConfig,
+        status: daemon::StatusConfig,
     }
     not_in_file {
         flavor: Flavor,

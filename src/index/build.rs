@@ -9,6 +9,7 @@ use std::thread;
 
 use super::contents::{Base, ContentsBuilder, Lists, Patch};
 use super::files::{self, FileSpec};
+use super::overrides::Overrides;
 use super::package_files::require_files;
 use super::segments;
 use super::{PendingWrites, Placement, SOURCE, release};
@@ -75,7 +76,7 @@ impl Builder<'_> {
         let mut indexes = Indexes::default();
         for (name, input) in inputs {
             let before = previous.and_then(|generation| generation.components.get(name));
-            let digest = self.digest(name, input);
+            let digest = self.digest(name, input)?;
             let component = match before.filter(|before| before.digest == Some(digest)) {
                 Some(unchanged) => PublishedComponent {
                     source: input.source,
@@ -150,7 +151,7 @@ impl Builder<'_> {
         }
     }
 
-    fn digest(&self, name: &str, input: &ComponentInput) -> Sha256 {
+    fn digest(&self, name: &str, input: &ComponentInput) -> Result<Sha256> {
         let options = self.options;
         let extra_files = input.extra_files.iter().map(|(path, source)| {
             let state = source.metadata().map_or_else(
@@ -159,7 +160,8 @@ impl Builder<'_> {
             );
             format!("{path} {} {state}", source.display())
         });
-        self.placement(name)
+        let digest = self
+            .placement(name)
             .digest("component files")
             .refs(&input.refs)
             .number(segments::ENTRY_RENDERING)
@@ -167,8 +169,8 @@ impl Builder<'_> {
             .texts(options.compression.iter().map(|kind| kind.extension()))
             .texts(options.sums.iter().map(|kind| kind.release_field()))
             .text(release::for_index(self.location, options, name, ""))
-            .texts(extra_files)
-            .finish()
+            .texts(extra_files);
+        Ok(Overrides::new(&options.overrides)?.add_to(digest).finish())
     }
 
     fn component(
@@ -269,6 +271,7 @@ impl Builder<'_> {
             pending: self.pending,
             pool: self.pool,
             reporter: self.reporter,
+            overrides: Overrides::of_section(&self.options.overrides)?,
             moved,
         };
         let (mut patches, mut is_whole) = (Vec::new(), true);
@@ -290,8 +293,9 @@ impl Builder<'_> {
         patches: &[Patch],
     ) -> Result<(BTreeMap<String, ListingId>, Files)> {
         let (mut listings, mut specs) = (BTreeMap::new(), Vec::new());
+        let overrides = Overrides::of_section(&self.options.overrides)?;
         for patch in patches {
-            listings.extend(patch.apply(self.pending)?);
+            listings.extend(patch.apply(self.pending, &overrides)?);
         }
         for (name, id) in &listings {
             let chunks = self.pending.listing(*id)?.chunks;

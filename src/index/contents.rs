@@ -8,6 +8,7 @@ use super::PendingWrites;
 use super::input_digest::InputDigest;
 use super::listing::{CONTENTS, Edit};
 use super::merge::Merge;
+use super::overrides::Overrides;
 use super::variants::ShownBuilds;
 use crate::error::{Error, ErrorKind, Result, ResultExt};
 use crate::format::{PackageKey, PackageKind, deb};
@@ -30,6 +31,7 @@ pub(super) struct ContentsBuilder<'c> {
     pub pending: &'c PendingWrites<'c>,
     pub pool: &'c Pool,
     pub reporter: &'c dyn Reporter,
+    pub overrides: Overrides<'c>,
     pub moved: u64,
 }
 
@@ -60,13 +62,17 @@ impl Patch {
     }
 
     /// Gives the listings, by file name.
-    pub fn apply(&self, pending: &PendingWrites) -> Result<Vec<(String, ListingId)>> {
+    pub fn apply(
+        &self,
+        pending: &PendingWrites,
+        overrides: &Overrides,
+    ) -> Result<Vec<(String, ListingId)>> {
         let Some(work) = &self.work else {
             return Ok(self.wanted.clone());
         };
         let txn = pending.store().read()?;
-        let mut changes = describe(&txn, &work.added, true)?;
-        changes.extend(describe(&txn, &work.removed, false)?);
+        let mut changes = describe(&txn, overrides, &work.added, true)?;
+        changes.extend(describe(&txn, overrides, &work.removed, false)?);
         for (kind, (name, id)) in KINDS.into_iter().zip(&self.wanted) {
             let before = match work.base.get(name) {
                 Some(id) => pending.listing(*id)?,
@@ -165,7 +171,7 @@ impl ContentsBuilder<'_> {
             let digest = lists
                 .values()
                 .fold(digest, |digest, refs| digest.refs(refs));
-            (name, ListingId(digest.finish()))
+            (name, ListingId(self.overrides.add_to(digest).finish()))
         };
         KINDS.map(id).into()
     }
@@ -275,8 +281,14 @@ fn only_in(keys: &[&str], others: &[&str]) -> impl Iterator<Item = PackageKey> {
     lone.map(|key| PackageKey::from_stored(key))
 }
 
-fn describe<'k>(txn: &Reader, keys: &'k [PackageKey], add: bool) -> Result<Vec<Change<'k>>> {
-    txn.pick_packages(keys, |key, package, _| {
+fn describe<'k>(
+    txn: &Reader,
+    overrides: &Overrides,
+    keys: &'k [PackageKey],
+    add: bool,
+) -> Result<Vec<Change<'k>>> {
+    txn.pick_packages(keys, |key, mut package, _| {
+        overrides.apply(&mut package);
         let owner = package.contents_owner();
         let kind = package.kind;
         KINDS.contains(&kind).then_some(Change {

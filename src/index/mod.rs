@@ -13,6 +13,7 @@ mod input_digest;
 mod listed_file;
 pub mod listing;
 mod merge;
+mod overrides;
 mod package_files;
 mod pending;
 pub mod release;

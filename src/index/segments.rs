@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::overrides::Overrides;
 use super::variants::ShownBuilds;
 use super::{PendingWrites, Placement, epochs};
 use crate::error::Result;
@@ -50,6 +51,7 @@ pub(super) fn render(
     refs: &RefList,
 ) -> Result<BTreeMap<String, Vec<Piece>>> {
     let txn = pending.store().read()?;
+    let overrides = Overrides::new(&placement.options.overrides)?;
     let mut keys: Vec<Key> = txn.key_texts(refs)?.into_iter().map(Key::new).collect();
     keys.retain(|key| placement.publishes(key.architecture));
     // aptly's order: by name, the newest first.
@@ -67,10 +69,10 @@ pub(super) fn render(
     let mut indexes: BTreeMap<String, Vec<Piece>> = BTreeMap::new();
     for runs in runs.chunks(SEGMENTS_AT_ONCE) {
         let segments = runs.par_iter().map(|run| {
-            let id = digest(placement, run);
+            let id = digest(placement, &overrides, run);
             match pending.made_before(Table::Segments, id) {
                 Some(segment) => Ok(segment),
-                None => render_run(pending, placement, run, id),
+                None => render_run(pending, placement, &overrides, run, id),
             }
         });
         for segment in segments.collect::<Result<Vec<Segment>>>()? {
@@ -84,14 +86,16 @@ pub(super) fn render(
 }
 
 /// A key fixes its package's fields, so the keys stand for the records.
-fn digest(placement: Placement, run: &[Key]) -> Sha256 {
+fn digest(placement: Placement, overrides: &Overrides, run: &[Key]) -> Sha256 {
     let digest = placement.digest("entries").number(ENTRY_RENDERING);
-    digest.texts(run.iter().map(|key| key.text)).finish()
+    let keys = run.iter().map(|key| key.text);
+    overrides.add_for(digest.texts(keys.clone()), keys).finish()
 }
 
 fn render_run(
     pending: &PendingWrites,
     placement: Placement,
+    overrides: &Overrides,
     run: &[Key],
     id: Sha256,
 ) -> Result<Segment> {
@@ -103,7 +107,8 @@ fn render_run(
     let indexes = options.architectures.iter();
     let indexes = Vec::from_iter(indexes.map(|name| (name, ShownBuilds::new(name, keys.clone()))));
     for key in run {
-        let package = txn.package(&PackageKey::from_stored(key.text))?;
+        let mut package = txn.package(&PackageKey::from_stored(key.text))?;
+        overrides.apply(&mut package);
         let directory = placement.directory(key.text, &package, &apart);
         for (architecture, shown) in &indexes {
             if shown.has(key.text) {
