@@ -19,6 +19,12 @@ pub(super) struct Member {
     size: u64,
 }
 
+impl Member {
+    pub fn is_first(&self) -> bool {
+        self.start == MAGIC.len() as u64 + HEADER_BYTES
+    }
+}
+
 impl<R: Read + Seek> Archive<R> {
     pub fn open(mut input: R) -> Result<Self, FormatError> {
         let length = input.seek(SeekFrom::End(0))?;

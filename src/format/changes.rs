@@ -12,6 +12,7 @@ pub struct Changes {
     pub source: String,
     pub distribution: String,
     pub binaries: Vec<String>,
+    /// With the variants.
     pub architectures: Vec<String>,
     /// In name order.
     pub files: Vec<PackageFile>,
@@ -38,7 +39,9 @@ impl Changes {
             source,
             distribution: fields.text("Distribution").unwrap_or_default().into_owned(),
             binaries: fields.words("Binary"),
-            architectures: fields.words("Architecture"),
+            architectures: ["Architecture", "Architecture-Variant"]
+                .map(|name| fields.words(name))
+                .concat(),
             files: file_list::package_files(&fields)?,
             fields,
         })
@@ -53,7 +56,7 @@ impl Changes {
         if !self
             .architectures
             .iter()
-            .any(|listed| listed == architecture)
+            .any(|listed| listed == architecture || listed == package.built_for())
         {
             return Some(format!(
                 "its Architecture field does not list {architecture}"

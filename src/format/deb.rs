@@ -4,26 +4,39 @@ use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 
 use super::ar::{Archive, Member};
+use super::dpkg::{self, ControlFiles};
 use super::{Compression, Decoder, FormatError, Stanza, limits};
 
-/// The control file. The package must be there in full, but its data is not unpacked.
-pub fn read_control(input: impl Read + Seek) -> Result<Stanza, FormatError> {
+/// Reads all of a package, and refuses it if dpkg would. Gives the control file, and hands
+/// `on_path` what [`read_paths`] would list.
+pub fn inspect(
+    input: impl Read + Seek,
+    mut on_path: impl FnMut(&[u8]),
+) -> Result<Stanza, FormatError> {
     let mut archive = Archive::open(input)?;
     let members = Members::locate(&mut archive)?;
-    let mut control = None;
-    let limit = limits::CONTROL_ARCHIVE_BYTES;
-    walk_tar(&mut archive, &members.control, limit, |path, content| {
-        if path == b"control" {
-            let mut text = Vec::with_capacity(1024);
-            content
-                .take(limits::CONTROL_BYTES + 1)
-                .read_to_end(&mut text)?;
-            control = Some(Stanza::parse(&text).map_err(in_control_file)?);
+    members.check_as_dpkg(&mut archive)?;
+    let mut others = ControlFiles::default();
+    let control = walk_control(&mut archive, &members, dpkg::parse_control, |entry| {
+        others.check(entry)
+    })?;
+    walk_data(&mut archive, &members, |entry| {
+        dpkg::check_data_entry(entry, &others)?;
+        if entry.is_listed() {
+            on_path(entry.path);
         }
         Ok(())
     })?;
-    let member = &members.control.name;
-    control.ok_or_else(|| FormatError::NotADeb(format!("{member} holds no control file")))
+    Ok(control)
+}
+
+/// The control file, even of a package that dpkg would refuse. The package must be there in full,
+/// but its data is not unpacked.
+pub fn read_control(input: impl Read + Seek) -> Result<Stanza, FormatError> {
+    let mut archive = Archive::open(input)?;
+    let members = Members::locate(&mut archive)?;
+    let parse = |text: &[u8]| dpkg::parse_control(text).or_else(|_| Stanza::parse(text));
+    walk_control(&mut archive, &members, parse, |_| Ok(()))
 }
 
 /// What the package installs, as Contents lists it: no directories and no leading `./`.
@@ -31,37 +44,82 @@ pub fn read_paths(input: impl Read + Seek) -> Result<Vec<Vec<u8>>, FormatError> 
     let mut archive = Archive::open(input)?;
     let members = Members::locate(&mut archive)?;
     let mut paths = Vec::new();
-    let mut memory = 0;
-    walk_tar(
-        &mut archive,
-        &members.data,
-        limits::DATA_ARCHIVE_BYTES,
-        |path, _| {
-            memory += (path.len() + size_of::<Vec<u8>>()) as u64;
-            if memory > limits::PATH_LIST_BYTES {
-                return Err(io::Error::other(FormatError::TooLarge {
-                    what: "the list of paths",
-                    limit: limits::PATH_LIST_BYTES,
-                }));
-            }
-            // Such a path would add a line of its own to Contents. dpkg refuses to install it.
-            if !path.contains(&b'\n') {
-                paths.push(path.to_vec());
-            }
-            Ok(())
-        },
-    )?;
+    walk_data(&mut archive, &members, |entry| {
+        if entry.is_listed() {
+            paths.push(entry.path.to_vec());
+        }
+        Ok(())
+    })?;
     Ok(paths)
 }
 
-fn in_control_file(error: FormatError) -> io::Error {
-    match error {
-        FormatError::Syntax { .. } => io::Error::other(format!("the control file, {error}")),
-        other => io::Error::other(other),
+pub(super) struct TarEntry<'a> {
+    /// Without a leading `./` or `/`.
+    pub path: &'a [u8],
+    pub kind: tar::EntryType,
+    pub has_pax_header: bool,
+    pub content: &'a mut dyn Read,
+}
+
+impl TarEntry<'_> {
+    pub fn is_directory(&self) -> bool {
+        self.kind.is_dir() || self.path.is_empty() || self.path.ends_with(b"/")
+    }
+
+    /// Whether it belongs in Contents, where a path with a newline would add a line of its own.
+    fn is_listed(&self) -> bool {
+        !self.is_directory() && !self.kind.is_pax_global_extensions() && !self.path.contains(&b'\n')
     }
 }
 
+fn walk_control<R: Read + Seek>(
+    archive: &mut Archive<R>,
+    members: &Members,
+    parse: fn(&[u8]) -> Result<Stanza, FormatError>,
+    mut visit_other: impl FnMut(&mut TarEntry) -> io::Result<()>,
+) -> Result<Stanza, FormatError> {
+    let mut text = None;
+    let limit = limits::CONTROL_ARCHIVE_BYTES;
+    walk_tar(archive, &members.control, limit, |entry| {
+        if entry.path != b"control" || entry.is_directory() {
+            return visit_other(entry);
+        }
+        let mut content = (&mut entry.content).take(limits::CONTROL_BYTES + 1);
+        let text = text.insert(Vec::with_capacity(1024));
+        content.read_to_end(text).map(drop)
+    })?;
+    let member = &members.control.name;
+    let text = text.ok_or_else(|| FormatError::NotADeb(format!("{member} holds no control file")));
+    parse(&text?).map_err(|error| match error {
+        FormatError::Syntax { line, reason } => FormatError::ControlSyntax { line, reason },
+        other => other,
+    })
+}
+
+/// Stops once the paths would take too much memory, whether or not `visit` keeps them.
+fn walk_data<R: Read + Seek>(
+    archive: &mut Archive<R>,
+    members: &Members,
+    mut visit: impl FnMut(&TarEntry) -> io::Result<()>,
+) -> Result<(), FormatError> {
+    let mut memory = 0;
+    walk_tar(
+        archive,
+        &members.data,
+        limits::DATA_ARCHIVE_BYTES,
+        |entry| {
+            memory += (entry.path.len() + size_of::<Vec<u8>>()) as u64;
+            if memory > limits::PATH_LIST_BYTES {
+                let (what, limit) = ("the list of paths", limits::PATH_LIST_BYTES);
+                return Err(io::Error::other(FormatError::TooLarge { what, limit }));
+            }
+            visit(entry)
+        },
+    )
+}
+
 struct Members {
+    format: Member,
     control: Member,
     data: Member,
 }
@@ -89,7 +147,32 @@ impl Members {
                 Err(_) => break,
             }
         }
-        Ok(Self { control, data })
+        Ok(Self {
+            format,
+            control,
+            data,
+        })
+    }
+
+    fn check_as_dpkg<R: Read + Seek>(&self, archive: &mut Archive<R>) -> Result<(), FormatError> {
+        let mut line = Vec::new();
+        (archive.read(&self.format)?.take(32)).read_until(b'\n', &mut line)?;
+        let minor = line.get(2..).and_then(|rest| rest.strip_suffix(b"\n"));
+        let is_number = |text: &[u8]| !text.is_empty() && text.iter().all(u8::is_ascii_digit);
+        let control = &self.control.name;
+        let reason = if !self.format.is_first() || self.format.name != "debian-binary" {
+            "its first member is not debian-binary".to_owned()
+        } else if !minor.is_some_and(is_number) {
+            format!(
+                "debian-binary holds \"{}\", not the line 2.0",
+                line.escape_ascii()
+            )
+        } else if control.ends_with(".bz2") || control.ends_with(".lzma") {
+            format!("dpkg does not read {control}; use gzip, xz or zstd")
+        } else {
+            return Ok(());
+        };
+        Err(FormatError::NotADeb(reason))
     }
 }
 
@@ -115,12 +198,11 @@ fn expect_member<R: Read + Seek>(
     )))
 }
 
-/// Calls `visit` with the path and content of each entry of a member that is not a directory.
 fn walk_tar<R: Read + Seek>(
     archive: &mut Archive<R>,
     member: &Member,
     limit: u64,
-    mut visit: impl FnMut(&[u8], &mut dyn Read) -> io::Result<()>,
+    mut visit: impl FnMut(&mut TarEntry) -> io::Result<()>,
 ) -> Result<(), FormatError> {
     let packed = archive.read(member)?;
     let walk = || {
@@ -138,10 +220,13 @@ fn walk_tar<R: Read + Seek>(
             let kind = entry.header().entry_type();
             path.clear();
             path.extend_from_slice(relative(&entry.path_bytes()));
-            let is_directory = kind.is_dir() || path.is_empty() || path.ends_with(b"/");
-            if !is_directory && !kind.is_pax_global_extensions() {
-                visit(&path, &mut entry)?;
-            }
+            visit(&mut TarEntry {
+                path: &path,
+                kind,
+                has_pax_header: kind.is_pax_global_extensions()
+                    || entry.pax_extensions()?.is_some(),
+                content: &mut entry,
+            })?;
             if entry.size() > 0 {
                 io::copy(&mut entry, &mut io::sink())?;
             }
@@ -169,7 +254,7 @@ fn decoder<R: BufRead>(member: &str, mut packed: R, limit: u64) -> io::Result<De
     compression.decoder(packed, limit)
 }
 
-fn relative(mut path: &[u8]) -> &[u8] {
+pub(super) fn relative(mut path: &[u8]) -> &[u8] {
     while let Some(rest) = path.strip_prefix(b"./").or_else(|| path.strip_prefix(b"/")) {
         path = rest;
     }

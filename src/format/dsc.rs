@@ -1,8 +1,8 @@
 //! The control file of a source package.
 
 use super::{
-    FormatError, Package, PackageFile, PackageKind, Stanza, clearsigned, file_list, limits,
-    stanza_reader,
+    FileKind, FormatError, Package, PackageFile, PackageKind, Stanza, clearsigned, file_list,
+    limits, stanza_reader,
 };
 
 #[derive(Debug, Clone, PartialEq)]
@@ -24,7 +24,11 @@ impl Dsc {
 
     /// The source package made of the files named and of `dsc_file`, the .dsc itself.
     pub fn into_package(mut self, dsc_file: PackageFile) -> Result<Package, FormatError> {
-        if let Some(other) = self.files.iter().find(|file| file.name.ends_with(".dsc")) {
+        if let Some(other) = self
+            .files
+            .iter()
+            .find(|file| FileKind::of(&file.name) == FileKind::DSC)
+        {
             let reason = "a .dsc cannot name a .dsc";
             return Err(FormatError::invalid("file name", &other.name, reason));
         }

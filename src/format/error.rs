@@ -10,8 +10,16 @@ pub enum FormatError {
         value: String,
         reason: String,
     },
+    #[error("invalid {name} field {value:?}: {reason}")]
+    Field {
+        name: String,
+        value: String,
+        reason: String,
+    },
     #[error("line {line}: {reason}")]
     Syntax { line: u64, reason: String },
+    #[error("the control file, line {line}: {reason}")]
+    ControlSyntax { line: u64, reason: String },
     #[error("the {0} field is missing")]
     MissingField(&'static str),
     #[error("{what} is over the limit of {}", size_in_words(*limit))]
@@ -35,6 +43,22 @@ pub enum FormatError {
 }
 
 impl FormatError {
+    pub(super) fn field(name: &str, value: &str, reason: &str) -> Self {
+        Self::invalid("value", value, reason).in_field(name)
+    }
+
+    /// Names the field that an invalid value is part of.
+    pub(super) fn in_field(self, name: &str) -> Self {
+        match self {
+            Self::Invalid { value, reason, .. } => Self::Field {
+                name: excerpt(name),
+                value,
+                reason,
+            },
+            other => other,
+        }
+    }
+
     pub(super) fn invalid(what: &'static str, value: &str, reason: impl Into<String>) -> Self {
         Self::Invalid {
             what,

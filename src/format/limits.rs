@@ -7,6 +7,10 @@ const GIB: u64 = 1 << 30;
 pub const CONTROL_BYTES: u64 = 4 * MIB;
 /// Fields in one stanza.
 pub const STANZA_FIELDS: usize = 1000;
+/// A package's entry in an index. apt gives up on a whole index at one of just over 1 MiB.
+pub const INDEX_ENTRY_BYTES: u64 = 1_000_000;
+/// A section, or a name or version in a relation. apt aborts on a longer one.
+pub const INDEX_WORD_BYTES: usize = 65_534;
 /// A Release or InRelease file.
 pub const RELEASE_BYTES: u64 = 32 * MIB;
 /// A Packages, Sources or Translation index, decompressed.
@@ -19,7 +23,11 @@ pub const DATA_ARCHIVE_BYTES: u64 = 64 * GIB;
 /// The headers of one tar entry, long names included.
 pub const TAR_HEADER_BYTES: u64 = MIB;
 /// The memory that the list of one package's paths may take.
-pub const PATH_LIST_BYTES: u64 = 256 * MIB;
+pub const PATH_LIST_BYTES: u64 = 48 * MIB;
+/// One path that a package installs. Linux allows 4,096 bytes, and dpkg needs eleven of them.
+pub const INSTALLED_PATH_BYTES: u64 = 4085;
+/// Conffiles that are marked `remove-on-upgrade`.
+pub const CONFFILES_TO_REMOVE: usize = 10_000;
 /// Members of a .deb before its data.
 pub const AR_MEMBERS: usize = 64;
 /// The window that a compressed stream may ask for. `xz -9` needs 65 MiB, `zstd -22` 128 MiB.

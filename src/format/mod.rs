@@ -1,12 +1,14 @@
 //! Debian's file formats and names. Nothing here knows about storage.
 
 pub mod age;
+mod apt;
 mod ar;
 mod changes;
 mod checksums;
 pub mod clearsigned;
 mod compression;
 pub mod deb;
+mod dpkg;
 mod dsc;
 mod error;
 mod field;

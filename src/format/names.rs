@@ -34,7 +34,7 @@ pub fn check_prefix(prefix: &str) -> Checked {
     if prefix == "." {
         return Ok(());
     }
-    check_path("prefix", prefix, limits::ARCHIVE_NAME_BYTES)
+    check_archive_name("prefix", prefix)
 }
 
 /// The name of a package's file, without any directory.
@@ -51,8 +51,16 @@ pub fn check_relative_path(path: &str) -> Checked {
 
 /// A name that stands in a list separated by spaces or commas, and in paths.
 fn check_listed_name(what: &'static str, name: &str) -> Checked {
-    check_path(what, name, limits::ARCHIVE_NAME_BYTES)?;
+    check_archive_name(what, name)?;
     refuse_characters(what, name, |c| c.is_whitespace() || c == ',')
+}
+
+/// These become directories, and web servers and proxies often refuse any URL with `..` in it.
+fn check_archive_name(what: &'static str, name: &str) -> Checked {
+    if name.contains("..") {
+        return Err(FormatError::invalid(what, name, "it holds '..'"));
+    }
+    check_path(what, name, limits::ARCHIVE_NAME_BYTES)
 }
 
 fn check_word(what: &'static str, word: &str, punctuation: &str, limit: usize) -> Checked {
@@ -73,6 +81,7 @@ fn check_path(what: &'static str, path: &str, limit: usize) -> Checked {
     for segment in path.split('/') {
         let reason = match segment {
             "" => "it has a stray '/'",
+            ".." => "a part of it is '..'",
             "." => "a part of it is just '.'",
             _ if segment.trim() != segment => "it starts or ends with a space",
             _ if segment.len() > limits::PATH_SEGMENT_BYTES => "a part of it is too long",
@@ -88,8 +97,6 @@ fn check_basics(what: &'static str, name: &str, limit: usize) -> Checked {
         "it is empty".to_owned()
     } else if name.len() > limit {
         format!("it is longer than {limit} bytes")
-    } else if name.contains("..") {
-        "it holds '..'".to_owned()
     } else {
         return Ok(());
     };

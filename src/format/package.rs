@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::stanza::value_of;
-use super::version::without_epoch;
+use super::version::{without_epoch, without_epoch_sign};
 use super::{
-    Checksums, FileKind, FormatError, HashKind, PackageKey, Stanza, Version, file_list,
+    Checksums, FileKind, FormatError, HashKind, PackageKey, Stanza, apt, dpkg, file_list,
     index_entry, limits, names,
 };
 
@@ -106,15 +106,42 @@ impl Package {
         Ok(package)
     }
 
-    /// [`new`](Self::new) for an uploaded package, whose version dpkg must accept.
+    /// [`new`](Self::new) for an uploaded package, which apt must be able to read. The fields of a
+    /// binary one are those that [`deb::inspect`](super::deb::inspect) has passed.
     pub fn from_upload(
         kind: PackageKind,
         control: &Stanza,
         files: Vec<PackageFile>,
     ) -> Result<Self, FormatError> {
-        let package = Self::new(kind, control, files)?;
-        Version::parse(package.version())?;
+        let mut control = control.clone();
+        if kind == PackageKind::Source {
+            dpkg::check_source(&control)?;
+        } else {
+            let version = without_epoch_sign(&control.required("Version")?).to_owned();
+            control.set("Version", version);
+            apt::mend(&mut control);
+        }
+        let package = Self::new(kind, &control, files)?;
+        package.check_variant()?;
+        package.check_readable_by_apt()?;
         Ok(package)
+    }
+
+    /// Fails if the package's entry would keep apt from reading the index that holds it.
+    pub fn check_readable_by_apt(&self) -> Result<(), FormatError> {
+        match self.kind {
+            PackageKind::Installer => Ok(()),
+            _ => apt::check_entry(self),
+        }
+    }
+
+    /// Fails if dpkg would refuse the package for one of its fields.
+    pub fn check_acceptable_to_dpkg(&self) -> Result<(), FormatError> {
+        match self.kind {
+            PackageKind::Binary | PackageKind::Udeb => dpkg::check_binary(&self.control),
+            PackageKind::Source => dpkg::check_source(&self.control),
+            PackageKind::Installer => Ok(()),
+        }
     }
 
     /// Reads a stanza of Packages or Sources. Of `Filename` only the last part is kept.
@@ -136,12 +163,7 @@ impl Package {
     }
 
     pub fn key(&self) -> PackageKey {
-        PackageKey::new(
-            self.architecture(),
-            self.name(),
-            self.version(),
-            &self.files,
-        )
+        PackageKey::of(self)
     }
 
     pub fn name(&self) -> &str {
@@ -162,7 +184,7 @@ impl Package {
 
     /// `name_version_arch`, as packages are shown to users.
     pub fn label(&self) -> String {
-        [self.name(), self.version(), self.architecture()].join("_")
+        [self.name(), self.version(), self.built_for()].join("_")
     }
 
     /// The source package that this was built from, or is.
@@ -207,14 +229,14 @@ impl Package {
             PackageKind::Binary if file.name.ends_with(".ddeb") => ".ddeb",
             PackageKind::Binary => ".deb",
             PackageKind::Udeb => ".udeb",
-            PackageKind::Source if file.name.ends_with(".dsc") => ".dsc",
+            PackageKind::Source if FileKind::of(&file.name) == FileKind::DSC => ".dsc",
             // The .dsc refers to these by name.
             PackageKind::Source | PackageKind::Installer => return file.name.clone(),
         };
         let (name, version) = (self.name(), without_epoch(self.version()));
         match self.kind {
             PackageKind::Source => [name, "_", version, extension].concat(),
-            _ => [name, "_", version, "_", self.architecture(), extension].concat(),
+            _ => [name, "_", version, "_", self.built_for(), extension].concat(),
         }
     }
 
@@ -223,14 +245,33 @@ impl Package {
         str::from_utf8(value).unwrap_or_default()
     }
 
-    /// The two parts of `Source: name (version)`, each empty if it is not given.
+    /// The two parts of `Source: name (version)`, each empty if it is not given. dpkg takes any
+    /// text there, such as a URL; what is no name counts as not given, since it would go into paths.
     fn source_field(&self) -> (&str, &str) {
         if self.kind == PackageKind::Source {
             return ("", "");
         }
         let source = self.field("Source");
         let (name, version) = source.split_once('(').unwrap_or((source, ""));
-        (name.trim(), version.trim_end_matches(')').trim())
+        let (name, version) = (name.trim(), version.trim_end_matches(')').trim());
+        if name.is_empty() || names::check_package_name(name).is_ok() {
+            return (name, version);
+        }
+        ("", "")
+    }
+
+    /// A build whose variant were ignored would reach processors that cannot run it.
+    fn check_variant(&self) -> Result<(), FormatError> {
+        const FIELD: &str = "Architecture-Variant";
+        let Some(value) = self.control.text(FIELD) else {
+            return Ok(());
+        };
+        let runs_everywhere = ["source", "all", &value].contains(&self.architecture());
+        if runs_everywhere || self.variant().is_some() {
+            return Ok(());
+        }
+        let reason = "expected the name of one variant of the architecture, such as amd64v3";
+        Err(FormatError::field(FIELD, &value, reason))
     }
 
     fn check_names(&self) -> Result<(), FormatError> {
@@ -250,9 +291,8 @@ impl Package {
                 let reason = "a binary package cannot have it";
                 return Err(FormatError::invalid("architecture", &architecture, reason));
             }
-            names::check_package_name(self.source_name())?;
         }
-        if name.len() + version.len() + self.architecture().len() + "__.udeb".len()
+        if name.len() + version.len() + self.built_for().len() + "__.udeb".len()
             > limits::PATH_SEGMENT_BYTES
         {
             let reason = "its name and version together are too long for a file name";

@@ -13,23 +13,8 @@ pub struct Version(String);
 impl Version {
     pub fn parse(text: &str) -> Result<Self, FormatError> {
         names::check_version(text)?;
-        let (epoch, upstream, revision) = split(text);
-        let reason = if text.contains('_') {
-            "it holds '_'"
-        } else if epoch.is_empty() && text.contains(':') {
-            "the epoch before ':' is not a number"
-        } else if !epoch.is_empty() && epoch.parse::<i32>().is_err() {
-            "the epoch is too large"
-        } else if !upstream.starts_with(|c: char| c.is_ascii_digit()) {
-            "the upstream version must start with a digit"
-        } else if text.ends_with('-') {
-            "the revision after '-' is empty"
-        } else if revision.contains(':') {
-            "the revision holds ':'"
-        } else {
-            return Ok(Self(text.to_owned()));
-        };
-        Err(FormatError::invalid("version", text, reason))
+        check_as_dpkg(text)?;
+        Ok(Self(text.to_owned()))
     }
 
     pub fn as_str(&self) -> &str {
@@ -74,6 +59,46 @@ impl PartialEq for Version {
 }
 
 impl Eq for Version {}
+
+/// Fails for a version that dpkg refuses, as a package's own or in a relation.
+pub(super) fn check_as_dpkg(text: &str) -> Result<(), FormatError> {
+    let unsigned = without_epoch_sign(text);
+    let (epoch, upstream, revision) = split(unsigned);
+    let is_refused = |c: &char| !c.is_ascii_alphanumeric() && !"+-.:~".contains(*c);
+    if let Some(c) = text.chars().find(is_refused) {
+        let reason = format!("it holds {c:?}");
+        return Err(FormatError::invalid("version", text, reason));
+    }
+    let reason = if text.is_empty() {
+        "it is empty"
+    } else if epoch.is_empty() && text.contains(':') {
+        "the epoch before ':' is not a number"
+    } else if !epoch.is_empty() && epoch.parse::<i32>().is_err() {
+        "the epoch is too large"
+    } else if !upstream.starts_with(|c: char| c.is_ascii_digit()) {
+        "the upstream version must start with a digit"
+    } else if text.ends_with('-') {
+        "the revision after '-' is empty"
+    } else if revision.contains(':') {
+        "the revision holds ':'"
+    } else {
+        return Ok(());
+    };
+    Err(FormatError::invalid("version", text, reason))
+}
+
+/// dpkg reads `+1:2` as `1:2`, and `-0:2` as `0:2`.
+pub(super) fn without_epoch_sign(version: &str) -> &str {
+    let Some(rest) = version.strip_prefix(['+', '-']) else {
+        return version;
+    };
+    let (epoch, _) = split_epoch(rest);
+    let is_negative = version.starts_with('-') && epoch.contains(|digit| digit != '0');
+    if epoch.is_empty() || is_negative {
+        return version;
+    }
+    rest
+}
 
 /// Orders as `dpkg --compare-versions` does, and is a total order on any other text too.
 pub fn compare_versions(left: &str, right: &str) -> Ordering {

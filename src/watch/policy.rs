@@ -4,7 +4,7 @@ use super::WatchError;
 use crate::config::WatchConfig;
 use crate::error::Result;
 use crate::ops::Shelf;
-use crate::ops::key::{self, SigningOptions};
+use crate::ops::key::SigningOptions;
 use crate::ops::repo::check_retention;
 use crate::ops::upload::{AddOptions, IncludeOptions, Symlinks, Uploaders};
 use crate::store::{Repo, Retention};
@@ -46,10 +46,7 @@ impl<'c> Policy<'c> {
             return Err(WatchError::AgeWithoutCount.into());
         }
         Template::parse(&self.config.repo)?;
-        if !self.include_options()?.ignore_signatures {
-            key::keyring(shelf, &self.config.keyrings)?;
-        }
-        Ok(())
+        self.include_options()?.keyring(shelf).map(drop)
     }
 
     /// The repo for packages that come without a .changes, or why there is none.
@@ -97,7 +94,7 @@ impl<'c> Policy<'c> {
                 .map(Uploaders::load)
                 .transpose()?,
             accept_unsigned: !self.demands_signatures,
-            ignore_signatures: !self.demands_signatures && config.keyrings.is_empty(),
+            ignore_signatures: Some(!self.demands_signatures && config.keyrings.is_empty()),
             complete_from_pool: true,
             add: self.add_options(),
         })

@@ -1,8 +1,11 @@
-use std::path::PathBuf;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 
 use crate::cli::Context;
+use crate::config::Flavor;
 use crate::error::Result;
-use crate::ops::upload::{self, AddOptions, Report};
+use crate::format::FileKind;
+use crate::ops::upload::{self, AddOptions, Failed, Removal, RemovalCause, Report};
 
 /// Add package files to a repo
 ///
@@ -30,25 +33,85 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         ..AddOptions::default()
     };
     let report = upload::add(context.shelf()?, &args.name, &args.locations, &options)?;
+    context.aptly_line("Loading packages...")?;
     print_report(context, &report)
 }
 
 /// Fails if any file did.
 pub(super) fn print_report(context: &Context, report: &Report) -> Result<()> {
-    context.lines(
-        report
-            .added_lines()
-            .iter()
-            .map(|line| format!("[+] {line}")),
-    )?;
-    context.lines(
-        report
-            .removed_lines()
-            .iter()
-            .map(|line| format!("[-] {line}")),
-    )?;
-    for warning in report.warnings() {
+    let mut warnings = report.notes.clone();
+    match context.config().flavor {
+        Flavor::Aptly => context.lines(aptlys_lines(report))?,
+        Flavor::Debshelf => {
+            let added = report.added_lines().into_iter();
+            context.lines(added.map(|line| format!("[+] {line}")))?;
+            context.lines(report.removed.iter().map(removal_line))?;
+            warnings.extend(report.warnings());
+        }
+    }
+    for warning in warnings {
         context.reporter().warning(&warning);
     }
     report.outcome()
+}
+
+/// File by file, failures included, and what a package replaced before the package.
+fn aptlys_lines(report: &Report) -> Vec<String> {
+    let is_replaced = |removal: &&Removal| removal.cause == RemovalCause::Replaced;
+    let (replaced, pruned): (Vec<_>, Vec<_>) = report.removed.iter().partition(is_replaced);
+    let mut replaced_by_name = HashMap::<_, Vec<_>>::new();
+    for removal in replaced {
+        let name = (
+            &removal.repo,
+            removal.package.name(),
+            removal.package.arch(),
+        );
+        replaced_by_name
+            .entry(name)
+            .or_default()
+            .push(removal_line(removal));
+    }
+    let mut lines: Vec<(&Path, String)> = Vec::new();
+    for accepted in &report.accepted {
+        let (file, repo) = (accepted.file.as_path(), &accepted.repo);
+        if FileKind::of(file) == FileKind::Changes {
+            let name = file.file_name().unwrap_or_default().display();
+            lines.push((
+                file,
+                format!("Loading repository {repo} for changes file {name}..."),
+            ));
+        }
+        for (key, added) in accepted.packages.iter().zip(accepted.lines()) {
+            let before = replaced_by_name.remove(&(repo, key.name(), key.arch()));
+            lines.extend(before.into_iter().flatten().map(|line| (file, line)));
+            lines.push((file, format!("[+] {added}")));
+        }
+    }
+    lines.extend(
+        report
+            .failed
+            .iter()
+            .map(|failed| (&*failed.file, failure_line(failed))),
+    );
+    lines.sort_by_key(|(file, _)| file.as_os_str());
+
+    let mut lines: Vec<String> = lines.into_iter().map(|(_, line)| line).collect();
+    lines.extend(pruned.into_iter().map(removal_line));
+    if !report.failed.is_empty() {
+        lines.push("[!] Some files were skipped due to errors:".to_owned());
+        lines.extend(report.failed_files().iter().map(|file| format!("  {file}")));
+    }
+    lines
+}
+
+fn removal_line(removal: &Removal) -> String {
+    format!("[-] {}", removal.line())
+}
+
+fn failure_line(failed: &Failed) -> String {
+    let warning = upload::aptly_warning(&failed.file, &failed.error);
+    match failed.error.hint() {
+        Some(hint) => format!("[!] {warning}; {hint}"),
+        None => format!("[!] {warning}"),
+    }
 }

@@ -47,9 +47,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
             .map(Uploaders::load)
             .transpose()?,
         accept_unsigned: args.accept_unsigned,
-        ignore_signatures: args
-            .ignore_signatures
-            .unwrap_or(context.config().gpg_disable_verify),
+        ignore_signatures: args.ignore_signatures,
         add: AddOptions {
             force_replace: args.force_replace,
             remove_files: !args.no_remove_files,

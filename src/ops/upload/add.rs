@@ -2,17 +2,18 @@
 
 use std::path::PathBuf;
 
-use rayon::iter::Either;
 use rayon::prelude::*;
 
-use super::Report;
 use super::input::{self, Input, Symlinks};
-use super::intake::Intake;
-use crate::error::Result;
+use super::intake::{Delivery, Intake};
+use super::{Failed, Report};
+use crate::error::{ErrorKind, Result};
 use crate::format::FileKind;
 use crate::ops::Shelf;
 use crate::report::Unit;
 use crate::store::{Repo, Retention};
+
+const EXTENSIONS: &str = ".deb, .udeb, .ddeb or .dsc";
 
 #[derive(Debug, Clone, Default)]
 pub struct AddOptions {
@@ -21,8 +22,8 @@ pub struct AddOptions {
     /// Remove the files that were imported.
     pub remove_files: bool,
     pub symlinks: Symlinks,
-    /// Refuse what would spoil the next publish: a package whose data cannot be unpacked, or
-    /// whose published path holds other bytes.
+    /// Refuse what would make the next publish fail: a package whose published path holds other
+    /// bytes.
     pub check_publishable: bool,
     /// Applied as well as the repo's own policy.
     pub retention: Option<Retention>,
@@ -44,9 +45,13 @@ pub fn add(
     let (build_records, packages): (Vec<_>, Vec<_>) =
         found.wanted.into_iter().partition(is_build_record);
 
-    let mut report = add_packages(shelf, &repo, &packages, options)?;
+    let mut report = {
+        let _hold = shelf.hold()?;
+        add_packages(shelf, &repo, &packages, options)?
+    };
     report.failed.extend(found.failed);
-    report.refuse_strays(found.others, ".deb, .udeb, .ddeb or .dsc");
+    report.note_empty(&found.empty, EXTENSIONS);
+    report.refuse_strays(found.others, EXTENSIONS);
     report.failed.sort_by(|a, b| a.file.cmp(&b.file));
 
     if options.remove_files {
@@ -64,30 +69,63 @@ pub fn add(
     Ok(report)
 }
 
+/// Adds them all with one sync and one transaction. If that fails, as it does when the pool
+/// directory of one file cannot be written, each half is tried on its own.
 fn add_packages(
     shelf: &Shelf,
     repo: &Repo,
     paths: &[PathBuf],
     options: &AddOptions,
 ) -> Result<Report> {
-    let _hold = shelf.hold()?;
-    let batch = &shelf.pool.batch()?;
-    let intake = Intake {
-        shelf,
-        batch,
-        repo,
-        options,
-    };
-    let progress = shelf
-        .reporter
-        .progress("Reading packages", paths.len() as u64, Unit::Items);
-    let (deliveries, unreadable): (Vec<_>, Vec<_>) = paths.par_iter().partition_map(|path| {
-        let copied = intake.loose_package(path);
-        progress.advance(1);
-        copied.map_or_else(Either::Right, Either::Left)
-    });
-    drop(progress);
-    let mut report = intake.admit(deliveries)?;
+    let intake = Intake::new(shelf, repo, options)?;
+    let (deliveries, unreadable) = copy_in(&intake, paths);
+    let copied: Vec<PathBuf> = deliveries.iter().map(|it| it.origin.path.clone()).collect();
+    let companions = deliveries.first().map(Delivery::companion_paths);
+    let admitted = intake.admit(deliveries);
+    drop(intake);
+    let mut report = Report::default();
+    match (admitted, &copied[..]) {
+        (Ok(admitted), _) => report = admitted,
+        // With the repo gone, or nothing to blame, the call as a whole has failed.
+        (Err(error), files) if files.is_empty() || error.kind() == ErrorKind::NotFound => {
+            return Err(error);
+        }
+        (Err(error), [file]) => report.failed.push(Failed {
+            companions: companions.unwrap_or_default(),
+            ..Failed::new(file, error)
+        }),
+        (Err(_), files) => {
+            for half in files.chunks(files.len().div_ceil(2)) {
+                report.append(add_packages(shelf, repo, half, options)?);
+            }
+        }
+    }
     report.failed.extend(unreadable);
     Ok(report)
+}
+
+fn copy_in(intake: &Intake, paths: &[PathBuf]) -> (Vec<Delivery>, Vec<Failed>) {
+    let reporter = &intake.shelf.reporter;
+    let progress = reporter.progress("Reading packages", paths.len() as u64, Unit::Items);
+    let copy = |path: &PathBuf| {
+        let copied = intake.loose_package(path);
+        progress.advance(1);
+        copied
+    };
+    let outcomes: Vec<_> = paths.par_iter().map(copy).collect();
+    let (mut deliveries, mut failures) = (Vec::with_capacity(paths.len()), Vec::new());
+    for mut outcome in outcomes {
+        // A file too large for the disk fills it for a moment, for those copied beside it too.
+        if let Err(failed) = &outcome
+            && !failed.is_own_fault()
+            && paths.len() > 1
+        {
+            outcome = intake.loose_package(&failed.file);
+        }
+        match outcome {
+            Ok(delivery) => deliveries.push(delivery),
+            Err(failed) => failures.push(failed),
+        }
+    }
+    (deliveries, failures)
 }

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::clash::Forecast;
 use super::intake::{Delivery, Intake};
-use super::{Accepted, Failed, Removal, RemovalCause, Report};
-use crate::error::Result;
+use super::{Accepted, Failed, Removal, RemovalCause, Report, overwrite_commands};
+use crate::error::{Error, Result};
 use crate::format::PackageKey;
 use crate::ops::publish::check_additions;
 use crate::ops::repo::apply_retention;
@@ -21,7 +21,7 @@ impl Intake<'_> {
     /// Adds the deliveries that fit. The others leave no trace, in the pool either.
     pub fn admit(&self, deliveries: Vec<Delivery>) -> Result<Report> {
         let mut report = Report::default();
-        let mut deliveries = self.screen(deliveries, &mut report.failed)?;
+        let mut deliveries = self.screen(deliveries, &mut report)?;
         if deliveries.is_empty() {
             return Ok(report);
         }
@@ -38,33 +38,53 @@ impl Intake<'_> {
         Ok(report)
     }
 
-    fn screen(&self, deliveries: Vec<Delivery>, failed: &mut Vec<Failed>) -> Result<Vec<Delivery>> {
+    fn screen(&self, deliveries: Vec<Delivery>, report: &mut Report) -> Result<Vec<Delivery>> {
         let txn = self.shelf.store.read()?;
         let repo: Repo = txn.get(&self.repo.name)?;
-        let fitting = self.judge(&txn, &repo, deliveries, failed)?.fitting;
+        let Admission { fitting, displaced } =
+            self.judge(&txn, &repo, deliveries, &mut report.failed)?;
+        let fitting: Vec<_> = fitting.into_iter().map(|(delivery, _)| delivery).collect();
         let mut unpublishable = BTreeMap::new();
         if self.options.check_publishable {
-            let (mut added, mut owners) = (Vec::new(), Vec::new());
-            for (owner, (delivery, _)) in fitting.iter().enumerate() {
-                added.extend(
-                    delivery
-                        .candidates
-                        .iter()
-                        .map(|new| (&new.key, &new.package)),
-                );
-                owners.resize(added.len(), owner);
+            unpublishable = self.unpublishable(&txn, &repo, &fitting)?;
+        } else if !displaced.is_empty() {
+            // A warning is not worth failing for.
+            let clashes = self
+                .unpublishable(&txn, &repo, &fitting)
+                .unwrap_or_default();
+            if let Some(clash) = clashes.values().next() {
+                let commands = overwrite_commands(&txn, &repo)?;
+                report.notes.push(format!(
+                    "{clash}; no update of repo {} succeeds, a watcher's included, until {commands}",
+                    repo.name
+                ));
             }
-            let clashes = check_additions(self.shelf, &txn, &repo, &added)?;
-            unpublishable.extend(clashes.into_iter().map(|(at, error)| (owners[at], error)));
         }
         let mut passed = Vec::with_capacity(fitting.len());
-        for (at, (delivery, _)) in fitting.into_iter().enumerate() {
+        for (at, delivery) in fitting.into_iter().enumerate() {
             match unpublishable.remove(&at) {
-                Some(error) => failed.push(delivery.refuse(error)),
+                Some(error) => report.failed.push(delivery.refuse(error)),
                 None => passed.push(delivery),
             }
         }
         Ok(passed)
+    }
+
+    /// The indexes of the deliveries whose published paths hold other bytes, with the errors.
+    fn unpublishable(
+        &self,
+        txn: &Reader,
+        repo: &Repo,
+        deliveries: &[Delivery],
+    ) -> Result<BTreeMap<usize, Error>> {
+        let (mut added, mut owners) = (Vec::new(), Vec::new());
+        for (owner, delivery) in deliveries.iter().enumerate() {
+            let candidates = delivery.candidates.iter();
+            added.extend(candidates.map(|new| (&new.key, &new.package)));
+            owners.resize(added.len(), owner);
+        }
+        let clashes = check_additions(self.shelf, txn, repo, &added)?.into_iter();
+        Ok(clashes.map(|(at, error)| (owners[at], error)).collect())
     }
 
     /// Judges once more, since another writer may have come first.
@@ -106,9 +126,15 @@ impl Intake<'_> {
                 cause,
             }
         };
+        // Another edition of the same files has only had its fields replaced.
+        let added = fitting.iter().flat_map(|(_, keys)| keys);
+        let added: BTreeSet<&str> = (added.filter(|key| !displaced.contains(*key)))
+            .map(PackageKey::without_edition)
+            .collect();
+        let replaced = (displaced.into_iter()).filter(|old| !added.contains(old.without_edition()));
         report
             .removed
-            .extend(displaced.into_iter().map(removal(RemovalCause::Replaced)));
+            .extend(replaced.map(removal(RemovalCause::Replaced)));
         report
             .removed
             .extend(pruned.into_iter().map(removal(RemovalCause::Retention)));

@@ -96,11 +96,14 @@ impl<'a> Forecast<'a> {
         for key in present.filter(|&key| *key != new.key && may_clash(key, &new.key)) {
             let (fit, has_its_files) = match self.new_packages.get(key) {
                 Some(package) => (self.fit(&new.package, package), true),
-                None => {
-                    let old = self.txn.package(key)?;
-                    let in_pool = old.files.iter().all(|file| self.shelf.pool.contains(file));
-                    (self.fit(&new.package, &old), in_pool)
-                }
+                None => match self.txn.package(key) {
+                    Ok(old) => {
+                        let in_pool = old.files.iter().all(|file| self.shelf.pool.contains(file));
+                        (self.fit(&new.package, &old), in_pool)
+                    }
+                    Err(_) if key.is_same_package(&new.key) => (Fit::Same, false),
+                    Err(error) => return Err(error),
+                },
             };
             match fit {
                 Fit::Apart => {}
@@ -111,10 +114,12 @@ impl<'a> Forecast<'a> {
             }
         }
         // The hash in a key is weak: SHA-256 says whether it is the same package.
-        if let Ok(Some(stored)) = self.txn.find_package(new.key.as_str())
-            && let Fit::Clash(error) = self.fit(&new.package, &stored)
-        {
-            return Err(error.into());
+        for edition in self.txn.editions(&new.key)? {
+            if let Ok(stored) = self.txn.package(&edition)
+                && let Fit::Clash(error) = self.fit(&new.package, &stored)
+            {
+                return Err(error.into());
+            }
         }
         Ok(new.key.clone())
     }
@@ -134,7 +139,8 @@ impl<'a> Forecast<'a> {
             });
         }
         let naming = self.shelf.config.file_naming;
-        if naming == FileNaming::AsUploaded {
+        // Publishing gives each epoch a directory of its own where that is needed.
+        if naming == FileNaming::AsUploaded || epoch(new.version()) != epoch(old.version()) {
             return Fit::Apart;
         }
         for file in &new.files {
@@ -159,6 +165,12 @@ impl<'a> Forecast<'a> {
 fn may_clash(a: &PackageKey, b: &PackageKey) -> bool {
     let same_version = || without_epoch(a.version()) == without_epoch(b.version());
     a.name() == b.name() && a.arch() == b.arch() && (a.arch() == "source" || same_version())
+}
+
+/// Empty for none, however that is spelled.
+fn epoch(version: &str) -> &str {
+    let with_colon = &version[..version.len() - without_epoch(version).len()];
+    with_colon.trim_start_matches('0').trim_end_matches(':')
 }
 
 fn same_bytes(a: &PackageFile, b: &PackageFile) -> bool {

@@ -1,6 +1,9 @@
 use std::io;
 
+use rustix::io::Errno;
+
 use crate::error::{ErrorKind, Failure};
+use crate::sign::SignError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum UploadError {
@@ -36,6 +39,8 @@ pub enum UploadError {
     Absent(String),
     #[error("it is not signed")]
     Unsigned,
+    #[error("{0}")]
+    SignedWithSha1(SignError),
     #[error("it gives no SHA256 sum for {0}")]
     WeakSums(String),
     #[error("it does not declare {package}: {reason}")]
@@ -60,7 +65,9 @@ impl Failure for UploadError {
     fn kind(&self) -> ErrorKind {
         match self {
             Self::OtherBytes { .. } | Self::SameFileName { .. } => ErrorKind::Conflict,
+            Self::Unreadable(error) if is_passing(error) => ErrorKind::System,
             Self::Unsigned
+            | Self::SignedWithSha1(_)
             | Self::KeyDenied { .. }
             | Self::KeyNotAllowed { .. }
             | Self::NoSigner => ErrorKind::Denied,
@@ -74,12 +81,25 @@ impl Failure for UploadError {
                 "give the new build a new version, or add it with -force-replace"
             }
             Self::SameFileName { .. } => {
-                "change the version in more than its epoch, remove the other package, or add it with \
-                 -force-replace"
+                "give it a version whose files have other names (a changed orig tarball needs a new \
+                 upstream version), or add it with -force-replace"
             }
             Self::Unsigned => "sign it with debsign, or pass -accept-unsigned",
+            Self::SignedWithSha1(_) => {
+                "sign it again with `digest-algo SHA256` in gpg.conf, or set allow_sha1_uploads in \
+                 the config"
+            }
+            Self::MissingFile(_) | Self::Absent(_) => {
+                "send it again with all the files that it lists"
+            }
             _ => return None,
         };
         Some(hint.to_owned())
     }
+}
+
+/// Whether the machine is at fault, and not the file.
+fn is_passing(error: &io::Error) -> bool {
+    let passing = [Errno::MFILE, Errno::NFILE, Errno::NOMEM, Errno::IO];
+    Errno::from_io_error(error).is_some_and(|errno| passing.contains(&errno))
 }

@@ -26,11 +26,25 @@ pub struct IncludeOptions {
     /// For repos that have no rules of their own.
     pub uploaders: Option<Uploaders>,
     pub accept_unsigned: bool,
-    /// Take a signed file without checking its signature.
-    pub ignore_signatures: bool,
+    /// Take a signed file without checking its signature. None for as the config says.
+    pub ignore_signatures: Option<bool>,
     /// Look in the pool for a listed file that is absent: an earlier run may have taken it.
     pub complete_from_pool: bool,
     pub add: AddOptions,
+}
+
+impl IncludeOptions {
+    /// None if signatures are not checked.
+    pub fn keyring(&self, shelf: &Shelf) -> Result<Option<Keyring>> {
+        if key::ignores_signatures(&shelf.config, self.ignore_signatures) {
+            return Ok(None);
+        }
+        let keyring = key::keyring(shelf, &self.keyrings)?;
+        Ok(Some(match shelf.config.allow_sha1_uploads {
+            true => keyring.accepting_sha1(),
+            false => keyring,
+        }))
+    }
 }
 
 /// Includes the uploads among `locations` and below them, each whole or not at all.
@@ -39,12 +53,11 @@ pub fn include(shelf: &Shelf, locations: &[PathBuf], options: &IncludeOptions) -
         "" => DEFAULT_REPO_TEMPLATE,
         given => given,
     };
-    let keyring = (!options.ignore_signatures).then(|| key::keyring(shelf, &options.keyrings));
     let includer = Includer {
         shelf,
         options,
         template: Template::parse(template)?,
-        keyring: keyring.transpose()?,
+        keyring: options.keyring(shelf)?,
     };
     let found = input::find(locations, |kind| kind == FileKind::Changes);
     let mut report = Report {
@@ -61,6 +74,7 @@ pub fn include(shelf: &Shelf, locations: &[PathBuf], options: &IncludeOptions) -
             }),
         }
     }
+    report.note_empty(&found.empty, ".changes");
     report.refuse_strays(found.others, ".changes");
     // Only now, since two uploads may list the same file.
     if options.add.remove_files {
@@ -88,18 +102,20 @@ impl Includer<'_> {
         companions.extend(claimed.iter().map(|file| path.with_file_name(&file.name)));
 
         let (changes, signers) = self.authenticate(&bytes)?;
+        for signer in signers.iter().filter(|signer| signer.used_sha1) {
+            shelf.reporter.warning(&format!(
+                "{} is signed by key {} with SHA-1, which can be forged; \
+                 it counts only because allow_sha1_uploads is on",
+                path.display(),
+                signer.fingerprint
+            ));
+        }
         let repo_name = self.template.render(fields_of(&changes.fields))?;
         let repo: &Repo = &shelf.store.read()?.get(&repo_name)?;
         self.authorise(repo, &changes, &signers)?;
 
         let _hold = shelf.hold()?;
-        let batch = &shelf.pool.batch()?;
-        let intake = Intake {
-            shelf,
-            batch,
-            repo,
-            options,
-        };
+        let intake = Intake::new(shelf, repo, options)?;
         let mut delivery = self.copy_in(&intake, origin, &changes)?;
         delivery.signers = signers
             .iter()
@@ -116,7 +132,12 @@ impl Includer<'_> {
         let Some(keyring) = self.keyring.as_ref().filter(|_| is_signed) else {
             return Ok((Changes::parse(file)?, Vec::new()));
         };
-        let verified = keyring.verify_inline(file, self.shelf.now())?;
+        let verified = match keyring.verify_inline(file, self.shelf.now()) {
+            Err(error) if error.is_for_sha1() => {
+                return Err(UploadError::SignedWithSha1(error).into());
+            }
+            verified => verified?,
+        };
         let changes = Changes::parse_text(&verified.text)?;
         // A signature says little about a file that it knows only by MD5 or SHA1.
         let is_weak =

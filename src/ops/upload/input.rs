@@ -112,6 +112,8 @@ pub(super) struct Found {
     /// Files that were named outright and are of another kind.
     pub others: Vec<PathBuf>,
     pub failed: Vec<Failed>,
+    /// Directories with no package or upload of the kind that is wanted.
+    pub empty: Vec<PathBuf>,
 }
 
 /// Finds the files of a wanted kind among `locations` and below them.
@@ -119,6 +121,7 @@ pub(super) fn find(locations: &[PathBuf], is_wanted: fn(FileKind) -> bool) -> Fo
     let is_wanted = |path: &Path| is_wanted(FileKind::of(path));
     let mut found = Found::default();
     for location in locations {
+        let before = (found.wanted.len(), found.failed.len());
         for entry in WalkDir::new(location) {
             match entry {
                 Ok(entry) if entry.file_type().is_dir() => {}
@@ -134,6 +137,11 @@ pub(super) fn find(locations: &[PathBuf], is_wanted: fn(FileKind) -> bool) -> Fo
                         .push(Failed::new(path, UploadError::Unreadable(cause)));
                 }
             }
+        }
+        let is_record = |path: &PathBuf| FileKind::of(path) == FileKind::Buildinfo;
+        let took_nothing = found.wanted[before.0..].iter().all(is_record);
+        if took_nothing && found.failed.len() == before.1 && location.is_dir() {
+            found.empty.push(location.clone());
         }
     }
     found

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
+use super::file_lists::FileListMemory;
 use super::input::{self, Input};
 use super::{AddOptions, Failed, UploadError};
 use crate::error::{Error, IoResultExt, Result, ResultExt};
@@ -63,13 +64,14 @@ impl Delivery {
         }
     }
 
+    pub fn companion_paths(&self) -> Vec<PathBuf> {
+        let paths = self.companions.iter().map(|input| input.path.clone());
+        paths.collect()
+    }
+
     pub fn refuse(&self, error: Error) -> Failed {
         Failed {
-            companions: self
-                .companions
-                .iter()
-                .map(|input| input.path.clone())
-                .collect(),
+            companions: self.companion_paths(),
             ..Failed::new(&self.origin.path, error)
         }
     }
@@ -78,12 +80,23 @@ impl Delivery {
 /// Works under a hold, since it relies on files that it finds in the pool.
 pub(super) struct Intake<'a> {
     pub shelf: &'a Shelf,
-    pub batch: &'a Batch<'a>,
+    pub batch: Batch<'a>,
     pub repo: &'a Repo,
     pub options: &'a AddOptions,
+    file_lists: FileListMemory,
 }
 
-impl Intake<'_> {
+impl<'a> Intake<'a> {
+    pub fn new(shelf: &'a Shelf, repo: &'a Repo, options: &'a AddOptions) -> Result<Self> {
+        Ok(Self {
+            shelf,
+            batch: shelf.pool.batch()?,
+            repo,
+            options,
+            file_lists: FileListMemory::default(),
+        })
+    }
+
     /// A package file, with the files beside it that it names.
     pub fn loose_package(&self, path: &Path) -> Result<Delivery, Failed> {
         let mut companions = Vec::new();
@@ -165,16 +178,10 @@ impl Intake<'_> {
     fn binary(&self, file: &PackageFile, path: &Path) -> Result<Candidate> {
         let opened = File::open(path).on_file("open", path)?;
         let kind = PackageKind::of_file_name(&file.name).unwrap_or_default();
-        let package = Package::from_upload(kind, &deb::read_control(&opened)?, vec![file.clone()])?;
-        let paths = self
-            .options
-            .check_publishable
-            .then(|| deb::read_paths(&opened));
-        Ok(Candidate {
-            key: package.key(),
-            package,
-            paths: paths.transpose()?.map(FileList::new),
-        })
+        let mut paths = self.file_lists.collector();
+        let control = deb::inspect(&opened, |path| paths.push(path))?;
+        let package = Package::from_upload(kind, &control, vec![file.clone()])?;
+        self.candidate(package, paths.finish())
     }
 
     fn source(
@@ -194,16 +201,27 @@ impl Intake<'_> {
             };
         }
         let package = dsc.into_package(itself.clone())?;
+        self.candidate(package, None)
+    }
+
+    fn candidate(&self, package: Package, paths: Option<FileList>) -> Result<Candidate> {
+        let key = (self.shelf.store.read()?).stored_key(&package.key(), &package)?;
         Ok(Candidate {
-            key: package.key(),
+            key,
             package,
-            paths: None,
+            paths,
         })
     }
 
     fn copy_in(&self, path: &Path) -> Result<WorkCopy> {
         let (input, source) = Input::open(path, self.options.symlinks)?;
-        self.copy(input, source)
+        let mut copied = self.copy(input, source)?;
+        // It may be published under this name, and apt knows the extensions in lower case only.
+        let name = &mut copied.file.name;
+        if let Some(dot) = name.rfind('.') {
+            name[dot..].make_ascii_lowercase();
+        }
+        Ok(copied)
     }
 
     fn copy(&self, input: Input, source: File) -> Result<WorkCopy> {

@@ -6,8 +6,10 @@
 
 mod add;
 mod admit;
+mod aptly_phrases;
 mod clash;
 mod error;
+mod file_lists;
 mod folders;
 mod include;
 mod input;
@@ -17,6 +19,7 @@ mod report;
 mod uploaders;
 
 pub use add::{AddOptions, add};
+pub use aptly_phrases::aptly_warning;
 pub use error::UploadError;
 pub use folders::{
     Concern, FolderRecord, FolderStatus, FolderTotals, REASON_SUFFIX, REJECTED_DIRECTORY,

@@ -13,6 +13,8 @@ pub struct Report {
     pub accepted: Vec<Accepted>,
     pub removed: Vec<Removal>,
     pub failed: Vec<Failed>,
+    /// What is worth a warning, though nothing failed.
+    pub notes: Vec<String>,
 }
 
 /// A package file or an upload that is now in a repo, or already was.
@@ -48,6 +50,23 @@ pub struct Failed {
     pub companions: Vec<PathBuf>,
 }
 
+impl Accepted {
+    pub fn lines(&self) -> impl Iterator<Item = String> {
+        let keys = self.packages.iter();
+        keys.map(|key| format!("{} added", key.label()))
+    }
+}
+
+impl Removal {
+    pub fn line(&self) -> String {
+        let cause = match self.cause {
+            RemovalCause::Replaced => "due to conflict with package being added",
+            RemovalCause::Retention => "by the retention policy",
+        };
+        format!("{} removed {cause}", self.package.label())
+    }
+}
+
 impl Failed {
     pub fn new(file: impl Into<PathBuf>, error: impl Into<Error>) -> Self {
         Self {
@@ -75,21 +94,11 @@ impl Failed {
 /// The lines are those of aptly's output and of its API, which scripts look for.
 impl Report {
     pub fn added_lines(&self) -> Vec<String> {
-        let packages = self.accepted.iter().flat_map(|accepted| &accepted.packages);
-        packages
-            .map(|key| format!("{} added", key.label()))
-            .collect()
+        self.accepted.iter().flat_map(Accepted::lines).collect()
     }
 
     pub fn removed_lines(&self) -> Vec<String> {
-        let line = |removal: &Removal| {
-            let cause = match removal.cause {
-                RemovalCause::Replaced => "due to conflict with package being added",
-                RemovalCause::Retention => "by the retention policy",
-            };
-            format!("{} removed {cause}", removal.package.label())
-        };
-        self.removed.iter().map(line).collect()
+        self.removed.iter().map(Removal::line).collect()
     }
 
     pub fn warnings(&self) -> Vec<String> {
@@ -119,6 +128,16 @@ impl Report {
         self.accepted.append(&mut other.accepted);
         self.removed.append(&mut other.removed);
         self.failed.append(&mut other.failed);
+        self.notes.append(&mut other.notes);
+    }
+
+    /// Taking nothing is no failure: scripts run over folders that are often empty.
+    pub(super) fn note_empty(&mut self, directories: &[PathBuf], extensions: &str) {
+        let note = |directory: &PathBuf| {
+            let directory = directory.display();
+            format!("nothing was taken from {directory}: no name there ends in {extensions}")
+        };
+        self.notes.extend(directories.iter().map(note));
     }
 
     /// Fails each of `files` that no package or upload of this call names.

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::*;
+use crate::config::Flavor;
 use crate::error::Result;
 use crate::ops::Shelf;
 use crate::ops::upload::{self, AddOptions, IncludeOptions, Report};
@@ -78,9 +79,14 @@ fn add(call: &Call) -> Answer<Job> {
     let repo = existing::<Repo>(call, call.parameter("name"))?;
     let options = add_options(call, "noRemove");
     let (resource, remove) = (Resource::Repo(repo.clone()), options.remove_files);
+    let (dir, file) = (call.parameter("dir"), call.parameter("file"));
+    let name = match file {
+        "" => format!("Add packages from dir {dir} to repo {repo}"),
+        _ => format!("Add package {file} from dir {dir} to repo {repo}"),
+    };
     import(
         call,
-        "Add packages",
+        name,
         resource,
         remove,
         Box::new(move |shelf, paths| upload::add(shelf, &repo, paths, &options)),
@@ -99,14 +105,18 @@ fn include(call: &Call) -> Answer<Job> {
     let options = IncludeOptions {
         repo: repo.to_owned(),
         accept_unsigned: call.flag("acceptUnsigned"),
-        ignore_signatures: call.flag("ignoreSignature") || call.shelf().config.gpg_disable_verify,
+        ignore_signatures: call.flag("ignoreSignature").then_some(true),
         add: add_options(call, "noRemoveFiles"),
         ..IncludeOptions::default()
     };
     let remove = options.add.remove_files;
+    let files = match (call.parameter("dir"), call.parameter("file")) {
+        (dir, "") => format!("changes files in dir {dir}"),
+        (dir, file) => format!("changes file {file} from dir {dir}"),
+    };
     import(
         call,
-        "Include uploads",
+        format!("Include packages from {files} to repo matching template {repo}"),
         resource,
         remove,
         Box::new(move |shelf, paths| upload::include(shelf, paths, &options)),
@@ -125,18 +135,14 @@ type Importer = Box<dyn FnOnce(&Shelf, &[PathBuf]) -> Result<Report> + Send>;
 
 fn import(
     call: &Call,
-    verb: &str,
+    name: String,
     target: Resource,
     remove: bool,
     importer: Importer,
 ) -> Answer<Job> {
     let directory = files::directory(call)?;
     let path = directory.select(call.parameter("file"))?;
-    let name = format!(
-        "{verb} from dir {} to repo {}",
-        directory.name,
-        call.parameter("name")
-    );
+    let wording = call.wording();
     Ok(Job::new(
         name,
         vec![target, directory.resource()],
@@ -146,8 +152,18 @@ fn import(
             if remove {
                 directory.remove_if_empty()?;
             }
+            let refusals = outcome.failed.iter();
+            let mut warnings: Vec<_> =
+                (refusals.map(|failed| wording.warning(&failed.file, &failed.error))).collect();
+            match shelf.config.flavor {
+                // A client of aptly may take any warning for a failure.
+                Flavor::Aptly => {
+                    (outcome.notes.iter()).for_each(|note| shelf.reporter.warning(note))
+                }
+                Flavor::Debshelf => warnings.extend_from_slice(&outcome.notes),
+            }
             let report = ImportReport {
-                warnings: outcome.warnings(),
+                warnings,
                 added: outcome.added_lines(),
                 removed: outcome.removed_lines(),
             };
