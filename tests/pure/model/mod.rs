@@ -240,7 +240,7 @@ impl World {
             19..21 if !self.snapshots.is_empty() => {
                 self.check_snapshots(rng.gen_range(0..self.snapshots.len()))
             }
-            _ => drop(db::cleanup(&self.shelf, false).unwrap()),
+            _ => drop(db::cleanup(&self.shelf, Default::default()).unwrap()),
         }
     }
 
