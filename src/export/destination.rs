@@ -36,6 +36,17 @@ impl Kind {
         })
     }
 
+    pub(super) fn title(self) -> &'static str {
+        match self {
+            Self::Filesystem => "local",
+            Self::S3 => "S3",
+            Self::Azure => "Azure",
+            Self::Gcs => "GCS",
+            Self::Swift => "Swift",
+            Self::JFrog => "JFrog",
+        }
+    }
+
     pub(super) fn config_key(self) -> &'static str {
         match self {
             Self::Filesystem => "FileSystemPublishEndpoints",
@@ -97,7 +108,7 @@ impl Destination {
         let named = named.and_then(|(word, name)| Some((Kind::from_word(word)?, name)));
         let (kind, name) = named.ok_or_else(|| ExportError::UnknownKind(storage.to_owned()))?;
         let remote = |settings: Result<remote::Settings>| {
-            settings.map(|settings| Place::Remote(Box::new(settings.under(prefix))))
+            Ok(Place::Remote(Box::new(settings?.under(prefix)?)))
         };
         let place = match kind {
             Kind::Filesystem => config
@@ -114,10 +125,8 @@ impl Destination {
                 .map(|it| remote(remote::gcs::settings(config, it))),
             Kind::Swift => (config.swift_publish_endpoints.get(name))
                 .map(|it| remote(remote::swift::settings(config, it))),
-            Kind::JFrog => Some(Err(ExportError::setting(
-                kind.config_key(),
-                "is not supported: debshelf cannot publish to Artifactory",
-            ))),
+            Kind::JFrog => (config.jfrog_publish_endpoints.get(name))
+                .map(|it| remote(remote::jfrog::settings(config, it))),
         };
         let place = place.ok_or_else(|| ExportError::UnknownEndpoint {
             kind,
@@ -132,6 +141,13 @@ impl Destination {
         match &self.0 {
             Place::Directory(settings) => settings.root.display().to_string(),
             Place::Remote(settings) => settings.place(),
+        }
+    }
+
+    pub(super) fn as_directory(&self) -> Option<&Path> {
+        match &self.0 {
+            Place::Directory(settings) => Some(&settings.root),
+            Place::Remote(_) => None,
         }
     }
 

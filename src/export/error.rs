@@ -6,11 +6,17 @@ use crate::error::{Error, ErrorKind, Failure};
 #[derive(Debug, thiserror::Error)]
 pub enum ExportError {
     #[error(
-        "{0:?} is not an endpoint: write filesystem:, s3:, azure:, gcs: or swift:, then its name"
+        "{0:?} is not an endpoint: write filesystem:, s3:, azure:, gcs:, swift: or jfrog:, \
+         then its name"
     )]
     UnknownKind(String),
 
-    #[error("the config has no endpoint {name:?} in {}", kind.config_key())]
+    /// Clients match on the words before the colon, which are aptly's.
+    #[error(
+        "published {} storage {name} not configured: the config has no endpoint {name:?} in {}",
+        kind.title(),
+        kind.config_key()
+    )]
     UnknownEndpoint {
         kind: Kind,
         name: String,
@@ -33,10 +39,6 @@ pub enum ExportError {
         if *others > 0 { format!(" (so are {others} more files)") } else { String::new() }
     )]
     InTheWay { first: String, others: usize },
-
-    /// `cause` is free of secrets.
-    #[error("cannot {action}: {cause}")]
-    Remote { action: String, cause: String },
 
     #[error("{cause}; {phase}")]
     Unfinished { cause: Error, phase: Phase },
@@ -75,7 +77,6 @@ impl Failure for ExportError {
             | Self::InsideRoot(_)
             | Self::NotADirectory(_) => ErrorKind::Invalid,
             Self::InTheWay { .. } | Self::NewerRecord(_) => ErrorKind::Conflict,
-            Self::Remote { .. } => ErrorKind::Remote,
             Self::Unfinished { cause, .. } => cause.kind(),
         }
     }

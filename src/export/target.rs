@@ -53,9 +53,7 @@ pub trait Target: Sync {
     ) -> Result<Vec<Found>>;
 
     /// The paths of all that lies under `directory`, which ends in `/`, whoever wrote it.
-    fn list_under(&self, _directory: &str) -> Result<Vec<String>> {
-        Ok(Vec::new())
-    }
+    fn list_under(&self, directory: &str) -> Result<Vec<String>>;
 
     /// Does as much of writing a file as can be done without changing what clients read.
     fn prepare(&self, item: &Item, verify: bool) -> Result<()>;

@@ -1,13 +1,32 @@
 //! Azure Blob Storage.
 
+use std::time::Instant;
+
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use bytes::Bytes;
+use futures_util::future::BoxFuture;
+use hyper::http::request::Parts;
+use hyper::http::{Method, Request, Response};
 use opendal::services::Azblob;
+use reqsign_azure_storage::{Credential, RequestSigner};
+use reqsign_core::{Context, SignRequest};
 
-use super::settings::{Service, Settings, address, bucket_name, or_variable, without_slash};
+use super::bucket::Bucket;
+use super::operator::{LargeFiles, OperatorBucket};
+use super::refusal::{Refusal, Remedy};
+use super::settings::{Settings, address, bucket_name, or_variable, without_slash};
+use super::transport::{Protocol, Transport, add_content_md5};
+use crate::cloud::{Client, CloudResult};
 use crate::config::{AzureEndpoint, Config, Secret};
 use crate::error::Result;
 use crate::export::ExportError;
+
+struct Azure {
+    server: String,
+    container: String,
+    key: Credential,
+}
 
 pub fn settings(config: &Config, endpoint: &AzureEndpoint) -> Result<Settings> {
     let container = bucket_name("container", &endpoint.container)?.to_owned();
@@ -29,18 +48,49 @@ pub fn settings(config: &Config, endpoint: &AzureEndpoint) -> Result<Settings> {
         server => address("endpoint", server)?,
     });
 
-    let (place, key) = (format!("{server}/{container}"), Secret::new(key));
-    let secrets = vec![key.clone()];
-    let make_builder = Box::new(move || {
-        let azure = Azblob::default().endpoint(&server).container(&container);
-        azure.account_name(&account).account_key(key.expose())
-    });
-    let mut settings = Settings::new(
-        config,
-        Service::Azure(make_builder),
-        place,
-        &endpoint.prefix,
-    );
-    settings.secrets = secrets;
+    let place = format!("{server}/{container}");
+    let azure = Azure {
+        server,
+        container,
+        key: Credential::with_shared_key(&account, key),
+    };
+    let mut settings = Settings::new(config, azure, place, &endpoint.prefix)?;
+    settings.secrets.push(Secret::new(key));
     Ok(settings)
+}
+
+impl Protocol for Azure {
+    fn open(&self, transport: Transport) -> Result<Box<dyn Bucket>> {
+        let azure = Azblob::default().endpoint(&self.server);
+        let azure = azure.container(&self.container).skip_signature();
+        OperatorBucket::open(azure, transport, LargeFiles::InParts)
+    }
+
+    fn complete(&self, request: &mut Request<Bytes>) {
+        if request.method() == Method::PUT {
+            add_content_md5(request);
+        }
+    }
+
+    fn authorize<'a>(
+        &'a self,
+        request: &'a mut Parts,
+        _client: &'a Client,
+        _refused: Option<Instant>,
+    ) -> BoxFuture<'a, CloudResult<()>> {
+        Box::pin(async move {
+            let (signer, context) = (RequestSigner::new(), Context::new());
+            Ok(signer
+                .sign_request(&context, request, Some(&self.key), None)
+                .await?)
+        })
+    }
+
+    fn judge(&self, request: &Parts, response: &mut Response<Bytes>) -> Option<Refusal> {
+        let refusal = Refusal::by_status(request, response)?;
+        Some(match &*refusal.code {
+            "Md5Mismatch" => refusal.with(Remedy::Wait),
+            _ => refusal,
+        })
+    }
 }

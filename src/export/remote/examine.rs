@@ -3,14 +3,9 @@
 use std::collections::{BTreeSet, HashMap};
 use std::io;
 
-use base64::Engine;
-use base64::prelude::BASE64_STANDARD;
-use futures_util::TryStreamExt;
-use opendal::options::ListOptions;
-use opendal::{ErrorKind, Metadata};
-
-use super::{MD5_KEY, Remote, WORKERS};
-use crate::error::{IoResultExt, Result};
+use super::bucket::Object;
+use super::{Remote, WORKERS};
+use crate::error::{IoResultExt, Result, ResultExt};
 use crate::export::parallel;
 use crate::export::record::{Entries, State};
 use crate::export::target::{Found, Item, is_release, prefix_and_top};
@@ -20,11 +15,6 @@ use crate::report::Progress;
 /// Asking after each is cheaper than a listing for this many files, and for this part of a tree.
 const ASK_SINGLY: usize = 64;
 const ASK_SINGLY_ONE_IN: usize = 20;
-
-pub(super) struct Object {
-    size: u64,
-    md5: Option<Md5>,
-}
 
 impl Remote<'_> {
     /// One Release file tells whether the bucket was emptied, or published to by another root.
@@ -36,7 +26,7 @@ impl Remote<'_> {
             Some((path, entry))
                 if self
                     .stat(path)?
-                    .is_none_or(|found| found.content_length() != entry.size) =>
+                    .is_none_or(|found| found.size != entry.size) =>
             {
                 Ok(written.map(|(path, _)| path.as_str()).collect())
             }
@@ -64,31 +54,16 @@ impl Remote<'_> {
         })
     }
 
-    /// The ETag of an object that is encrypted, or came in parts, is no MD5. For those, both
-    /// debshelf and aptly store one as metadata.
     fn ask_after(&self, item: &Item) -> Result<Found> {
-        let Some(found) = self.stat(&item.path)? else {
-            return Ok(Found::Nothing);
-        };
-        let stored = found
-            .user_metadata()
-            .and_then(|metadata| parse_md5(metadata.get(MD5_KEY)?));
-        let is_same = found.content_length() == item.file.size
-            && [reported_md5(&found), stored].contains(&Some(self.md5(item)?));
-        Ok(if is_same {
-            Found::Same
-        } else {
-            Found::Different
+        Ok(match self.stat(&item.path)? {
+            None => Found::Nothing,
+            Some(object) if object.matches(item.file.size, self.md5(item)?) => Found::Same,
+            Some(_) => Found::Different,
         })
     }
 
-    pub(super) fn stat(&self, path: &str) -> Result<Option<Metadata>> {
-        self.perform("look up", path, async {
-            match self.operator.stat(&self.key(path)).await {
-                Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-                found => found.map(Some),
-            }
-        })
+    fn stat(&self, path: &str) -> Result<Option<Object>> {
+        (self.bucket.stat(&self.key(path))).context(self.cannot("look up", path))
     }
 
     /// Only the `dists` and `pool` directories of `items`: the bucket may hold much else.
@@ -102,36 +77,16 @@ impl Remote<'_> {
 
     pub(super) fn list_directories(&self, tops: &[&str]) -> Result<HashMap<String, Object>> {
         let listings = parallel::map(WORKERS, tops, |top| {
-            self.perform("list", top, async {
-                let options = ListOptions {
-                    recursive: true,
-                    ..ListOptions::default()
-                };
-                let mut lister = self
-                    .operator
-                    .lister_options(&self.key(top), options)
-                    .await?;
-                let mut objects = Vec::new();
-                while let Some(entry) = lister.try_next().await? {
-                    let found = entry.metadata();
-                    if let Some(path) = entry
-                        .path()
-                        .strip_prefix(&self.settings.root)
-                        .filter(|_| found.is_file())
-                    {
-                        objects.push((
-                            path.to_owned(),
-                            Object {
-                                size: found.content_length(),
-                                md5: reported_md5(found),
-                            },
-                        ));
-                    }
-                }
-                Ok(objects)
-            })
+            (self.bucket.list(&self.key(top))).context(self.cannot("list", top))
         })?;
-        Ok(listings.into_iter().flatten().collect())
+        let relative = |(key, object): (String, Object)| {
+            Some((key.strip_prefix(&self.settings.root)?.to_owned(), object))
+        };
+        Ok(listings
+            .into_iter()
+            .flatten()
+            .filter_map(relative)
+            .collect())
     }
 
     pub(super) fn md5(&self, item: &Item) -> Result<Md5> {
@@ -143,18 +98,4 @@ impl Remote<'_> {
             .on_file("read", &item.path)?;
         Ok(hasher.finish().md5.expect("the hasher was asked for it"))
     }
-}
-
-fn reported_md5(found: &Metadata) -> Option<Md5> {
-    [found.content_md5(), found.etag()]
-        .into_iter()
-        .flatten()
-        .find_map(parse_md5)
-}
-
-/// In hex or in base64, as the stores differ.
-fn parse_md5(text: &str) -> Option<Md5> {
-    let text = text.trim_matches('"');
-    let from_base64 = || BASE64_STANDARD.decode(text).ok()?.try_into().ok().map(Md5);
-    text.parse().ok().or_else(from_base64)
 }

@@ -1,187 +1,67 @@
-//! An object store as a target, through opendal.
+//! An object store as a target.
 
 pub mod azure;
-mod client;
+mod bucket;
 mod examine;
 pub mod gcs;
+pub mod jfrog;
+mod operator;
+mod refusal;
 pub mod s3;
 mod settings;
 pub mod swift;
 mod transport;
 
-use std::collections::HashMap;
-
-use opendal::layers::RetryLayer;
-use opendal::options::WriteOptions;
-use opendal::services::Swift;
-use opendal::{HttpTransporter, OperationContext, Operator};
-use parking_lot::Mutex;
 use tokio::runtime::{self, Runtime};
 
 pub use settings::Settings;
 
-use self::settings::Service;
+use self::bucket::{Bucket, Upload};
 use self::transport::Transport;
 use super::record::{Entries, RecordedFile};
 use super::target::{Found, Item, Target};
-use super::{ExportError, LinkMethod, parallel};
-use crate::error::{Error, IoResultExt, Result};
+use super::{LinkMethod, parallel};
+use crate::cloud::CloudError;
+use crate::error::{Result, ResultExt};
 use crate::report::Progress;
-use crate::text;
-use crate::view::{OpenFile, View};
+use crate::view::View;
 
 const WORKERS: usize = 16;
-/// A larger file goes in parts of this size, so that a worker holds no more in memory.
-const PART_BYTES: u64 = 32 << 20;
-const DELETE_BATCH: usize = 1000;
-const MD5_KEY: &str = "md5";
-const LONGEST_QUOTE: usize = 400;
 
 pub struct Remote<'r> {
     settings: &'r Settings,
     view: &'r View,
-    operator: Operator,
-    transport: Transport,
-    runtime: Runtime,
-    /// Held while a large file is in memory whole.
-    large_upload: Mutex<()>,
+    bucket: Box<dyn Bucket>,
+    _runtime: Runtime,
 }
 
 impl<'r> Remote<'r> {
     pub fn connect(settings: &'r Settings, view: &'r View) -> Result<Self> {
-        let failure = |cause: String| {
-            let action = "connect".to_owned();
-            Error::from(ExportError::Remote { action, cause })
+        let connect = || {
+            let runtime = runtime::Builder::new_multi_thread()
+                .worker_threads(2)
+                .enable_all()
+                .build()
+                .map_err(CloudError::new)?;
+            let transport = Transport::new(settings, runtime.handle().clone())?;
+            Result::<_>::Ok(Self {
+                settings,
+                view,
+                bucket: settings.protocol.open(transport)?,
+                _runtime: runtime,
+            })
         };
-        let runtime = runtime::Builder::new_multi_thread()
-            .worker_threads(2)
-            .enable_all()
-            .build();
-        let runtime = runtime.map_err(|error| failure(error.to_string()))?;
-        let transport = Transport::new(settings).map_err(failure)?;
-        let operator = match &settings.service {
-            Service::S3(make_builder) => Operator::new(make_builder()),
-            Service::Azure(make_builder) => Operator::new(make_builder()),
-            Service::Gcs(make_builder) => Operator::new(make_builder()),
-            Service::Swift { login, container } => {
-                let account = runtime.block_on(transport.log_in(login)).map_err(failure)?;
-                Operator::new(Swift::default().endpoint(&account).container(container))
-            }
-        };
-        let context =
-            OperationContext::new().with_http_transport(HttpTransporter::new(transport.clone()));
-        let operator = operator.map_err(|error| failure(transport.blot(error.message())))?;
-        // The transport retries by status. This is for passing errors that only the body names.
-        let operator = operator
-            .with_context(context)
-            .layer(RetryLayer::new().with_jitter());
-        Ok(Self {
-            settings,
-            view,
-            operator,
-            transport,
-            runtime,
-            large_upload: Mutex::default(),
-        })
+        connect().context("cannot connect")
     }
 
     fn key(&self, path: &str) -> String {
         [&self.settings.root, path].concat()
     }
 
-    fn perform<T>(
-        &self,
-        verb: &str,
-        path: &str,
-        work: impl Future<Output = opendal::Result<T>>,
-    ) -> Result<T> {
-        self.runtime.block_on(work).map_err(|error| {
-            let action = format!("{verb} {}{path}", self.settings.place());
-            ExportError::Remote {
-                action,
-                cause: self.describe(&error),
-            }
-            .into()
-        })
+    /// What a failure to do `verb` to `path` begins with.
+    fn cannot(&self, verb: &str, path: &str) -> String {
+        format!("cannot {verb} {}{path}", self.settings.place())
     }
-
-    /// Only the message: the rest of an opendal error has headers and signed URLs.
-    fn describe(&self, error: &opendal::Error) -> String {
-        if error.message().starts_with("signing ") {
-            return "no usable credentials were found".to_owned();
-        }
-        let message = self.transport.blot(error.message());
-        let message: String = Vec::from_iter(message.split_whitespace())
-            .join(" ")
-            .chars()
-            .take(LONGEST_QUOTE)
-            .collect();
-        match error.kind() {
-            opendal::ErrorKind::Unexpected => text::harmless(&message).into_owned(),
-            kind => format!("{kind}: {}", text::harmless(&message)),
-        }
-    }
-
-    fn upload(&self, item: &Item) -> Result<()> {
-        let source = self.view.open(&item.file)?;
-        let options = WriteOptions {
-            content_type: Some(item.file.content_type(&item.path).to_owned()),
-            cache_control: Some(item.file.cache_control(&item.path).to_owned()),
-            user_metadata: Some(HashMap::from([(
-                MD5_KEY.to_owned(),
-                self.md5(item)?.to_string(),
-            )])),
-            ..WriteOptions::default()
-        };
-        let is_large = item.file.size > PART_BYTES;
-        // In Swift, parts would stay objects of their own, which no later removal finds.
-        if is_large && !matches!(self.settings.service, Service::Swift { .. }) {
-            return self.upload_in_parts(item, &source, options);
-        }
-        let _alone = is_large.then(|| self.large_upload.lock());
-        let bytes = read(item, &source, 0, item.file.size)?;
-        let key = self.key(&item.path);
-        self.perform(
-            "upload",
-            &item.path,
-            self.operator.write_options(&key, bytes, options),
-        )
-        .map(drop)
-    }
-
-    fn upload_in_parts(
-        &self,
-        item: &Item,
-        source: &OpenFile,
-        mut options: WriteOptions,
-    ) -> Result<()> {
-        if matches!(self.settings.service, Service::Gcs(_)) {
-            // A condition makes opendal use a resumable upload; its other way loses the storage class.
-            let found = self.stat(&item.path)?;
-            options.if_not_exists = found.is_none();
-            options.if_version_match = found.and_then(|found| found.version().map(str::to_owned));
-        }
-        let (path, key) = (&item.path, self.key(&item.path));
-        let mut writer =
-            self.perform("upload", path, self.operator.writer_options(&key, options))?;
-        let mut send = || {
-            for start in (0..item.file.size).step_by(PART_BYTES as usize) {
-                let part = read(item, source, start, PART_BYTES.min(item.file.size - start))?;
-                self.perform("upload", path, writer.write(part))?;
-            }
-            self.perform("upload", path, writer.close()).map(drop)
-        };
-        // The first error is the one to tell.
-        send().inspect_err(|_| drop(self.runtime.block_on(writer.abort())))
-    }
-}
-
-fn read(item: &Item, source: &OpenFile, start: u64, length: u64) -> Result<Vec<u8>> {
-    let mut bytes = vec![0; length as usize];
-    source
-        .read_exact_at(&mut bytes, start)
-        .on_file("read", &item.path)?;
-    Ok(bytes)
 }
 
 /// An upload is atomic, and durable once it is answered, so there is nothing to prepare or sync.
@@ -219,7 +99,13 @@ impl Target for Remote<'_> {
     }
 
     fn reveal(&self, item: &Item) -> Result<()> {
-        self.upload(item)
+        let upload = Upload {
+            key: self.key(&item.path),
+            item,
+            source: self.view.open(&item.file)?,
+            md5: self.md5(item)?,
+        };
+        (self.bucket.put(&upload)).context(self.cannot("upload", &item.path))
     }
 
     fn discard(&self, _path: &str) {}
@@ -229,15 +115,14 @@ impl Target for Remote<'_> {
     }
 
     fn remove(&self, files: &[(String, RecordedFile)]) -> Result<()> {
-        let batch = if self.settings.deletes_in_batches {
-            DELETE_BATCH
-        } else {
-            1
-        };
-        let batches: Vec<_> = files.chunks(batch).collect();
+        let batches: Vec<_> = files.chunks(self.settings.removals_at_once).collect();
         parallel::map(WORKERS, &batches, |batch| {
-            let keys = batch.iter().map(|(path, _)| self.key(path));
-            self.perform("remove", &batch[0].0, self.operator.delete_iter(keys))
+            let keys: Vec<String> = batch.iter().map(|(path, _)| self.key(path)).collect();
+            let subject = match batch.len() - 1 {
+                0 => batch[0].0.clone(),
+                others => format!("{} and {others} more", batch[0].0),
+            };
+            (self.bucket.remove(&keys)).context(self.cannot("remove", &subject))
         })
         .map(drop)
     }

@@ -1,70 +1,61 @@
 //! What all object stores have in common, once an endpoint's own settings are checked.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use hyper::http::HeaderMap;
-use opendal::services::{Azblob, Gcs, S3};
 use url::Url;
 
-use super::swift::Login;
+use super::transport::Protocol;
 use crate::config::{Config, Secret};
 use crate::error::Result;
 use crate::export::ExportError;
 
-/// Makes a builder, since one is used up by the connection that it makes.
-type MakeBuilder<B> = Box<dyn Fn() -> B + Send + Sync>;
-
-pub(super) enum Service {
-    S3(MakeBuilder<S3>),
-    Azure(MakeBuilder<Azblob>),
-    Gcs(MakeBuilder<Gcs>),
-    Swift {
-        login: Box<Login>,
-        container: String,
-    },
-}
-
 pub struct Settings {
-    pub(super) service: Service,
+    pub(super) protocol: Arc<dyn Protocol>,
     /// Names the bucket or container among all that there are.
     bucket: String,
     /// The directory in the bucket: empty, or with a `/` at its end.
     pub(super) root: String,
     pub doubles_plus: bool,
-    pub(super) deletes_in_batches: bool,
+    pub(super) removals_at_once: usize,
     /// Whether every request is logged.
     pub(super) debug: bool,
-    /// For settings that opendal lacks. They are added after signing.
-    pub(super) headers: HeaderMap,
     /// Blotted out of whatever a server says.
     pub(super) secrets: Vec<Secret>,
+    /// How long a server may be silent. Zero is no limit.
     pub(super) timeout: Duration,
 }
 
 impl Settings {
-    pub(super) fn new(config: &Config, service: Service, bucket: String, prefix: &str) -> Self {
+    pub(super) fn new(
+        config: &Config,
+        protocol: impl Protocol + 'static,
+        bucket: String,
+        prefix: &str,
+    ) -> Result<Self> {
         let settings = Self {
-            service,
+            protocol: Arc::new(protocol),
             bucket,
             root: String::new(),
             doubles_plus: false,
-            deletes_in_batches: false,
+            removals_at_once: 1,
             debug: false,
-            headers: HeaderMap::new(),
             secrets: Vec::new(),
             timeout: config.download_timeout.unsigned_abs(),
         };
         settings.under(prefix)
     }
 
-    pub fn under(mut self, directory: &str) -> Self {
-        for name in directory
-            .split('/')
-            .filter(|name| !matches!(*name, "" | "."))
-        {
-            self.root.extend([name, "/"]);
+    pub fn under(mut self, directory: &str) -> Result<Self> {
+        for name in directory.split('/') {
+            match name {
+                "" | "." => {}
+                // In a URL it would lead out of the bucket.
+                ".." => return Err(ExportError::setting("prefix", "cannot hold \"..\"")),
+                name => self.root.extend([name, "/"]),
+            }
         }
-        self
+        Ok(self)
     }
 
     pub fn place(&self) -> String {
