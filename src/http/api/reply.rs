@@ -1,11 +1,15 @@
 //! What a handler answers, and how errors become status codes.
 
+use std::fs::File;
+use std::io::Seek;
 use std::sync::Arc;
 
+use axum::body::Body;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use serde::Serialize;
+use tokio_util::io::ReaderStream;
 
 use crate::error::{Error, ErrorKind, Failure};
 use crate::text;
@@ -19,7 +23,13 @@ pub struct Reply {
     /// `None` for the status that the route declares.
     pub status: Option<u16>,
     content_type: String,
-    pub body: Bytes,
+    content: Content,
+}
+
+#[derive(Debug, Clone)]
+enum Content {
+    Bytes(Bytes),
+    File { file: Arc<File>, length: u64 },
 }
 
 impl Reply {
@@ -40,7 +50,26 @@ impl Reply {
         Self {
             status: None,
             content_type: content_type.to_owned(),
-            body: body.into(),
+            content: Content::Bytes(body.into()),
+        }
+    }
+
+    /// Streams a whole file. It can be sent only once, so it is no answer for a task.
+    pub fn file(content_type: &str, mut file: File) -> Answer {
+        file.rewind().map_err(ApiError::internal)?;
+        let length = file.metadata().map_err(ApiError::internal)?.len();
+        let file = Arc::new(file);
+        Ok(Self {
+            content: Content::File { file, length },
+            ..Self::bytes(content_type, "")
+        })
+    }
+
+    /// Unless it is a file.
+    pub fn body(&self) -> Option<&[u8]> {
+        match &self.content {
+            Content::Bytes(bytes) => Some(bytes),
+            Content::File { .. } => None,
         }
     }
 
@@ -61,9 +90,17 @@ impl IntoResponse for Reply {
             (header::CACHE_CONTROL, "no-store"),
             (header::CONTENT_SECURITY_POLICY, "default-src 'none'"),
         ];
-        match status {
-            StatusCode::NO_CONTENT => (status, headers).into_response(),
-            _ => (status, headers, self.body).into_response(),
+        match self.content {
+            _ if status == StatusCode::NO_CONTENT => (status, headers).into_response(),
+            Content::Bytes(bytes) => (status, headers, bytes).into_response(),
+            Content::File { file, length } => match file.try_clone() {
+                Ok(file) => {
+                    let chunks = ReaderStream::with_capacity(tokio::fs::File::from(file), 1 << 16);
+                    let length = [(header::CONTENT_LENGTH, length)];
+                    (status, headers, length, Body::from_stream(chunks)).into_response()
+                }
+                Err(error) => ApiError::internal(error).into_response(),
+            },
         }
     }
 }

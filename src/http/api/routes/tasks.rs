@@ -145,14 +145,18 @@ struct ReturnValue<'a> {
 }
 
 fn return_value(call: &Call) -> Answer {
-    Reply::json(&task(call)?.outcome().map(|outcome| match outcome {
-        Ok(reply) => ReturnValue {
-            code: reply.status,
-            value: serde_json::from_slice(&reply.body).ok(),
-        },
-        Err(error) => ReturnValue {
-            code: Some(error.status),
-            value: None,
-        },
+    Reply::json(&task(call)?.outcome().map(|outcome| {
+        match outcome {
+            Ok(reply) => ReturnValue {
+                code: reply.status,
+                value: reply
+                    .body()
+                    .and_then(|json| serde_json::from_slice(json).ok()),
+            },
+            Err(error) => ReturnValue {
+                code: Some(error.status),
+                value: None,
+            },
+        }
     }))
 }

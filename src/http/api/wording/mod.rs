@@ -10,6 +10,7 @@ use std::sync::Arc;
 use super::reply::ApiError;
 use super::route::Route;
 use crate::error::Error;
+use crate::ops::upload;
 
 /// Words errors for one route.
 #[derive(Clone)]
@@ -37,7 +38,7 @@ impl Wording {
 
     /// Why an uploaded file was not taken.
     pub fn warning(&self, file: &Path, error: &Error) -> String {
-        let message = phrases::warning(file, error);
+        let message = upload::aptly_warning(file, error);
         match self.advice(error) {
             Some(advice) => format!("{message}; {advice}"),
             None => message,

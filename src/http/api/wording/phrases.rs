@@ -1,18 +1,13 @@
 //! The phrases of aptly's errors. Its API has no error codes, so clients match on these.
 
-use std::path::Path;
-
 use crate::error::{Error, Failure};
 use crate::ops::mirror::MirrorError;
 use crate::ops::package::PackageError;
 use crate::ops::publish::PublishError;
 use crate::ops::repo::RepoError;
 use crate::ops::snapshot::SnapshotError;
-use crate::ops::upload::UploadError;
 use crate::query::SyntaxError;
 use crate::store::{StoreError, Table};
-
-const OTHER_BUILD: &str = "package already exists and is different";
 
 /// The error's message, led by aptly's words for the same case. `line` names the route.
 pub fn message(line: &str, error: &Error) -> String {
@@ -33,28 +28,6 @@ pub fn message(line: &str, error: &Error) -> String {
         .or_else(|| phrase_of(error, of_publication))
         .or_else(|| phrase_of(error, |_: &SyntaxError| Some("parsing failed".into())));
     led_by(phrase, ours)
-}
-
-/// A line of `Report.Warnings`.
-pub fn warning(file: &Path, error: &Error) -> String {
-    let (path, name) = (
-        file.display(),
-        file.file_name().unwrap_or_default().display(),
-    );
-    match error.downcast_ref() {
-        Some(UploadError::OtherBytes { new, .. }) => {
-            format!("Unable to add package: {OTHER_BUILD}: {new}: {path}: {error}")
-        }
-        Some(UploadError::Unreadable { .. }) => format!("Unable to process {path}: {error}"),
-        Some(UploadError::Unsigned { .. }) => format!(
-            "unable to process file {name}: .changes file is not signed and unsigned processing \
-             hasn't been enabled"
-        ),
-        _ if file.extension().is_some_and(|it| it == "changes") => {
-            format!("unable to process file {name}: {error}")
-        }
-        _ => format!("Unable to read file {path}: {error}"),
-    }
 }
 
 fn led_by(phrase: Option<String>, message: String) -> String {
@@ -153,7 +126,9 @@ fn of_package(line: &str, error: &PackageError) -> Option<String> {
         PackageError::NoArchitectures => {
             "unable to determine list of architectures, please specify explicitly".to_owned()
         }
-        PackageError::TwoBuilds { held, .. } => format!("{OTHER_BUILD}: {}", held.label()),
+        PackageError::TwoBuilds { held, .. } => {
+            format!("package already exists and is different: {}", held.label())
+        }
         _ => return None,
     })
 }
