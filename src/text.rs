@@ -1,10 +1,13 @@
 //! Text that people type: reading it however it was saved, and showing it harmlessly.
 
+mod spaces;
+
 use std::borrow::Cow;
 use std::fmt::Write as _;
 use std::fs;
 use std::path::Path;
 
+pub use self::spaces::{OddSpace, refuse_odd_spaces};
 use crate::error::{ErrorKind, Failure, IoResultExt, Result, ResultExt};
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]

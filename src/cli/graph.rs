@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use crate::cli::Context;
+use crate::cli::output::Wording;
 use crate::error::{IoResultExt, Result};
 use crate::ops::graph::{self, Orientation};
 
@@ -32,20 +33,27 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         .as_deref()
         .and_then(|path| path.extension()?.to_str());
     let format = extension.unwrap_or(&args.format);
-    let picture = graph::render(context.shelf()?, Orientation::named(&args.layout), format)?;
+    let picture = graph::render_file(context.shelf()?, Orientation::named(&args.layout), format)?;
     match &args.output {
         Some(path) if path.as_os_str() == "-" => context.out().bytes(&picture),
         Some(path) => {
             fs::write(path, picture).on_file("write", path)?;
-            context.line(format_args!("Wrote {}", path.display()))
+            print_written(context, path)
         }
         None => {
             let path =
                 write_temporary(&picture, format).on_file("write in", std::env::temp_dir())?;
             open_viewer(context, &path);
-            context.line(format_args!("Wrote {}", path.display()))
+            print_written(context, &path)
         }
     }
+}
+
+fn print_written(context: &Context, path: &Path) -> Result<()> {
+    context.outcome(Wording {
+        debshelf: format!("Wrote {}", path.display()),
+        aptly: format!("Output saved to {}", path.display()),
+    })
 }
 
 fn write_temporary(picture: &[u8], format: &str) -> std::io::Result<PathBuf> {

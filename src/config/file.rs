@@ -17,6 +17,8 @@ pub enum ConfigError {
     /// The parser's message has the line and column.
     #[error("{message}")]
     Syntax { message: String },
+    #[error("line {}: {}", .0.line, .0)]
+    OddSpace(#[from] text::OddSpace),
     #[error("{key}: {message}")]
     Value { key: String, message: String },
     #[error("{key}: the type {found:?} is not supported")]
@@ -101,9 +103,11 @@ impl Config {
     /// Returns the unknown keys.
     fn read(&mut self, text: &str) -> Result<Vec<String>, ConfigError> {
         let json = text::strip_json_comments(text);
+        let has_braces = json.trim_start().starts_with('{');
+        text::refuse_odd_spaces(if has_braces { &json } else { text })?;
         let unknown = if matches!(json.trim(), "" | "---") {
             Vec::new()
-        } else if json.trim_start().starts_with('{') {
+        } else if has_braces {
             let untouched = self.clone();
             self.read_json(&json).or_else(|error| {
                 // YAML has braces too. Only unquoted keys tell it from JSON with a mistake.

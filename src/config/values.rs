@@ -4,28 +4,48 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use jiff::SignedDuration;
-use serde::de::Visitor;
+use serde::de::{self, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
 use super::schema::{Setting, Style, choice};
 use crate::format::{Compression, FileNaming, HashKind, age};
 
-macro_rules! plain_settings {
+macro_rules! number_settings {
     ($($type:ty),*) => {$(
         impl Setting for $type {
             fn read<'de, D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-                Self::deserialize(from)
+                parse_scalar(from, "a number", |text| {
+                    text.parse().map_err(|_| {
+                        format!("{text:?} is not a whole number from {} to {}", Self::MIN, Self::MAX)
+                    })
+                })
             }
 
             fn show(&self, _style: Style) -> Value {
-                self.to_owned().into()
+                (*self).into()
             }
         }
     )*};
 }
 
-plain_settings!(bool, u16, u32, u64, usize, i64);
+number_settings!(u16, u32, u64, usize, i64);
+
+impl Setting for bool {
+    fn read<'de, D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        parse_scalar(from, "true or false", |text| {
+            match text.to_ascii_lowercase().as_str() {
+                "true" | "yes" | "y" | "on" => Ok(true),
+                "false" | "no" | "n" | "off" => Ok(false),
+                _ => Err(format!("{text:?} is not true or false")),
+            }
+        })
+    }
+
+    fn show(&self, _style: Style) -> Value {
+        (*self).into()
+    }
+}
 
 choice!(impl HashKind { Md5 = "md5" | "md5sum", Sha1 = "sha1", Sha256 = "sha256", Sha512 = "sha512" });
 choice!(impl FileNaming { Canonical = "canonical", AsUploaded = "as-uploaded" });
@@ -42,21 +62,52 @@ pub fn parse<'de, D: Deserializer<'de>, T, E: fmt::Display>(
     from: D,
     convert: impl FnOnce(&str) -> Result<T, E>,
 ) -> Result<T, D::Error> {
-    struct Text<F>(F);
+    let expected = "a string";
+    from.deserialize_string(Scalar { expected, convert })
+}
 
-    impl<T, E: fmt::Display, F: FnOnce(&str) -> Result<T, E>> Visitor<'_> for Text<F> {
-        type Value = T;
+/// [`parse`] for what may stand with quotes or without: templates and editors add them.
+fn parse_scalar<'de, D: Deserializer<'de>, T, E: fmt::Display>(
+    from: D,
+    expected: &'static str,
+    convert: impl FnOnce(&str) -> Result<T, E>,
+) -> Result<T, D::Error> {
+    let convert = |text: &str| convert(text.trim());
+    from.deserialize_any(Scalar { expected, convert })
+}
 
-        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-            f.write_str("a string")
-        }
+/// Gives `convert` any single value as text.
+struct Scalar<F> {
+    expected: &'static str,
+    convert: F,
+}
 
-        fn visit_str<Error: serde::de::Error>(self, text: &str) -> Result<T, Error> {
-            self.0(text).map_err(Error::custom)
-        }
+impl<T, E: fmt::Display, F: FnOnce(&str) -> Result<T, E>> Visitor<'_> for Scalar<F> {
+    type Value = T;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.expected)
     }
 
-    from.deserialize_string(Text(convert))
+    fn visit_str<Error: de::Error>(self, text: &str) -> Result<T, Error> {
+        (self.convert)(text).map_err(Error::custom)
+    }
+
+    fn visit_bool<Error: de::Error>(self, truth: bool) -> Result<T, Error> {
+        self.visit_str(&truth.to_string())
+    }
+
+    fn visit_i64<Error: de::Error>(self, number: i64) -> Result<T, Error> {
+        self.visit_str(&number.to_string())
+    }
+
+    fn visit_u64<Error: de::Error>(self, number: u64) -> Result<T, Error> {
+        self.visit_str(&number.to_string())
+    }
+
+    fn visit_f64<Error: de::Error>(self, number: f64) -> Result<T, Error> {
+        self.visit_str(&number.to_string())
+    }
 }
 
 impl Setting for String {
@@ -71,7 +122,7 @@ impl Setting for String {
 
 impl Setting for SignedDuration {
     fn read<'de, D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        parse(from, |text| match text {
+        parse_scalar(from, "a time, such as 30d", |text| match text {
             "0" => Ok(Self::ZERO),
             text => age::parse(text),
         })
@@ -131,7 +182,7 @@ impl fmt::Debug for Secret {
 impl Setting for Secret {
     fn read<'de, D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
         // The parser's own message would quote the value.
-        let hidden = |_| serde::de::Error::custom("expected a string");
+        let hidden = |_| de::Error::custom("expected a string");
         String::deserialize(from).map(Self::new).map_err(hidden)
     }
 

@@ -10,6 +10,7 @@ use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use toml::de::{DeTable, DeValue};
 
 use super::error::Flaw;
+use crate::text::refuse_odd_spaces;
 
 #[derive(Debug, Clone)]
 pub struct Node {
@@ -28,6 +29,7 @@ pub enum Value {
 
 /// The extension tells the language; TOML is the default.
 pub fn parse(path: &Path, text: &str) -> Result<Node, Flaw> {
+    refuse_odd_spaces(text).map_err(|space| Flaw::new(space.line, space))?;
     let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
     match extension.to_str() {
         Some("yaml" | "yml") => from_yaml(text),

@@ -1,6 +1,7 @@
 //! Queries on the command line, and lists of packages on standard output.
 
 use crate::cli::Context;
+use crate::cli::output::Wording;
 use crate::error::{Result, ResultExt};
 use crate::format::PackageKey;
 use crate::ops::package::{self, Collection, PackageError, Queries, Search};
@@ -104,6 +105,11 @@ pub fn print_changes(context: &Context, sign: char, keys: &[PackageKey], what: &
     )
 }
 
-pub fn print_dry_run(context: &Context, dry_run: bool) -> Result<()> {
-    context.lines(dry_run.then_some("This was a dry run: nothing has changed."))
+pub const DRY_RUN: &str = "This was a dry run: nothing has changed.";
+
+pub fn print_dry_run(context: &Context) -> Result<()> {
+    context.outcome(Wording {
+        debshelf: DRY_RUN.into(),
+        aptly: "\nChanges not saved, as dry run has been requested.".into(),
+    })
 }

@@ -5,7 +5,7 @@ mod search;
 mod show;
 
 pub use listing::{
-    SearchArgs, print_changes, print_dry_run, print_packages, read_queries, run_search,
+    DRY_RUN, SearchArgs, print_changes, print_dry_run, print_packages, read_queries, run_search,
 };
 
 use crate::cli::Context;

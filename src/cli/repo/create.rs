@@ -1,4 +1,5 @@
 use super::settings::SettingsArgs;
+use crate::cli::output::Wording;
 use crate::cli::{Context, UsageError};
 use crate::error::Result;
 use crate::ops::repo::{self, NewRepo};
@@ -36,5 +37,8 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
             settings,
         },
     )?;
-    context.line(format_args!("Created local repo {}.", repo.name))
+    context.outcome(Wording {
+        debshelf: format!("Created local repo {}.", repo.name),
+        aptly: format!("\nLocal repo {} successfully added.", repo.label()),
+    })
 }

@@ -1,6 +1,8 @@
 use crate::cli::Context;
-use crate::error::Result;
-use crate::ops::repo;
+use crate::cli::output::Wording;
+use crate::cli::snapshot::dependants;
+use crate::error::{Error, Result};
+use crate::ops::repo::{self, RepoError};
 
 /// Delete a local repo
 ///
@@ -15,6 +17,29 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    repo::drop(context.shelf()?, &args.name, args.force)?;
-    context.line(format_args!("Dropped local repo {}.", args.name))
+    let name = &args.name;
+    if let Err(error) = repo::drop(context.shelf()?, name, args.force) {
+        print_dependants(context, &error)?;
+        return Err(error);
+    }
+    context.outcome(Wording {
+        debshelf: format!("Dropped local repo {name}."),
+        aptly: format!("Local repo `{name}` has been removed."),
+    })
+}
+
+fn print_dependants(context: &Context, refusal: &Error) -> Result<()> {
+    match refusal.downcast_ref() {
+        Some(RepoError::Published { name, locations }) => {
+            context.aptly_line(format_args!("Local repo `{name}` is published currently:"))?;
+            dependants::print_publications(context, locations)
+        }
+        Some(RepoError::HasSnapshots { name, snapshots }) => {
+            context.aptly_line(format_args!(
+                "Local repo `{name}` was used to create following snapshots:"
+            ))?;
+            dependants::print_snapshots(context, snapshots)
+        }
+        _ => Ok(()),
+    }
 }

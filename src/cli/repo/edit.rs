@@ -1,5 +1,6 @@
 use super::settings::SettingsArgs;
 use crate::cli::Context;
+use crate::cli::output::Wording;
 use crate::error::Result;
 use crate::ops::repo;
 
@@ -24,5 +25,8 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         edit.retention = Some(None);
     }
     let repo = repo::edit(context.shelf()?, &args.name, &edit)?;
-    context.line(format_args!("Changed local repo {}.", repo.name))
+    context.outcome(Wording {
+        debshelf: format!("Changed local repo {}.", repo.name),
+        aptly: format!("Local repo {} successfully updated.", repo.label()),
+    })
 }

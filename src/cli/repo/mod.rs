@@ -19,6 +19,9 @@ use crate::error::Result;
 use crate::ops::package::Collection;
 use crate::ops::repo::TransferKind;
 
+/// The line before aptly's lists of changes, which scripts skip by number.
+const LOADING: &str = "Loading packages...";
+
 /// Manage local repos
 #[derive(Debug, clap::Args)]
 pub struct Args {

@@ -1,6 +1,6 @@
 use super::settings::RetentionArgs;
 use crate::cli::Context;
-use crate::cli::package::{print_changes, print_dry_run};
+use crate::cli::package::{DRY_RUN, print_changes};
 use crate::error::Result;
 use crate::ops::repo;
 
@@ -26,5 +26,5 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     let policy = args.retention.policy(context, args.query.as_deref())?;
     let removed = repo::prune(context.shelf()?, &args.name, policy.as_ref(), args.dry_run)?;
     print_changes(context, '-', &removed, "removed")?;
-    print_dry_run(context, args.dry_run)
+    context.lines(args.dry_run.then_some(DRY_RUN))
 }

@@ -1,3 +1,4 @@
+use super::LOADING;
 use crate::cli::Context;
 use crate::cli::package::{print_changes, print_dry_run, read_queries};
 use crate::error::Result;
@@ -21,6 +22,10 @@ pub struct Args {
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let query = read_queries(context, &args.queries)?.query;
     let removed = repo::remove(context.shelf()?, &args.name, query, args.dry_run)?;
+    context.aptly_line(LOADING)?;
     print_changes(context, '-', &removed, "removed")?;
-    print_dry_run(context, args.dry_run)
+    if args.dry_run {
+        print_dry_run(context)?;
+    }
+    Ok(())
 }

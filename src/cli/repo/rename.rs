@@ -1,4 +1,5 @@
 use crate::cli::Context;
+use crate::cli::output::Wording;
 use crate::error::Result;
 use crate::ops::repo;
 
@@ -12,9 +13,10 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    repo::rename(context.shelf()?, &args.old_name, &args.new_name)?;
-    context.line(format_args!(
-        "Renamed local repo {} to {}.",
-        args.old_name, args.new_name
-    ))
+    let Args { old_name, new_name } = args;
+    repo::rename(context.shelf()?, &old_name, &new_name)?;
+    context.outcome(Wording {
+        debshelf: format!("Renamed local repo {old_name} to {new_name}."),
+        aptly: format!("\nLocal repo {old_name} -> {new_name} has been successfully renamed."),
+    })
 }

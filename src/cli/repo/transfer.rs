@@ -1,5 +1,6 @@
 //! `repo copy`, `repo move` and `repo import`, which take the same arguments.
 
+use super::LOADING;
 use crate::cli::Context;
 use crate::cli::package::{print_changes, print_dry_run, read_queries};
 use crate::error::Result;
@@ -37,6 +38,7 @@ pub fn run(context: &Context, kind: TransferKind, args: Args) -> Result<()> {
         TransferKind::Move => "moved",
         TransferKind::Import => "imported",
     };
+    context.aptly_line(LOADING)?;
     print_changes(context, 'o', &done.packages, verb)?;
     print_changes(
         context,
@@ -44,5 +46,8 @@ pub fn run(context: &Context, kind: TransferKind, args: Args) -> Result<()> {
         &done.pruned,
         "removed by the retention policy",
     )?;
-    print_dry_run(context, args.dry_run)
+    if args.dry_run {
+        print_dry_run(context)?;
+    }
+    Ok(())
 }

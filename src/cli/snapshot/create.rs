@@ -29,5 +29,9 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         contents,
         description: None,
     };
-    super::print_created(context, &snapshot::create(context.shelf()?, &new)?)
+    super::print_created(
+        context,
+        &snapshot::create(context.shelf()?, &new)?,
+        "created",
+    )
 }

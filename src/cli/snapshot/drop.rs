@@ -1,6 +1,8 @@
+use super::dependants;
 use crate::cli::Context;
-use crate::error::Result;
-use crate::ops::snapshot;
+use crate::cli::output::Wording;
+use crate::error::{Error, Result};
+use crate::ops::snapshot::{self, SnapshotError};
 
 /// Delete a snapshot
 ///
@@ -15,6 +17,29 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    snapshot::drop(context.shelf()?, &args.name, args.force)?;
-    context.line(format_args!("Dropped snapshot {}.", args.name))
+    let name = &args.name;
+    if let Err(error) = snapshot::drop(context.shelf()?, name, args.force) {
+        print_dependants(context, &error)?;
+        return Err(error);
+    }
+    context.outcome(Wording {
+        debshelf: format!("Dropped snapshot {name}."),
+        aptly: format!("Snapshot `{name}` has been dropped."),
+    })
+}
+
+fn print_dependants(context: &Context, refusal: &Error) -> Result<()> {
+    match refusal.downcast_ref() {
+        Some(SnapshotError::Published { name, locations }) => {
+            context.aptly_line(format_args!("Snapshot `{name}` is published currently:"))?;
+            dependants::print_publications(context, locations)
+        }
+        Some(SnapshotError::HasChildren { name, children }) => {
+            context.aptly_line(format_args!(
+                "Snapshot `{name}` was used as a source in following snapshots:"
+            ))?;
+            dependants::print_snapshots(context, children)
+        }
+        _ => Ok(()),
+    }
 }

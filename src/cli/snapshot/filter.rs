@@ -28,5 +28,5 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         &wanted,
         args.with_deps,
     )?;
-    super::print_created(context, &made)
+    super::print_created(context, &made, "filtered")
 }

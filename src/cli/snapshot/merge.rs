@@ -24,5 +24,5 @@ pub struct Args {
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let rule = MergeRule::from_flags(args.latest, args.no_remove)?;
     let made = snapshot::merge(context.shelf()?, &args.destination, &args.sources, rule)?;
-    super::print_created(context, &made)
+    super::print_created(context, &made, "created")
 }

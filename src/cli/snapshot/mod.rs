@@ -1,6 +1,7 @@
 //! `snapshot`.
 
 mod create;
+pub(super) mod dependants;
 mod diff;
 mod drop;
 mod fetch;
@@ -14,6 +15,7 @@ mod show;
 mod verify;
 
 use crate::cli::Context;
+use crate::cli::output::Wording;
 use crate::cli::package::{SearchArgs, run_search};
 use crate::error::Result;
 use crate::ops::package::Collection;
@@ -62,7 +64,11 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     }
 }
 
-fn print_created(context: &Context, snapshot: &Snapshot) -> Result<()> {
+/// `verb` is aptly's word for how it came about.
+fn print_created(context: &Context, snapshot: &Snapshot, verb: &str) -> Result<()> {
     let (name, count) = (&snapshot.name, snapshot.refs.len());
-    context.line(format_args!("Created snapshot {name} (packages: {count})."))
+    context.outcome(Wording {
+        debshelf: format!("Created snapshot {name} (packages: {count})."),
+        aptly: format!("\nSnapshot {name} successfully {verb}."),
+    })
 }

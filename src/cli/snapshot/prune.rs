@@ -1,7 +1,7 @@
 use jiff::SignedDuration;
 
 use crate::cli::Context;
-use crate::cli::package::print_dry_run;
+use crate::cli::package::DRY_RUN;
 use crate::error::Result;
 use crate::format::age;
 use crate::ops::snapshot::{self, SnapshotPruning};
@@ -52,5 +52,5 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
                 .map(|it| format!("[{sign}] {} {fate}", it.name)),
         )?;
     }
-    print_dry_run(context, args.dry_run)
+    context.lines(args.dry_run.then_some(DRY_RUN))
 }

@@ -1,5 +1,6 @@
 use crate::cli::Context;
-use crate::cli::package::{print_dry_run, read_queries};
+use crate::cli::output::Wording;
+use crate::cli::package::{DRY_RUN, read_queries};
 use crate::error::Result;
 use crate::ops::snapshot::{self, Change, Pull};
 
@@ -49,7 +50,10 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         Change::Added(key) => format!("[+] {} added", key.label()),
     }))?;
     match &pulled.snapshot {
-        Some(made) => super::print_created(context, made),
-        None => print_dry_run(context, args.dry_run),
+        Some(made) => super::print_created(context, made, "created"),
+        None => context.outcome(Wording {
+            debshelf: DRY_RUN.into(),
+            aptly: "\nNot creating snapshot, as dry run was requested.".into(),
+        }),
     }
 }

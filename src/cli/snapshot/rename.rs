@@ -1,4 +1,5 @@
 use crate::cli::Context;
+use crate::cli::output::Wording;
 use crate::error::Result;
 use crate::ops::snapshot;
 
@@ -12,9 +13,10 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    snapshot::rename(context.shelf()?, &args.old_name, &args.new_name)?;
-    context.line(format_args!(
-        "Renamed snapshot {} to {}.",
-        args.old_name, args.new_name
-    ))
+    let Args { old_name, new_name } = args;
+    snapshot::rename(context.shelf()?, &old_name, &new_name)?;
+    context.outcome(Wording {
+        debshelf: format!("Renamed snapshot {old_name} to {new_name}."),
+        aptly: format!("\nSnapshot {old_name} -> {new_name} has been successfully renamed."),
+    })
 }

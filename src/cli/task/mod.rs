@@ -1,5 +1,6 @@
 mod run;
 
+pub(super) use self::run::TaskError;
 use crate::cli::Context;
 use crate::error::Result;
 

@@ -24,7 +24,7 @@ pub struct Args {
 }
 
 #[derive(Debug, thiserror::Error)]
-enum TaskError {
+pub enum TaskError {
     #[error("there is no command to run")]
     Empty,
     #[error("line {0} has a quote that is not closed, or ends in a backslash")]
@@ -63,14 +63,12 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
             continue;
         }
         context.line(format_args!("{number}) [Running]: {shown}"))?;
-        if cli::execute(
-            context.config().flavor,
-            Some(context),
-            words.iter().map(OsString::from),
-        ) != 0
-        {
+        context.aptly_line("\nBegin command output: ----------------------------")?;
+        let arguments = words.iter().map(OsString::from);
+        if cli::execute(context.config().flavor, Some(context), arguments) != 0 {
             failed = Some(number);
         }
+        context.aptly_line("\nEnd command output: ------------------------------")?;
     }
     let count = commands.len();
     failed.map_or(Ok(()), |number| {

@@ -1,5 +1,6 @@
 //! Errors in the words of aptly's command line, which scripts match on.
 
+use crate::cli::task::TaskError;
 use crate::error::{Error, ErrorKind};
 use crate::ops::package::PackageError;
 use crate::ops::repo::RepoError;
@@ -54,7 +55,13 @@ fn phrase(error: &Error) -> Option<Phrase> {
     let repo = || error.downcast_ref().and_then(repo_phrase);
     let snapshot = || error.downcast_ref().and_then(snapshot_phrase);
     let package = || error.downcast_ref().and_then(package_phrase);
-    repo().or_else(snapshot).or_else(package)
+    let task = || error.downcast_ref().and_then(task_phrase);
+    repo().or_else(snapshot).or_else(package).or_else(task)
+}
+
+fn task_phrase(error: &TaskError) -> Option<Phrase> {
+    matches!(error, TaskError::Failed { .. })
+        .then_some(Phrase::Whole("at least one command has reported an error"))
 }
 
 fn repo_phrase(error: &RepoError) -> Option<Phrase> {

@@ -1,7 +1,7 @@
 //! A picture of what was made from what: mirrors, repos, snapshots and publications.
 
-use std::collections::HashSet;
-use std::fmt::Write as _;
+mod dot;
+
 use std::io::{self, Seek, Write};
 use std::process::Command;
 
@@ -11,7 +11,6 @@ use crate::error::{ErrorKind, Failure, IoResultExt, Result};
 use crate::fetch::redact;
 use crate::ops::Shelf;
 use crate::store::{Mirror, Parents, Repo, Snapshot, SourceId};
-use crate::text;
 
 #[derive(Debug, thiserror::Error)]
 pub enum GraphError {
@@ -64,8 +63,18 @@ struct Node {
     parents: Vec<Uuid>,
 }
 
-/// `dot` and `gv` give the graph's source. Any other format is drawn by Graphviz.
+/// The graph for REST clients. `dot` and `gv` give its source, in the form that they parse. Any
+/// other format is drawn by Graphviz.
 pub fn render(shelf: &Shelf, layout: Orientation, format: &str) -> Result<Vec<u8>> {
+    convert(dot::compact(&nodes(shelf)?, layout), format)
+}
+
+/// [`render`] for the command line, where aptly's source has been through Graphviz.
+pub fn render_file(shelf: &Shelf, layout: Orientation, format: &str) -> Result<Vec<u8>> {
+    convert(dot::spaced(&nodes(shelf)?, layout), format)
+}
+
+fn convert(source: String, format: &str) -> Result<Vec<u8>> {
     if format.is_empty()
         || !format
             .bytes()
@@ -73,7 +82,6 @@ pub fn render(shelf: &Shelf, layout: Orientation, format: &str) -> Result<Vec<u8
     {
         return Err(GraphError::BadFormat(format.to_owned()).into());
     }
-    let source = dot_source(&nodes(shelf)?, layout);
     if matches!(format, "dot" | "gv") {
         return Ok(source.into_bytes());
     }
@@ -163,53 +171,4 @@ fn nodes(shelf: &Shelf) -> Result<Vec<Node>> {
         .chain(snapshots)
         .chain(publications)
         .collect())
-}
-
-fn dot_source(nodes: &[Node], layout: Orientation) -> String {
-    // Rows of a record run across the ranks unless braces turn them.
-    let (direction, open, close) = match layout {
-        Orientation::Horizontal => ("TB", "{", "}"),
-        Orientation::Vertical => ("LR", "", ""),
-    };
-    let present: HashSet<_> = nodes.iter().map(|node| node.id).collect();
-    let mut dot = format!(
-        "digraph aptly {{\n\trankdir={direction};\n\tnode [shape=Mrecord, style=filled];\n"
-    );
-    for Node {
-        id,
-        colour,
-        rows,
-        parents,
-    } in nodes
-    {
-        let label = rows
-            .iter()
-            .map(|row| record_text(row))
-            .collect::<Vec<_>>()
-            .join("|");
-        let _ = writeln!(
-            dot,
-            "\t\"{id}\" [fillcolor={colour}, label=\"{open}{label}{close}\"];"
-        );
-        for parent in parents.iter().filter(|parent| present.contains(parent)) {
-            let _ = writeln!(dot, "\t\"{parent}\" -> \"{id}\";");
-        }
-    }
-    dot + "}\n"
-}
-
-/// Users' text as one field of a record label, cut to what Graphviz can lay out.
-fn record_text(row: &str) -> String {
-    const LONGEST: usize = 500;
-    let mut escaped = String::new();
-    for (index, character) in text::harmless(row).chars().enumerate() {
-        match character {
-            _ if index == LONGEST => return escaped + "…",
-            '\\' | '"' | '{' | '}' | '|' | '<' | '>' => escaped.extend(['\\', character]),
-            '&' => escaped.push_str("&amp;"),
-            '\n' => escaped.push_str("\\n"),
-            _ => escaped.push(character),
-        }
-    }
-    escaped
 }
