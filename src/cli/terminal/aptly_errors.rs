@@ -1,98 +1,181 @@
 //! Errors in the words of aptly's command line, which scripts match on.
 
+use self::Phrase::{Cause, Whole};
 use crate::cli::task::TaskError;
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, Failure};
+use crate::export::ExportError;
+use crate::ops::mirror::MirrorError;
 use crate::ops::package::PackageError;
+use crate::ops::publish::PublishError;
 use crate::ops::repo::RepoError;
 use crate::ops::snapshot::SnapshotError;
+use crate::ops::upload::UploadError;
+use crate::query::SyntaxError;
+use crate::store::{StoreError, Table};
+
+enum Phrase {
+    /// Follows `unable to ...: `.
+    Cause(String),
+    /// Stands alone.
+    Whole(String),
+}
 
 /// What follows `ERROR: `. Where aptly has a phrase of its own, our account is on the next line.
 pub fn message(command: &str, error: &Error) -> String {
     let attempt = attempt(command, error.kind());
     let failed = attempt.map_or(String::new(), |attempt| format!("unable to {attempt}: "));
-    match phrase(error) {
-        None => format!("{failed}{error}"),
-        Some(Phrase::Cause(cause)) => format!("{failed}{cause}\n{error}"),
-        Some(Phrase::Whole(whole)) if error.to_string().starts_with(whole) => error.to_string(),
-        Some(Phrase::Whole(whole)) => format!("{whole}\n{error}"),
+    let ours = error.to_string();
+    let first_line = match phrase(command, error) {
+        None => return failed + &ours,
+        Some(Cause(cause)) => failed + &cause,
+        Some(Whole(whole)) => whole,
+    };
+    if first_line.contains(&ours) {
+        first_line
+    } else {
+        format!("{first_line}\n{ours}")
     }
 }
 
 /// What aptly says that it was unable to do.
 fn attempt(command: &str, kind: ErrorKind) -> Option<&str> {
     use ErrorKind::{Conflict, NotFound, Usage};
-    Some(match (command, kind) {
-        (_, Usage) | ("task run", _) => return None,
-        ("repo create", NotFound) => "load source snapshot",
-        ("repo create", _) => "add local repo",
-        ("mirror create", Conflict) => "add mirror",
-        ("mirror create", _) => "fetch mirror",
-        ("snapshot create", Conflict) => "add snapshot",
-        ("snapshot merge" | "snapshot diff", NotFound) => "load snapshot",
-        ("snapshot create", _)
-        | ("snapshot merge" | "snapshot filter" | "snapshot pull", Conflict) => "create snapshot",
-        ("publish repo" | "publish snapshot", _) => "publish",
-        ("publish drop", _) => "remove",
-        _ => {
-            let (group, verb) = (command.split_once(' ')?.0, command.rsplit_once(' ')?.1);
-            let has_verbs = matches!(
-                group,
-                "repo" | "mirror" | "snapshot" | "publish" | "package"
-            );
-            return has_verbs.then_some(verb);
+    let (group, verb) = (command.split_once(' ')?.0, command.rsplit_once(' ')?.1);
+    Some(match (group, verb, kind) {
+        (_, _, Usage) => return None,
+        ("repo", "create", NotFound) => "load source snapshot",
+        ("repo", "create", _) => "add local repo",
+        ("mirror", "create", Conflict) => "add mirror",
+        ("mirror", "create", _) => "fetch mirror",
+        ("snapshot", "create", Conflict) => "add snapshot",
+        ("snapshot", "merge" | "diff", NotFound) => "load snapshot",
+        ("snapshot", "create", _) | ("snapshot", "merge" | "filter" | "pull", Conflict) => {
+            "create snapshot"
         }
-    })
-}
-
-enum Phrase {
-    /// Follows `unable to ...: `.
-    Cause(&'static str),
-    /// Stands alone.
-    Whole(&'static str),
-}
-
-fn phrase(error: &Error) -> Option<Phrase> {
-    let repo = || error.downcast_ref().and_then(repo_phrase);
-    let snapshot = || error.downcast_ref().and_then(snapshot_phrase);
-    let package = || error.downcast_ref().and_then(package_phrase);
-    let task = || error.downcast_ref().and_then(task_phrase);
-    repo().or_else(snapshot).or_else(package).or_else(task)
-}
-
-fn task_phrase(error: &TaskError) -> Option<Phrase> {
-    matches!(error, TaskError::Failed { .. })
-        .then_some(Phrase::Whole("at least one command has reported an error"))
-}
-
-fn repo_phrase(error: &RepoError) -> Option<Phrase> {
-    Some(match error {
-        RepoError::Published { .. } => Phrase::Cause("local repo is published"),
-        RepoError::HasSnapshots { .. } => {
-            Phrase::Whole("won't delete local repo with snapshots, use -force to override")
-        }
-        RepoError::SameRepo(_) => Phrase::Cause("source and destination are the same"),
+        ("publish", "repo" | "snapshot", _) => "publish",
+        _ if command == "publish drop" => "remove",
+        ("repo" | "mirror" | "snapshot" | "publish" | "package", verb, _) => verb,
         _ => return None,
     })
 }
 
-fn snapshot_phrase(error: &SnapshotError) -> Option<Phrase> {
+fn phrase(command: &str, error: &Error) -> Option<Phrase> {
+    fn of<F: Failure>(error: &Error, phrase: impl Fn(&F) -> Option<Phrase>) -> Option<Phrase> {
+        phrase(error.downcast_ref()?)
+    }
+    of(error, of_store)
+        .or_else(|| of(error, of_repo))
+        .or_else(|| of(error, of_snapshot))
+        .or_else(|| of(error, of_mirror))
+        .or_else(|| of(error, of_package))
+        .or_else(|| of(error, |it| of_publication(command, it)))
+        .or_else(|| of(error, of_export))
+        .or_else(|| of(error, of_upload))
+        .or_else(|| of(error, of_task))
+        .or_else(|| {
+            of(error, |_: &SyntaxError| {
+                Some(Cause("parsing failed".into()))
+            })
+        })
+}
+
+fn of_store(error: &StoreError) -> Option<Phrase> {
+    match error {
+        StoreError::NotFound { kind, name } if *kind == Table::Publications.holds() => Some(Cause(
+            format!("published repo with storage:prefix/distribution {name} not found"),
+        )),
+        _ => None,
+    }
+}
+
+fn of_repo(error: &RepoError) -> Option<Phrase> {
     Some(match error {
-        SnapshotError::Published { .. } => Phrase::Cause("snapshot is published"),
-        SnapshotError::HasChildren { .. } => Phrase::Whole(
-            "won't delete snapshot that was used as source for other snapshots, \
-             use -force to override",
-        ),
+        RepoError::Published { .. } => Cause("local repo is published".into()),
+        RepoError::HasSnapshots { .. } => needs_force("local repo with snapshots"),
+        RepoError::SameRepo(_) => Cause("source and destination are the same".into()),
         _ => return None,
     })
 }
 
-fn package_phrase(error: &PackageError) -> Option<Phrase> {
+fn of_snapshot(error: &SnapshotError) -> Option<Phrase> {
     Some(match error {
-        PackageError::NoResults => Phrase::Whole("no results"),
-        PackageError::MirrorNotUpdated(_) => Phrase::Cause("mirror not updated"),
+        SnapshotError::Published { .. } => Cause("snapshot is published".into()),
+        SnapshotError::HasChildren { .. } => {
+            needs_force("snapshot that was used as source for other snapshots")
+        }
+        _ => return None,
+    })
+}
+
+fn of_mirror(error: &MirrorError) -> Option<Phrase> {
+    Some(match error {
+        MirrorError::HasSnapshots { .. } => needs_force("mirror with snapshots"),
+        MirrorError::Busy { .. } => Cause("mirror is locked by update operation".into()),
+        MirrorError::NotOffered { what, name, .. } => {
+            Cause(format!("{what} {name} not available in repo"))
+        }
+        _ => return None,
+    })
+}
+
+fn needs_force(what: &str) -> Phrase {
+    Whole(format!("won't delete {what}, use -force to override"))
+}
+
+fn of_package(error: &PackageError) -> Option<Phrase> {
+    Some(match error {
+        PackageError::NoResults => Whole("no results".into()),
+        PackageError::MirrorNotUpdated(_) => Cause("mirror not updated".into()),
         PackageError::NoArchitectures => {
-            Phrase::Whole("unable to determine list of architectures, please specify explicitly")
+            Whole("unable to determine list of architectures, please specify explicitly".into())
         }
+        PackageError::TwoBuilds { held, .. } => Cause(format!(
+            "package already exists and is different: {}",
+            held.label()
+        )),
         _ => return None,
     })
+}
+
+fn of_publication(command: &str, error: &PublishError) -> Option<Phrase> {
+    Some(Cause(match error {
+        PublishError::Exists(location) => {
+            return Some(Whole(format!(
+                "prefix/distribution already used by another published repo: {location}"
+            )));
+        }
+        PublishError::BadPrefix { prefix, .. } => format!("invalid prefix {prefix}"),
+        PublishError::NoDistribution => {
+            "unable to guess distribution name, please specify explicitly".into()
+        }
+        PublishError::NoArchitectures => {
+            "unable to figure out list of architectures, please supply explicit list".into()
+        }
+        PublishError::RepeatedComponent(name) => format!("duplicate component name: {name}"),
+        PublishError::ComponentExists(name) => format!("component '{name}' has already been added"),
+        PublishError::UnknownComponent(name) if command == "publish switch" => {
+            format!("component {name} does not exist in published repository")
+        }
+        PublishError::UnknownComponent(name) => format!("component '{name}' does not exist"),
+        PublishError::NotSnapshots(_) => "not a published snapshot repository".into(),
+        PublishError::NothingStaged(_) => "no source changes exist".into(),
+        PublishError::Overwrite { .. } | PublishError::SharedPath { .. } => {
+            "file already exists and is different".into()
+        }
+        _ => return None,
+    }))
+}
+
+fn of_export(error: &ExportError) -> Option<Phrase> {
+    matches!(error, ExportError::UnknownEndpoint { .. }).then(|| Whole(error.to_string()))
+}
+
+fn of_upload(error: &UploadError) -> Option<Phrase> {
+    matches!(error, UploadError::SomeFailed { .. })
+        .then(|| Whole("some files failed to be added".into()))
+}
+
+fn of_task(error: &TaskError) -> Option<Phrase> {
+    matches!(error, TaskError::Failed { .. })
+        .then(|| Whole("at least one command has reported an error".into()))
 }

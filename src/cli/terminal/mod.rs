@@ -63,10 +63,6 @@ impl Drop for Bar {
     }
 }
 
-pub fn show_error(flavor: Flavor, error: &Error) {
-    show_failure(flavor, "", error);
-}
-
 /// Says why `command`, such as `repo add`, failed.
 pub fn show_failure(flavor: Flavor, command: &str, error: &Error) {
     say(&match flavor {

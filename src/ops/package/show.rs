@@ -1,7 +1,7 @@
 //! `package show`: a package's record, its files, and what refers to it.
 
-use std::collections::HashMap;
 use std::collections::hash_map::Entry;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
 use super::{Collection, Search};
@@ -78,18 +78,22 @@ fn holders(reader: &Reader) -> Result<Vec<(Reference, RefList)>> {
 /// Thousands of snapshots share a few buckets, so each is read once.
 struct Buckets<'r> {
     reader: &'r Reader<'r>,
-    read: HashMap<BucketId, Vec<&'r str>>,
+    read: HashMap<BucketId, HashSet<&'r str>>,
 }
 
 impl Buckets<'_> {
+    /// Any edition of the package counts.
     fn holds(&mut self, refs: &RefList, key: &PackageKey) -> Result<bool> {
         let Some(id) = refs.bucket(bucket_of(key.name())) else {
             return Ok(false);
         };
         let keys = match self.read.entry(id) {
             Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(new) => new.insert(self.reader.bucket_text(id)?.lines().collect()),
+            Entry::Vacant(new) => {
+                let held = self.reader.bucket_text(id)?.lines();
+                new.insert(held.map(PackageKey::without_edition_in).collect())
+            }
         };
-        Ok(keys.binary_search(&key.as_str()).is_ok())
+        Ok(keys.contains(key.without_edition()))
     }
 }
