@@ -99,7 +99,8 @@ pub struct Claim {
 }
 
 impl Claim {
-    pub fn new(named: Vec<Resource>) -> Self {
+    pub fn new(mut named: Vec<Resource>) -> Self {
+        named.dedup();
         Self {
             named,
             ..Self::default()

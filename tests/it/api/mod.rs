@@ -3,10 +3,13 @@
 mod access;
 mod beside_aptly;
 mod clients;
+mod forms;
 mod limits;
+mod order;
 mod publishing;
 mod routes;
 mod tasks;
+mod wording;
 
 use std::path::Path;
 
@@ -114,19 +117,8 @@ impl Caller {
     }
 
     fn upload(&self, directory: &str, files: &[(String, Vec<u8>)]) -> Reply {
-        let mut body = Vec::new();
-        for (name, bytes) in files {
-            body.extend(format!("--cut-here\r\nContent-Disposition: form-data; name=\"file\"; filename=\"{name}\"\r\n\r\n").bytes());
-            body.extend(bytes);
-            body.extend(b"\r\n");
-        }
-        body.extend(b"--cut-here--\r\n");
         let request = self.request(&format!("POST /api/files/{directory}"));
-        Reply::to(
-            request
-                .header("content-type", "multipart/form-data; boundary=cut-here")
-                .body(body),
-        )
+        Reply::to(with_files(request, files))
     }
 
     #[track_caller]
@@ -167,6 +159,37 @@ impl Caller {
     fn packages(&self, path: &str) -> Vec<String> {
         labels(&self.ok(&format!("GET {path}")))
     }
+}
+
+fn with_files(request: RequestBuilder, files: &[(String, Vec<u8>)]) -> RequestBuilder {
+    let parts = files
+        .iter()
+        .map(|(name, bytes)| (format!("name=\"file\"; filename=\"{name}\""), &bytes[..]));
+    with_parts(request, parts)
+}
+
+/// `fields` is written as a query string, without escapes.
+fn with_text_parts(request: RequestBuilder, fields: &str) -> RequestBuilder {
+    let pairs = fields.split('&').filter_map(|field| field.split_once('='));
+    with_parts(
+        request,
+        pairs.map(|(name, value)| (format!("name=\"{name}\""), value.as_bytes())),
+    )
+}
+
+fn with_parts<'a>(
+    request: RequestBuilder,
+    parts: impl Iterator<Item = (String, &'a [u8])>,
+) -> RequestBuilder {
+    let mut body = Vec::new();
+    for (disposition, bytes) in parts {
+        let head = format!("--cut-here\r\nContent-Disposition: form-data; {disposition}\r\n\r\n");
+        body.extend([head.as_bytes(), bytes, b"\r\n"].concat());
+    }
+    body.extend(b"--cut-here--\r\n");
+    request
+        .header("content-type", "multipart/form-data; boundary=cut-here")
+        .body(body)
 }
 
 fn labels(keys: &Value) -> Vec<String> {

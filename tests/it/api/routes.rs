@@ -1,10 +1,9 @@
-//! The routes that Debian's aptly is too old to be compared on, and our own.
+//! Routes under the name `debshelf`, our own among them.
 
 use super::*;
 
-fn with_versions() -> (Sandbox, Server) {
-    let sandbox = Sandbox::new();
-    let server = Server::start(&sandbox);
+fn serve_versions(sandbox: &Sandbox) -> Server {
+    let server = Server::start(sandbox);
     let app = Deb::new("app", "1.10").field("Depends", "lib");
     server.create_repo(
         "main",
@@ -18,12 +17,13 @@ fn with_versions() -> (Sandbox, Server) {
             json!({"Name": repo}),
         );
     }
-    (sandbox, server)
+    server
 }
 
 #[test]
 fn repos_are_searched_copied_renamed_and_pruned() {
-    let (_sandbox, server) = &with_versions();
+    let sandbox = Sandbox::new();
+    let server = serve_versions(&sandbox);
     assert_eq!(
         server.packages("/api/packages?q=app"),
         ["app_0.1", "app_1.10", "app_1.9"]
@@ -72,7 +72,8 @@ fn repos_are_searched_copied_renamed_and_pruned() {
 
 #[test]
 fn snapshots_are_merged_pulled_and_pruned() {
-    let (_sandbox, server) = &with_versions();
+    let sandbox = Sandbox::new();
+    let server = serve_versions(&sandbox);
     let sources = json!({"Sources": ["main", "other"]});
     for (name, query, count) in [
         ("m-last", "", 2),
@@ -122,6 +123,40 @@ fn snapshots_are_merged_pulled_and_pruned() {
         json!({"Pattern": "m-*", "Keep": 1}),
     );
     assert_eq!(pruned["Dropped"], json!(["m-last", "m-all"]));
+}
+
+#[test]
+fn a_snapshot_is_made_of_its_sources_and_then_of_keys() {
+    for (sandbox, with_both) in [
+        (Sandbox::as_aptly(), &["app_1.9", "lib_1.0"][..]),
+        (Sandbox::new(), &["app_1.9"]),
+    ] {
+        let server = serve_versions(&sandbox);
+        let make = |name: &str, sources: &[&str], keys: Value| {
+            let body = json!({"Name": name, "SourceSnapshots": sources, "PackageRefs": keys});
+            server.expect(201, "POST /api/snapshots", body);
+            server.packages(&format!("/api/snapshots/{name}/packages"))
+        };
+        assert_eq!(
+            make("copy", &["main"], Value::Null),
+            ["app_1.10", "app_1.9", "lib_1.0"]
+        );
+        assert_eq!(
+            make("layers", &["main", "other"], json!([])),
+            ["app_0.1", "lib_1.0"]
+        );
+        let keys = server.ok("GET /api/packages?q=app_1.9_amd64");
+        assert_eq!(make("both", &["main", "other"], keys), with_both);
+    }
+}
+
+#[test]
+fn true_forces_only_under_the_name_debshelf() {
+    for (sandbox, status) in [(Sandbox::as_aptly(), 409), (Sandbox::new(), 200)] {
+        let server = serve_versions(&sandbox);
+        server.expect(status, "DELETE /api/repos/main?force=true", Value::Null);
+        server.ok("DELETE /api/repos/other?force=1");
+    }
 }
 
 #[test]
@@ -242,6 +277,8 @@ fn the_server_reports_on_itself() {
     );
     let disk = server.ok("GET /api/storage");
     assert!(disk["Free"].as_u64().unwrap() < disk["Total"].as_u64().unwrap());
+    assert!((0.0..100.0).contains(&disk["PercentFull"].as_f64().unwrap()));
+    assert_eq!(disk["PercentUsed"], disk["PercentFull"]);
     let graph = server.send("GET /api/graph.svg", &Value::Null);
     assert_eq!(graph.header("content-type"), Some("image/svg+xml"));
     assert_contains(graph.text(), "Repo main");

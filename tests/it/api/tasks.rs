@@ -10,7 +10,7 @@ use debshelf::store::Lock;
 use super::*;
 
 /// Stalls every import, as a running cleanup does.
-fn stall_imports(sandbox: &Sandbox) -> Lock {
+pub fn stall_imports(sandbox: &Sandbox) -> Lock {
     let shelf = Shelf::open(
         Config::defaults(Flavor::Debshelf, sandbox.root()),
         Arc::new(LogReporter),
@@ -19,7 +19,7 @@ fn stall_imports(sandbox: &Sandbox) -> Lock {
     shelf.locks.exclude_holds(|| {}).unwrap()
 }
 
-fn submit(server: &Server, line: &str, body: Value) -> String {
+pub fn submit(server: &Server, line: &str, body: Value) -> String {
     format!("/api/tasks/{}", server.expect(202, line, body)["ID"])
 }
 
@@ -118,6 +118,60 @@ fn a_failed_task_keeps_its_status_and_cause() {
         "taken",
     );
     server.refused(404, "DELETE /api/snapshots/absent", Value::Null);
+}
+
+#[test]
+fn a_repo_is_made_and_edited_in_the_background_on_request() {
+    for (sandbox, by_default) in [(Sandbox::as_aptly(), 202), (Sandbox::new(), 201)] {
+        sandbox.configure(json!({"AsyncAPI": true}));
+        let server = Server::start(&sandbox);
+        server.expect(by_default, "POST /api/repos", json!({"Name": "first"}));
+        for (line, code, name) in [
+            ("POST /api/repos", 201, "a"),
+            ("PUT /api/repos/a", 200, "b"),
+        ] {
+            let task = submit(&server, &format!("{line}?_async=1"), json!({"Name": name}));
+            server.ok(&format!("GET {task}/wait"));
+            let returned = server.ok(&format!("GET {task}/return_value"));
+            assert_eq!(returned["Code"], code);
+            assert_eq!(returned["Value"]["Name"], name);
+        }
+    }
+}
+
+#[test]
+fn a_task_names_its_resources_by_aptlys_keys() {
+    let sandbox = Sandbox::new();
+    write_upstream(&sandbox.path("upstream"), &[Deb::new("tool", "1.0")]);
+    let upstream = FileServer::serve(sandbox.path("upstream"));
+    let server = Server::start(&sandbox);
+    let mirror = json!({"Name": "up", "ArchiveURL": upstream.url(), "Distribution": "stable", "IgnoreSignatures": true});
+    let id = server.expect(201, "POST /api/mirrors", mirror)["UUID"].clone();
+    let mirror_key = format!("R{}", id.as_str().unwrap());
+
+    let resources = |line: &str, body| server.expect(202, line, body)["Resources"].clone();
+    assert_eq!(
+        resources(
+            "PUT /api/mirrors/up?_async=1",
+            json!({"IgnoreSignatures": true})
+        ),
+        json!([mirror_key])
+    );
+    assert_eq!(
+        resources(
+            "POST /api/mirrors/up/snapshots?_async=1",
+            json!({"Name": "new"})
+        ),
+        json!([mirror_key, "Snew"])
+    );
+    assert_eq!(
+        resources("POST /api/db/cleanup?_async=1", Value::Null),
+        json!(["__all__"])
+    );
+    assert_eq!(
+        server.ok("GET /api/tasks")[0]["Resources"],
+        json!([mirror_key])
+    );
 }
 
 #[test]

@@ -46,7 +46,8 @@ struct AddKeys {
 struct DeleteKey {
     #[serde(default)]
     keyring: String,
-    #[serde(rename = "GpgKeyID")]
+    #[serde(default, rename = "GpgKeyID")]
+    #[schema(required = true)]
     gpg_key_id: String,
 }
 
@@ -106,8 +107,8 @@ fn add(call: &Call) -> Answer {
 
 fn delete(call: &Call) -> Answer {
     let body: DeleteKey = call.body()?;
-    let id =
-        given(body.gpg_key_id.trim()).ok_or_else(|| ApiError::bad_request("GpgKeyID is empty"))?;
+    let id = given(body.gpg_key_id.trim())
+        .ok_or_else(|| ApiError::bad_request("GpgKeyID is required"))?;
     let deleted = key::delete_trusted(call.shelf(), given(&body.keyring).map(Path::new), id)?;
     Reply::json(&format!("key {}: deleted\n", deleted.key_id))
 }

@@ -1,6 +1,6 @@
 //! The phrases of aptly's errors. Its API has no error codes, so clients match on these.
 
-use crate::error::{Error, Failure};
+use crate::error::{Error, ErrorKind, Failure};
 use crate::ops::mirror::MirrorError;
 use crate::ops::package::PackageError;
 use crate::ops::publish::PublishError;
@@ -27,7 +27,7 @@ pub fn message(line: &str, error: &Error) -> String {
         .or_else(|| phrase_of(error, |it| of_package(line, it)))
         .or_else(|| phrase_of(error, of_publication))
         .or_else(|| phrase_of(error, |_: &SyntaxError| Some("parsing failed".into())));
-    led_by(phrase, ours)
+    led_by(phrase.or_else(|| of_route(line, error.kind())), ours)
 }
 
 fn led_by(phrase: Option<String>, message: String) -> String {
@@ -58,6 +58,23 @@ fn failed_action(line: &str, kind: &str) -> Option<&'static str> {
         "GET" if is_publication || of_mirror => "unable to show",
         _ => return None,
     })
+}
+
+/// What aptly says before any cause that comes from outside.
+fn of_route(line: &str, kind: ErrorKind) -> Option<String> {
+    let phrase = match line {
+        "POST /api/mirrors" => "unable to fetch mirror",
+        "POST /api/publish" | "POST /api/publish/{prefix}" => "unable to publish",
+        "PUT /api/mirrors/{name}"
+        | "PUT /api/publish/{prefix}/{distribution}"
+        | "POST /api/publish/{prefix}/{distribution}/update" => "unable to update",
+        _ => return None,
+    };
+    let is_from_outside = matches!(
+        kind,
+        ErrorKind::Denied | ErrorKind::Remote | ErrorKind::System
+    );
+    is_from_outside.then(|| phrase.to_owned())
 }
 
 fn of_store(line: &str, error: &StoreError) -> Option<String> {
@@ -106,7 +123,7 @@ fn of_mirror(error: &MirrorError) -> Option<String> {
             "won't delete mirror with snapshots, use 'force=1' to override"
         }
         MirrorError::Busy { .. } => "mirror is locked by update operation",
-        MirrorError::NoRelease { .. } | MirrorError::NotOffered { .. } => "unable to fetch mirror",
+        MirrorError::NotOffered { .. } => "unable to fetch mirror",
         _ => return None,
     };
     Some(phrase.to_owned())
