@@ -10,7 +10,7 @@ use super::job::Job;
 use super::reply::Answer;
 use super::resource::Resource;
 use super::route::Background;
-use super::wording::Wording;
+use super::wording::ErrorWords;
 use crate::config::Flavor;
 use crate::ops::Shelf;
 
@@ -40,7 +40,7 @@ pub struct Call {
     pub parameters: Vec<(&'static str, String)>,
     pub query: Pairs,
     pub input: Input,
-    pub wording: Wording,
+    pub wording: ErrorWords,
 }
 
 impl Call {
@@ -86,7 +86,7 @@ impl Call {
     }
 
     /// For a job that reports errors inside its answer.
-    pub fn wording(&self) -> Wording {
+    pub fn wording(&self) -> ErrorWords {
         self.wording.clone()
     }
 

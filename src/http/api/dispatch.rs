@@ -15,7 +15,7 @@ use super::input::{self, Input};
 use super::job::Job;
 use super::reply::{Answer, ApiError, Reply};
 use super::route::{Handler, Payload, Route};
-use super::wording::Wording;
+use super::wording::ErrorWords;
 use super::{Api, Exposure, origin};
 use crate::config::Flavor;
 
@@ -29,7 +29,7 @@ pub(super) async fn serve(api: Api, exposure: Exposure, request: Request) -> Res
         Ok(found) => found,
         Err(allowed) => return no_route(&api, &head, &allowed),
     };
-    let wording = Wording::new(api.routes.clone(), route);
+    let wording = ErrorWords::new(api.routes.clone(), route);
     let flight = api.metrics.begin(route);
     let mut token_name = None;
     let answer = match admit(&api, exposure, route, &head, parameters) {
@@ -128,7 +128,7 @@ fn admit(
         parameters,
         query: input::decode_pairs(query),
         input: Input::Form(Vec::new()),
-        wording: Wording::new(api.routes.clone(), route),
+        wording: ErrorWords::new(api.routes.clone(), route),
     })
 }
 

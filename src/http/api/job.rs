@@ -3,7 +3,7 @@
 use super::reply::Answer;
 use super::resource::{Claim, Resource};
 use super::route::Route;
-use super::wording::Wording;
+use super::wording::ErrorWords;
 use crate::ops::Shelf;
 
 pub struct Job {
@@ -33,7 +33,7 @@ impl Job {
     }
 
     /// Gives the outcome the route's statuses and words, which a task shows too.
-    pub fn answering_as(self, route: &Route, wording: Wording) -> Self {
+    pub fn answering_as(self, route: &Route, wording: ErrorWords) -> Self {
         let (success, errors, work) = (route.status, route.error_statuses, self.work);
         let work = Box::new(move |shelf: &Shelf| {
             let reply = work(shelf).map_err(|error| wording.error(errors.apply(error)))?;

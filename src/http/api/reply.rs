@@ -109,7 +109,7 @@ impl IntoResponse for Reply {
 pub struct ApiError {
     pub status: u16,
     pub message: String,
-    /// An operation's error, until [`super::wording::Wording`] has put it in the route's words.
+    /// An operation's error, until [`super::wording::ErrorWords`] has put it in the route's words.
     pub cause: Option<Arc<Error>>,
 }
 

@@ -14,12 +14,12 @@ use crate::ops::upload;
 
 /// Words errors for one route.
 #[derive(Clone)]
-pub struct Wording {
+pub struct ErrorWords {
     routes: Arc<[Route]>,
     line: &'static str,
 }
 
-impl Wording {
+impl ErrorWords {
     pub fn new(routes: Arc<[Route]>, route: &Route) -> Self {
         let line = route.line;
         Self { routes, line }
