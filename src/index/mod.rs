@@ -16,6 +16,7 @@ mod merge;
 mod overrides;
 mod package_files;
 mod pending;
+mod pieces;
 pub mod release;
 mod segments;
 mod variants;
@@ -25,6 +26,7 @@ pub use build::{Builder, ComponentInput, Indexes};
 pub use listed_file::{ListedFile, Owner, Until};
 pub use package_files::Placement;
 pub use pending::PendingWrites;
+pub use pieces::{crc_of, deflated, has_chunk, read_piece};
 pub use segments::Segment;
 
 /// The architecture of source packages.

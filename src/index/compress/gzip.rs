@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use flate2::write::DeflateEncoder;
+use flate2::{Decompress, FlushDecompress};
 
 /// Deflate, no name, no time, made on Unix.
 pub const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3];
@@ -22,6 +23,13 @@ pub fn deflate(text: &[u8]) -> io::Result<(Vec<u8>, Vec<u8>)> {
     encoder.flush()?;
     let crc = crc32fast::hash(text).to_le_bytes();
     Ok((std::mem::take(encoder.get_mut()), crc.to_vec()))
+}
+
+/// The text of a piece, if it is `len` bytes long.
+pub fn inflate(piece: &[u8], len: usize) -> Option<Vec<u8>> {
+    let mut text = Vec::with_capacity(len);
+    let inflated = Decompress::new(false).decompress_vec(piece, &mut text, FlushDecompress::Sync);
+    (inflated.is_ok() && text.len() == len).then_some(text)
 }
 
 /// The end of the member, from each piece's record and plain length.

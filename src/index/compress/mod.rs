@@ -4,7 +4,7 @@
 //! other readers only the first member of a gzip file. So those three become one stream each.
 
 mod bzip2;
-mod gzip;
+pub(super) mod gzip;
 mod xz;
 
 use std::io;
@@ -27,19 +27,26 @@ impl Failure for CompressError {
     }
 }
 
-/// Where a plain chunk's compressed form is kept, and the record of it that the file's trailer
-/// needs, if the format has one.
+pub(super) fn compressed_id(compression: Compression, plain: ChunkId) -> ChunkId {
+    derived_id("compressed", compression, plain)
+}
+
+/// Where that is kept which the file's trailer needs to know of a compressed chunk.
+pub(super) fn record_id(compression: Compression, plain: ChunkId) -> ChunkId {
+    derived_id("record", compression, plain)
+}
+
+fn derived_id(role: &str, compression: Compression, plain: ChunkId) -> ChunkId {
+    let digest = InputDigest::new(role).text(compression.extension());
+    ChunkId(digest.text(plain.key()).finish())
+}
+
 fn ids(compression: Compression, plain: ChunkId) -> (ChunkId, Option<ChunkId>) {
-    let id = |role| {
-        ChunkId(
-            InputDigest::new(role)
-                .text(compression.extension())
-                .text(plain.key())
-                .finish(),
-        )
-    };
     let has_record = matches!(compression, Compression::Gzip | Compression::Xz);
-    (id("compressed"), has_record.then(|| id("record")))
+    (
+        compressed_id(compression, plain),
+        has_record.then(|| record_id(compression, plain)),
+    )
 }
 
 /// Compresses a plain chunk, unless that has been done before.
