@@ -152,3 +152,12 @@ pub fn escape_json_as_go(json: &str) -> String {
     }
     escaped
 }
+
+/// A size as aptly prints it: in the largest unit of which it is more than a half.
+pub fn size_as_aptly(bytes: u64) -> String {
+    let units = [("TiB", 40), ("GiB", 30), ("MiB", 20), ("KiB", 10)];
+    match units.iter().find(|(_, shift)| bytes > 1 << (shift - 1)) {
+        Some((unit, shift)) => format!("{:.2} {unit}", bytes as f64 / (1_u64 << shift) as f64),
+        None => format!("{bytes} B"),
+    }
+}
