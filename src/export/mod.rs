@@ -16,6 +16,7 @@ mod state;
 mod target;
 
 use std::collections::HashSet;
+use std::fs;
 use std::path::Path;
 
 pub use destination::{Destination, Kind, split_endpoint};
@@ -31,9 +32,9 @@ use self::scope::Scope;
 use self::state::GenerationMark;
 use self::target::Item;
 use crate::clock::Clock;
-use crate::error::Result;
+use crate::error::{IoResultExt, Result};
 use crate::report::Reporter;
-use crate::store::{Cause, Publication, Storage, Store};
+use crate::store::{Cause, Location, Publication, Storage, Store};
 use crate::view::View;
 
 #[derive(Debug, Clone, Copy)]
@@ -200,6 +201,22 @@ impl Export<'_> {
             .filter(|one| one.current.cause == Cause::Import);
         imported.for_each(|publication| state.mark_exported(publication));
         self.save(&mut state)
+    }
+
+    /// aptly gives a prefix a `pool` even if that is empty, and leaves the prefix itself after the
+    /// last drop. Scripts that copy the tree count on both.
+    pub fn leave_aptlys_directories(&self, location: &Location) -> Result<()> {
+        let Some(root) = self.destination.as_directory() else {
+            return Ok(());
+        };
+        let prefix = root.join(location.directory());
+        let mut wanted = prefix.join("pool");
+        if self.store.read()?.publications_beside(location)?.is_empty() {
+            // This fails if it is gone, or holds files of others.
+            let _ = fs::remove_dir(&wanted);
+            wanted = prefix;
+        }
+        fs::create_dir_all(&wanted).on_file("create", &wanted)
     }
 
     /// Whether this export has ever written under `directory`, a relative path or empty.

@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use jiff::Timestamp;
 
-use super::SOURCE;
+use super::{ALL, SOURCE};
 use crate::format::HashKind;
 use crate::store::{Generation, Location, PublishOptions, PublishedFile};
 
@@ -75,7 +75,14 @@ pub fn for_generation(location: &Location, generation: &Generation) -> String {
     let fields = &options.fields;
     let [origin, label, suite, codename] = names(location, options);
     let architectures = options.architectures.iter().map(String::as_str);
-    let architectures: Vec<&str> = architectures.filter(|name| *name != SOURCE).collect();
+    let mut architectures: Vec<&str> = architectures.filter(|name| *name != SOURCE).collect();
+    // apt fetches Contents-all only if `all` is listed, and would then want a binary-all too.
+    let has_contents_all = options.split_contents && !options.skip_contents;
+    if has_contents_all {
+        architectures.retain(|name| *name != ALL);
+        architectures.insert(0, ALL);
+    }
+    let without_all = if has_contents_all { "Packages" } else { "" };
     let components: Vec<&str> = generation.components.keys().map(String::as_str).collect();
 
     let mut text = String::new();
@@ -90,6 +97,7 @@ pub fn for_generation(location: &Location, generation: &Generation) -> String {
             ("Date", &format_date(generation.date)),
             ("NotAutomatic", &fields.not_automatic),
             ("ButAutomaticUpgrades", &fields.but_automatic_upgrades),
+            ("No-Support-for-Architecture-all", without_all),
             ("Architectures", &architectures.join(" ")),
             ("Components", &components.join(" ")),
             ("Description", &fields.description),

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::window::{PLACEHOLDER, Schedule};
 use crate::ops::mirror::{MirrorEdit, UpdateOptions};
-use crate::store::{Location, SourceKind};
+use crate::store::{FieldOverride, Location, SourceKind};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, clap::ValueEnum)]
 pub enum Kind {
@@ -120,8 +120,11 @@ pub struct PublishPlan {
     pub automatic_update: bool,
     pub gpg_key: Option<String>,
     pub skip_contents: Option<bool>,
+    pub split_contents: Option<bool>,
     pub label: Option<String>,
     pub origin: Option<String>,
+    /// All of them, as they are stored. `None` leaves them to the commands.
+    pub overrides: Option<Vec<FieldOverride>>,
 }
 
 #[derive(Debug)]

@@ -12,10 +12,10 @@ use super::table::{Field, Table};
 use super::window::{PLACEHOLDER, Schedule};
 use crate::format::names;
 use crate::ops::mirror::{Trust, UpdateOptions};
-use crate::ops::publish;
+use crate::ops::publish::{self, OverrideEdit};
 use crate::query::Query;
 use crate::sign::KeyName;
-use crate::store::{Location, check_record_name};
+use crate::store::{FieldOverride, Location, check_record_name};
 
 /// `ignored` hears of top-level keys that mean nothing here; YAML files keep their anchors in such.
 pub fn entries(root: &Node, mut ignored: impl FnMut(Flaw)) -> Result<Vec<Declaration>, Flaw> {
@@ -291,8 +291,10 @@ fn publication(field: Field) -> Result<Declaration, Flaw> {
         "automatic-update",
         "gpg-key",
         "skip-contents",
+        "split-contents",
         "label",
         "origin",
+        "overrides",
     ])?;
     let distribution = table
         .required("distribution")?
@@ -340,10 +342,28 @@ fn publication(field: Field) -> Result<Declaration, Flaw> {
             automatic_update: table.or_default("automatic-update", Field::flag)?,
             gpg_key: table.optional("gpg-key", Field::text)?,
             skip_contents: table.optional("skip-contents", Field::flag)?,
+            split_contents: table.optional("split-contents", Field::flag)?,
             label: table.optional("label", Field::text)?,
             origin: table.optional("origin", Field::text)?,
+            overrides: table.optional("overrides", overrides)?,
         }),
     })
+}
+
+fn overrides(field: Field) -> Result<Vec<FieldOverride>, Flaw> {
+    let mut overrides = Vec::new();
+    for item in field.items() {
+        let table = item.table(&["query", "set", "remove"])?;
+        let set = table.or_default("set", Field::members)?.into_iter();
+        let set = set.map(|field| Ok((field.key.to_owned(), field.text()?)));
+        let edit = OverrideEdit::Add(FieldOverride {
+            query: table.required("query")?.text()?,
+            set: set.collect::<Result<_, Flaw>>()?,
+            remove: table.or_default("remove", |field| field.words(|_| Ok::<_, Flaw>(())))?,
+        });
+        publish::edit_overrides(&mut overrides, &[edit]).map_err(|error| item.flaw(error))?;
+    }
+    Ok(overrides)
 }
 
 fn leader(field: Field) -> Result<Reference, Flaw> {

@@ -8,7 +8,7 @@ use crate::ops::key::{self, KeySource, SigningOptions};
 use crate::ops::mirror::{self, NewMirror};
 use crate::ops::package::Queries;
 use crate::ops::publish::{
-    self, ComponentSource, NewPublication, OptionChanges, RunOptions, SourceChange,
+    self, ComponentSource, NewPublication, OptionChanges, OverrideEdit, RunOptions, SourceChange,
 };
 use crate::ops::repo::{self, NewRepo, RepoEdit};
 use crate::ops::snapshot::{self, Contents, MergeRule, NewSnapshot};
@@ -151,6 +151,8 @@ fn publish_options(plan: &PublishPlan) -> OptionChanges {
         label: plan.label.clone(),
         origin: plan.origin.clone(),
         skip_contents: plan.skip_contents,
+        split_contents: plan.split_contents,
+        overrides: (plan.overrides.clone()).map_or(Vec::new(), OverrideEdit::replacing),
         ..OptionChanges::default()
     }
 }

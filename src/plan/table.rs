@@ -61,7 +61,10 @@ impl<'a> Field<'a> {
     }
 
     pub fn number(self) -> Result<u32, Flaw> {
-        self.parsed("a whole number", |text| text.parse().ok())
+        // Python and jq write 3 as `3.0`.
+        self.parsed("a whole number", |text| {
+            text.strip_suffix(".0").unwrap_or(text).parse().ok()
+        })
     }
 
     pub fn flag(self) -> Result<bool, Flaw> {

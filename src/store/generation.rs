@@ -66,6 +66,8 @@ pub enum Cause {
         to: u64,
     },
     Resign,
+    /// Other overrides, for the same packages.
+    Override,
     /// Files that aptly wrote.
     Import,
 }
@@ -111,6 +113,9 @@ pub struct PublishOptions {
     pub skip_contents: bool,
     /// A second Contents, of all components, at the top of `dists/DIST`.
     pub legacy_contents: bool,
+    /// Packages of architecture `all` in a Contents of their own, and not in each of the others.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub split_contents: bool,
     /// A pool of its own for this distribution.
     pub multi_dist: bool,
     pub expose_history: bool,

@@ -6,7 +6,9 @@ use crate::cli::key::SigningArgs;
 use crate::cli::{Context, UsageError};
 use crate::error::Result;
 use crate::format::{Compression, age};
-use crate::ops::publish::{self, ComponentSource, OptionChanges, RunOptions, Superseded};
+use crate::ops::publish::{
+    self, ComponentSource, OptionChanges, OverrideEdit, RunOptions, Superseded,
+};
 use crate::store::Location;
 
 #[derive(Debug, clap::Args)]
@@ -19,6 +21,22 @@ pub struct LocationArgs {
 }
 
 impl LocationArgs {
+    pub fn location(&self) -> Result<Location> {
+        publish::location(&self.prefix, &self.distribution)
+    }
+}
+
+/// A location, for commands that have more arguments after it.
+#[derive(Debug, clap::Args)]
+pub struct TargetArgs {
+    /// The published distribution
+    distribution: String,
+    /// The prefix that it is published under
+    #[arg(long, value_name = "[ENDPOINT:]PREFIX", default_value = ".")]
+    prefix: String,
+}
+
+impl TargetArgs {
     pub fn location(&self) -> Result<Location> {
         publish::location(&self.prefix, &self.distribution)
     }
@@ -59,6 +77,9 @@ pub struct OptionArgs {
     /// Write no Contents indexes
     #[arg(long)]
     skip_contents: Option<bool>,
+    /// List the files of packages for all architectures once, in Contents-all
+    #[arg(long)]
+    split_contents: Option<bool>,
     /// Write no bzip2 indexes
     #[arg(long)]
     skip_bz2: Option<bool>,
@@ -74,11 +95,18 @@ pub struct OptionArgs {
     /// The URL of the prefix, to write the Snapshots field that points apt at its history
     #[arg(long, value_name = "URL")]
     snapshots_url: Option<String>,
+    /// Add an override: 'QUERY => FIELD=VALUE', or 'QUERY => -FIELD' to leave a field out; repeat
+    /// for several
+    #[arg(long = "override", value_name = "OVERRIDE")]
+    overrides: Vec<String>,
 }
 
 impl OptionArgs {
-    pub fn changes(self, context: &Context) -> OptionChanges {
-        OptionChanges {
+    pub fn changes(self, context: &Context) -> Result<OptionChanges> {
+        let overrides = self.overrides.iter();
+        let overrides = overrides.map(|line| publish::parse_override(line).map(OverrideEdit::Add));
+        Ok(OptionChanges {
+            overrides: overrides.collect::<Result<_, _>>()?,
             architectures: context.given_architectures().map(<[String]>::to_vec),
             origin: self.origin,
             label: self.label,
@@ -92,11 +120,12 @@ impl OptionArgs {
             valid_for: self.valid_for,
             acquire_by_hash: self.acquire_by_hash,
             skip_contents: self.skip_contents,
+            split_contents: self.split_contents,
             skip_bz2: self.skip_bz2,
             compression: self.compression,
             multi_dist: self.multi_dist,
             expose_history: self.expose_history,
-        }
+        })
     }
 }
 

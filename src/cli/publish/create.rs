@@ -1,7 +1,10 @@
 use super::arguments::{OptionArgs, RunArgs, components, pair};
+use super::show::print_signers;
 use crate::cli::Context;
+use crate::cli::output::Wording;
+use crate::config::Flavor;
 use crate::error::Result;
-use crate::index::SOURCE;
+use crate::ops::client_setup::AptSource;
 use crate::ops::publish::{self, Description, NewPublication};
 use crate::store::{SourceKind, Storage};
 
@@ -36,32 +39,37 @@ pub fn run(context: &Context, kind: SourceKind, mut args: Args) -> Result<()> {
     let components = components(&args.component);
     let has_prefix = args.names.len() == components.len() + 1;
     let prefix = args.names.pop_if(|_| has_prefix).unwrap_or_default();
-    let mut options = args.options.changes(context);
-    // Scripts pass empty values for these, and still expect what the snapshots' mirrors said.
-    for field in [
-        &mut options.origin,
-        &mut options.not_automatic,
-        &mut options.but_automatic_upgrades,
-    ] {
-        field.take_if(|value| value.is_empty());
-    }
+    let aptly = aptlys_outcome(kind, &args.names);
     let new = NewPublication {
         kind,
         sources: pair(components, args.names)?,
         prefix,
         distribution: args.distribution,
-        options,
+        options: args.options.changes(context)?,
     };
     let published = publish::create(context.shelf()?, &new, &args.run.run())?;
-    context.line(format_args!("Published {published}"))?;
+    let debshelf = format!("Published {published}");
+    context.outcome(Wording { debshelf, aptly })?;
+    print_signers(context, &published)?;
     context.lines(advice(context, &published))
 }
 
+fn aptlys_outcome(kind: SourceKind, names: &[String]) -> String {
+    let what = match kind {
+        SourceKind::Repo => "Local repo",
+        SourceKind::Snapshot => "Snapshot",
+    };
+    match names {
+        [name] => format!("\n{what} {name} has been successfully published."),
+        _ => format!(
+            "\n{what}s {} have been successfully published.",
+            names.join(", ")
+        ),
+    }
+}
+
 fn advice(context: &Context, published: &Description) -> Vec<String> {
-    let (location, current) = (
-        &published.publication.location,
-        &published.publication.current,
-    );
+    let location = &published.publication.location;
     let (program, config) = (context.program(), context.config());
     let mut lines = Vec::new();
     if location.storage == Storage::Root {
@@ -77,20 +85,13 @@ fn advice(context: &Context, published: &Description) -> Vec<String> {
         });
     }
     lines.push("The entry for apt's sources:".to_owned());
-    let components = Vec::from_iter(current.components.keys().map(String::as_str)).join(" ");
-    let entry = format!(
-        "http://SERVER/{} {} {components}",
-        location.directory(),
-        location.distribution
+    let entries = AptSource::from(published.publication.clone()).entries(
+        match config.flavor {
+            Flavor::Debshelf => "http://SERVER",
+            Flavor::Aptly => "http://your-server",
+        },
+        "",
     );
-    lines.push(format!("  deb {entry}"));
-    if current
-        .options
-        .architectures
-        .iter()
-        .any(|name| name == SOURCE)
-    {
-        lines.push(format!("  deb-src {entry}"));
-    }
+    lines.extend(entries.iter().map(|entry| format!("  {entry}")));
     lines
 }

@@ -1,5 +1,6 @@
 use super::arguments::LocationArgs;
 use crate::cli::Context;
+use crate::cli::output::Wording;
 use crate::error::Result;
 use crate::ops::publish::{self, DropOptions};
 
@@ -25,5 +26,8 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         skip_cleanup: args.skip_cleanup,
     };
     publish::drop(context.shelf()?, &location, options)?;
-    context.line(format_args!("Dropped {location}."))
+    context.outcome(Wording {
+        debshelf: format!("Dropped {location}."),
+        aptly: "\nPublished repository has been removed successfully.".to_owned(),
+    })
 }

@@ -43,8 +43,10 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
             sources.join(", "),
         ))?;
         for (sign, labels) in [
-            ('+', generation.added_packages),
-            ('-', generation.removed_packages),
+            ("+", generation.added_packages),
+            ("-", generation.removed_packages),
+            ("+ override", generation.added_overrides),
+            ("- override", generation.removed_overrides),
         ] {
             labels
                 .iter()

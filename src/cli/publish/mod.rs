@@ -5,6 +5,7 @@ mod create;
 mod drop;
 mod history;
 mod list;
+mod overrides;
 mod remove;
 mod resign;
 mod rollback;
@@ -29,6 +30,7 @@ enum Command {
     Drop(drop::Args),
     History(history::Args),
     List(list::Args),
+    Override(overrides::Args),
     Remove(remove::Args),
     /// Publish local repos, one for each component
     ///
@@ -51,6 +53,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         Command::Drop(args) => drop::run(context, args),
         Command::History(args) => history::run(context, args),
         Command::List(args) => list::run(context, args),
+        Command::Override(args) => overrides::run(context, args),
         Command::Remove(args) => remove::run(context, args),
         Command::Repo(args) => create::run(context, SourceKind::Repo, args),
         Command::Resign(args) => resign::run(context, args),

@@ -1,4 +1,5 @@
 use super::arguments::{LocationArgs, RerunArgs, components};
+use super::show::print_signers;
 use crate::cli::Context;
 use crate::error::Result;
 use crate::ops::publish::{self, OptionChanges, SourceChange};
@@ -22,5 +23,6 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         OptionChanges::default(),
     );
     let updated = publish::update(context.shelf()?, &location, &sources, &changes, &run)?;
-    context.line(format_args!("Updated {updated}"))
+    context.line(format_args!("Updated {updated}"))?;
+    print_signers(context, &updated)
 }

@@ -1,4 +1,5 @@
 use super::arguments::{LocationArgs, RerunArgs};
+use super::show::print_signers;
 use crate::cli::Context;
 use crate::error::Result;
 use crate::ops::publish::{self, RollbackTo};
@@ -35,5 +36,5 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
             current.number
         ))?;
     }
-    Ok(())
+    print_signers(context, &restored)
 }

@@ -1,10 +1,10 @@
 use super::arguments::LocationArgs;
 use crate::cli::Context;
 use crate::error::Result;
-use crate::ops::publish::{self, SourceJson};
+use crate::ops::publish::{self, Description, SourceJson, override_lines};
 use crate::store::SourceKind;
 
-/// Show a publication's architectures and sources
+/// Show a publication's architectures, sources, signers and overrides
 #[derive(Debug, clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -16,7 +16,7 @@ pub struct Args {
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let described = publish::show(context.shelf()?, &args.location.location()?)?;
-    let shown = described.to_json();
+    let shown = described.to_full_json(context.shelf()?)?;
     if args.json {
         return context.json(&shown);
     }
@@ -28,7 +28,29 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         format!("Distribution: {}", shown.distribution),
         format!("Architectures: {}", shown.architectures.join(" ")),
     ])?;
-    print_sources(context, described.publication.source_kind, &shown.sources)
+    if shown.split_contents {
+        context.line("Contents: split")?;
+    }
+    print_sources(context, described.publication.source_kind, &shown.sources)?;
+    if let Some(signers) = &shown.signers {
+        let signers = signers.iter().map(ToString::to_string);
+        print_section(context, "Signed by:", signers.collect())?;
+    }
+    let overrides = &described.publication.current.options.overrides;
+    print_section(context, "Overrides:", override_lines(overrides))
+}
+
+fn print_section(context: &Context, heading: &str, lines: Vec<String>) -> Result<()> {
+    if !lines.is_empty() {
+        context.line(heading)?;
+    }
+    context.lines(lines.iter().map(|line| format!("  {line}")))
+}
+
+/// Names the keys that have just signed.
+pub fn print_signers(context: &Context, published: &Description) -> Result<()> {
+    let signers = published.signers(context.shelf()?)?;
+    context.lines(signers.iter().map(|signer| format!("Signed by {signer}")))
 }
 
 pub fn print_sources(context: &Context, kind: SourceKind, sources: &[SourceJson]) -> Result<()> {

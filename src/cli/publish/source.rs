@@ -1,8 +1,10 @@
-use super::arguments::{components, pair};
+use super::arguments::{TargetArgs, components, pair};
 use super::show::print_sources;
 use crate::cli::Context;
+use crate::cli::output::Wording;
 use crate::error::Result;
 use crate::ops::publish::{self, ComponentSource, SourceEdit};
+use crate::store::Location;
 
 /// Stage changes to a publication's components, for `publish update` to apply
 #[derive(Debug, clap::Args)]
@@ -35,11 +37,8 @@ enum Command {
 
 #[derive(Debug, clap::Args)]
 struct Target {
-    /// The published distribution
-    distribution: String,
-    /// The prefix that it is published under
-    #[arg(long, value_name = "[ENDPOINT:]PREFIX", default_value = ".")]
-    prefix: String,
+    #[command(flatten)]
+    location: TargetArgs,
     /// The components, with commas between
     #[arg(
         long,
@@ -74,7 +73,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         Command::Remove(target) => (SourceEdit::Remove(components(&target.component)), target),
         Command::Drop(target) => (SourceEdit::Drop, target),
         Command::List { target, json } => {
-            let location = publish::location(&target.prefix, &target.distribution)?;
+            let location = target.location.location()?;
             let (kind, sources) = publish::staged(context.shelf()?, &location)?;
             return if json {
                 context.json(&sources)
@@ -83,15 +82,46 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
             };
         }
     };
-    let location = publish::location(&target.prefix, &target.distribution)?;
+    let location = target.location.location()?;
+    let aptlys = aptlys_lines(context, &location, &edit)?;
     let is_drop = matches!(edit, SourceEdit::Drop);
     publish::stage(context.shelf()?, &location, &[edit])?;
+    aptlys
+        .iter()
+        .try_for_each(|line| context.aptly_line(line))?;
     if is_drop {
-        return context.line(format_args!("Nothing is staged for {location} now."));
+        return context.outcome(Wording {
+            debshelf: format!("Nothing is staged for {location} now."),
+            aptly: "Source changes have been removed successfully.".to_owned(),
+        });
     }
     let (program, prefix) = (context.program(), location.storage_prefix());
     context.line(format_args!(
         "Staged. `{program} publish update {} {prefix}` applies it.",
         location.distribution
     ))
+}
+
+/// What aptly says of each component. Ask before the edit, while a removed one has its source.
+fn aptlys_lines(context: &Context, location: &Location, edit: &SourceEdit) -> Result<Vec<String>> {
+    let (kind, before) = publish::next_sources(context.shelf()?, location)?;
+    let line = |verb: &str, component: &str, name: &str| {
+        format!(
+            "{verb} component '{component}' with source '{name}' [{}]...",
+            kind.word()
+        )
+    };
+    let each = |verb, pairs: &[ComponentSource]| {
+        let lines = pairs.iter().map(|it| line(verb, &it.component, &it.name));
+        lines.collect()
+    };
+    Ok(match edit {
+        SourceEdit::Add(pairs) | SourceEdit::Replace(pairs) => each("Adding", pairs),
+        SourceEdit::Update(pairs) | SourceEdit::Set(pairs) => each("Updating", pairs),
+        SourceEdit::Remove(components) => (components.iter())
+            .filter_map(|name| before.iter().find(|it| it.component == *name))
+            .map(|it| line("Removing", &it.component, &it.name))
+            .collect(),
+        SourceEdit::Drop => Vec::new(),
+    })
 }

@@ -1,5 +1,7 @@
 use super::arguments::{OptionArgs, RerunArgs, components, pair};
+use super::show::print_signers;
 use crate::cli::Context;
+use crate::cli::output::Wording;
 use crate::error::Result;
 use crate::ops::publish::{self, SourceChange};
 
@@ -37,7 +39,13 @@ pub fn run(context: &Context, mut args: Args) -> Result<()> {
     };
     let location = publish::location(&prefix, &args.distribution)?;
     let sources = SourceChange::Switch(pair(components, args.names)?);
-    let (changes, run) = (args.options.changes(context), args.run.run()?);
+    let (changes, run) = (args.options.changes(context)?, args.run.run()?);
     let switched = publish::update(context.shelf()?, &location, &sources, &changes, &run)?;
-    context.line(format_args!("Switched {switched}"))
+    context.outcome(Wording {
+        debshelf: format!("Switched {switched}"),
+        aptly: format!(
+            "\nPublished snapshot repository {switched} has been successfully switched to new source."
+        ),
+    })?;
+    print_signers(context, &switched)
 }

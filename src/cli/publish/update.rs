@@ -1,11 +1,14 @@
 use super::arguments::{LocationArgs, OptionArgs, RerunArgs};
+use super::show::print_signers;
 use crate::cli::Context;
+use crate::cli::output::Wording;
 use crate::error::Result;
 use crate::ops::publish::{self, SourceChange};
 
 /// Publish the repos as they are now, and apply staged source changes
 ///
-/// Options that are not given stay as they were. -architectures changes the architectures.
+/// Options that are not given stay as they were. -architectures changes the architectures, but
+/// is ignored under the name aptly.
 #[derive(Debug, clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -20,8 +23,13 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     let (location, run) = (args.location.location()?, args.run.run()?);
     let (sources, changes) = (
         SourceChange::Refresh(Vec::new()),
-        args.options.changes(context),
+        args.options.changes(context)?,
     );
     let updated = publish::update(context.shelf()?, &location, &sources, &changes, &run)?;
-    context.line(format_args!("Updated {updated}"))
+    let kind = updated.publication.source_kind.word();
+    context.outcome(Wording {
+        debshelf: format!("Updated {updated}"),
+        aptly: format!("\nPublished {kind} repository {updated} has been updated successfully."),
+    })?;
+    print_signers(context, &updated)
 }

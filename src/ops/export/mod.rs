@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 pub use catch_up::{Behind, behind, catch_up, catch_up_on};
 
 use super::Shelf;
-use crate::config::Config;
+use crate::config::{Config, Flavor};
 use crate::error::{Error, ErrorKind, Failure, Result, ResultExt};
 use crate::export::{Destination, Export, Options, Overwrite, Purpose, Scrutiny, split_endpoint};
 pub use crate::export::{Kind, LinkMethod, Outcome};
@@ -140,7 +140,12 @@ pub fn after_publish(shelf: &Shelf, location: &Location, force_overwrite: bool) 
         },
         dry_run: false,
     };
-    job.run(options).map(drop)
+    let lock = job.lock()?;
+    job.run_locked(&lock, options)?;
+    match shelf.config.flavor {
+        Flavor::Aptly => job.export().leave_aptlys_directories(location),
+        Flavor::Debshelf => Ok(()),
+    }
 }
 
 /// Makes sure that the files of a publication which is about to be dropped are not forgotten.

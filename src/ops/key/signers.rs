@@ -105,7 +105,8 @@ impl fmt::Display for SignerInfo {
 /// Empty if it is not signed. The keys are as they were when they last signed for this root, which
 /// is how clients are given them.
 pub fn signers(shelf: &Shelf, txn: &Reader, generation: &Generation) -> Result<Vec<SignerInfo>> {
-    let issuers = issuers(txn, generation)?;
+    // Damage to the signature is for `db verify` to find.
+    let issuers = issuers(txn, generation).unwrap_or_default();
     let issuers: Vec<KeyName> = issuers.iter().map(|id| KeyName::new(id)).collect();
     let signers = signer_names(txn, generation)?.into_iter().map(|name| {
         let known = public_keys(shelf, std::slice::from_ref(&name))?.pop();

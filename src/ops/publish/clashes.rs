@@ -1,16 +1,15 @@
 //! A pool path never gets other bytes in silence: clients, proxies and the other publications of
 //! the prefix all expect the old ones.
 
-use jiff::Timestamp;
-
 use super::PublishError;
 use super::grace::{PoolChanges, line_at};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{Package, PackageKey};
 use crate::index::listing::{FILES, Line};
-use crate::index::{ListedFile, Placement};
+use crate::index::{ListedFile, Owner, Placement, Until};
 use crate::ops::Shelf;
 use crate::store::{ListingId, Location, Publication, Reader, Repo, SourceId};
+use crate::view::Node;
 
 /// Refuses the first clash, or with `force` warns of each. Returns whether there was one.
 pub(super) fn check(
@@ -29,12 +28,11 @@ pub(super) fn check(
         Some(clash) => Err(Error::from(clash)),
         None => Ok(()),
     };
-    let now = shelf.now();
     let (gone, came) = changes.lines();
     for line in &came {
         report(within(*line)?)?;
         if let Some(before) = line_at(&gone, line.path) {
-            report(between(before, ListedFile::all(*line), now)?)?;
+            report(between(shelf, location, before, ListedFile::all(*line))?)?;
         }
     }
     let txn = shelf.store.read()?;
@@ -48,7 +46,9 @@ pub(super) fn check(
                     &listing,
                     &came,
                     |line| line.path,
-                    |line, published| report(between(published, ListedFile::all(*line), now)?),
+                    |line, published| {
+                        report(between(shelf, location, published, ListedFile::all(*line))?)
+                    },
                 )
             });
             match joined {
@@ -94,9 +94,13 @@ pub fn check_additions(
                     &wanted,
                     |(path, ..)| path.as_bytes(),
                     |(_, entry, index), published| {
+                        if gets_own_directory(txn, repo, added[*index].0, published)? {
+                            return Ok(());
+                        }
                         let entries = ListedFile::parse(entry.as_bytes()).map(Ok).into_iter();
                         clashes.extend(
-                            between(published, entries, now)?.map(|clash| (*index, clash.into())),
+                            between(shelf, &publication.location, published, entries)?
+                                .map(|clash| (*index, clash.into())),
                         );
                         Ok(())
                     },
@@ -107,6 +111,34 @@ pub fn check_additions(
     clashes.sort_by_key(|(index, _)| *index);
     clashes.dedup_by_key(|(index, _)| *index);
     Ok(clashes)
+}
+
+/// Whether the path is that of another epoch of the package, which the repo holds and will keep.
+/// The two are then published apart.
+fn gets_own_directory(
+    txn: &Reader,
+    repo: &Repo,
+    new: &PackageKey,
+    published: Line,
+) -> Result<bool> {
+    for entry in ListedFile::all(published) {
+        let entry = entry?;
+        let (Owner::Package(owner), Until::Superseded) = (entry.owner, entry.until) else {
+            continue;
+        };
+        let owner = PackageKey::from_stored(owner);
+        let is_sibling =
+            (owner.name(), owner.arch()) == (new.name(), new.arch()) && epoch(&owner) != epoch(new);
+        if is_sibling && repo.retention.is_none() && txn.edition_in(&repo.refs, &owner)?.is_some() {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+fn epoch(key: &PackageKey) -> &str {
+    let epoch = key.version().split_once(':');
+    epoch.map_or("", |(epoch, _)| epoch.trim_start_matches('0'))
 }
 
 fn listings(publication: &Publication, with_current: bool) -> impl Iterator<Item = ListingId> {
@@ -133,9 +165,10 @@ fn within(line: Line) -> Result<Option<PublishError>> {
 }
 
 fn between<'e>(
+    shelf: &Shelf,
+    location: &Location,
     published: Line,
     mut new: impl Iterator<Item = Result<ListedFile<'e>>>,
-    now: Timestamp,
 ) -> Result<Option<PublishError>> {
     // Installer images are outside the pool, and are meant to be replaced.
     let Some(new) = new
@@ -146,13 +179,26 @@ fn between<'e>(
         return Ok(None);
     };
     let mut reachable: Vec<ListedFile> = ListedFile::all(published).collect::<Result<_>>()?;
-    reachable.retain(|entry| entry.is_reachable(now));
-    if reachable.iter().any(|entry| entry.same_bytes(&new)) {
-        return Ok(None);
+    reachable.retain(|entry| entry.is_reachable(shelf.now()));
+    let path = String::from_utf8_lossy(published.path).into_owned();
+    if reachable.iter().all(|entry| !entry.same_bytes(&new))
+        && let Some(old) = reachable.first()
+        && !is_served(shelf, location, &path, &new)?
+    {
+        return Ok(Some(PublishError::Overwrite {
+            path,
+            published: old.describe(),
+            new: new.describe(),
+        }));
     }
-    Ok(reachable.first().map(|old| PublishError::Overwrite {
-        path: String::from_utf8_lossy(published.path).into_owned(),
-        published: old.describe(),
-        new: new.describe(),
-    }))
+    Ok(None)
+}
+
+/// Whether clients get these bytes already, since another publication has put them there by force.
+fn is_served(shelf: &Shelf, location: &Location, path: &str, new: &ListedFile) -> Result<bool> {
+    let path = format!("{}/{path}", location.directory());
+    let found = shelf
+        .view(&location.storage)
+        .lookup(path.trim_start_matches('/'))?;
+    Ok(matches!(found, Some(Node::File(file)) if file.id.to_string() == new.sum))
 }

@@ -3,15 +3,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::draft::Draft;
-use super::options::sort_set;
+use super::inherit::{ignore_empty_fields, inherit_fields, warn_of_disputes};
 use super::sources::{ComponentSource, Inputs, Source};
 use super::transaction::PublishTransaction;
-use super::{Description, OptionChanges, PublishError, RunOptions, default_options, location};
+use super::{
+    Description, OptionChanges, PublishError, RunOptions, architectures, default_options, location,
+    overrides,
+};
 use crate::error::Result;
-use crate::format::{PackageKey, names};
-use crate::index::{ALL, SOURCE};
+use crate::format::names;
 use crate::ops::Shelf;
-use crate::store::{Cause, Publication, Reader, ReleaseFields, Snapshot, SourceKind};
+use crate::store::{Cause, Publication, Reader, SourceKind};
 
 #[derive(Debug, Clone)]
 pub struct NewPublication {
@@ -47,15 +49,18 @@ pub fn create(shelf: &Shelf, new: &NewPublication, run: &RunOptions) -> Result<D
         }
     }
     let mut options = default_options(&shelf.config);
-    inherit_fields(&mut options.fields, &snapshots);
+    inherit_fields(shelf, &mut options.fields, &snapshots);
     let mut changes = new.options.clone();
+    ignore_empty_fields(&mut changes);
     if changes.architectures.as_ref().is_none_or(Vec::is_empty) {
         changes.architectures = Some(shelf.config.architectures.clone());
     }
     changes.apply(&mut options, &shelf.config)?;
     if options.architectures.is_empty() {
-        options.architectures = find_architectures(shelf, &txn, &inputs)?;
+        options.architectures = architectures::find(shelf, &txn, &inputs)?;
     }
+    warn_of_disputes(shelf, &options.fields, &snapshots);
+    overrides::warn_of_unmatched(shelf, &txn, &inputs, &[], &options.overrides)?;
     drop(txn);
 
     let indexes = transaction.build(&options, &inputs, None)?;
@@ -123,36 +128,4 @@ fn guess_names<'n>(
 
 fn only<T: Ord>(mut set: BTreeSet<T>) -> Option<T> {
     set.pop_first().filter(|_| set.is_empty())
-}
-
-/// What the snapshots' mirrors all said of themselves.
-fn inherit_fields(fields: &mut ReleaseFields, snapshots: &[Snapshot]) {
-    let agreed = |field: fn(&Snapshot) -> &String| {
-        let value = only(snapshots.iter().map(field).collect());
-        value
-            .filter(|value| !value.contains(char::is_control))
-            .cloned()
-            .unwrap_or_default()
-    };
-    fields.origin = agreed(|snapshot| &snapshot.origin);
-    fields.not_automatic = agreed(|snapshot| &snapshot.not_automatic);
-    fields.but_automatic_upgrades = agreed(|snapshot| &snapshot.but_automatic_upgrades);
-}
-
-fn find_architectures(shelf: &Shelf, txn: &Reader, inputs: &Inputs) -> Result<Vec<String>> {
-    let mut found = BTreeSet::new();
-    for input in inputs.values() {
-        let keys = txn.key_texts(&input.refs)?.into_iter();
-        found.extend(keys.map(PackageKey::arch_in));
-    }
-    found.remove(ALL);
-    let mut found: Vec<String> = found.into_iter().map(str::to_owned).collect();
-    if found.iter().all(|name| name == SOURCE) {
-        found.extend(shelf.config.default_architecture.clone());
-    }
-    if found.is_empty() {
-        return Err(PublishError::NoArchitectures.into());
-    }
-    sort_set(&mut found);
-    Ok(found)
 }

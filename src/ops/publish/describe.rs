@@ -5,9 +5,12 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::OverrideJson;
 use super::sources::Source;
+use crate::config::Flavor;
 use crate::error::Result;
 use crate::ops::Shelf;
+use crate::ops::key::{self, SignerInfo};
 use crate::store::{Location, Publication, Reader, SourceKind};
 
 /// A publication, with what its sources are called today. It displays as a line of `publish list`.
@@ -38,12 +41,19 @@ pub struct PublicationJson {
     pub multi_dist: bool,
     pub not_automatic: String,
     pub origin: String,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub overrides: Vec<OverrideJson>,
     pub path: String,
     pub prefix: String,
     pub signed_by: String,
+    /// The keys that signed it. Not in lists, and not under the name aptly.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub signers: Option<Vec<SignerInfo>>,
     pub skip_contents: bool,
     pub source_kind: String,
     pub sources: Vec<SourceJson>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub split_contents: bool,
     pub storage: String,
     pub suite: String,
     pub version: String,
@@ -97,6 +107,20 @@ pub fn describe(txn: &Reader, publication: Publication) -> Result<Description> {
 }
 
 impl Description {
+    /// Empty if it is not signed.
+    pub fn signers(&self, shelf: &Shelf) -> Result<Vec<SignerInfo>> {
+        key::signers(shelf, &shelf.store.read()?, &self.publication.current)
+    }
+
+    /// [`Self::to_json`] with the signers, unless aptly's fields alone are expected.
+    pub fn to_full_json(&self, shelf: &Shelf) -> Result<PublicationJson> {
+        let signers = (shelf.config.flavor == Flavor::Debshelf).then(|| self.signers(shelf));
+        Ok(PublicationJson {
+            signers: signers.transpose()?,
+            ..self.to_json()
+        })
+    }
+
     pub fn to_json(&self) -> PublicationJson {
         let location = self.publication.location.clone();
         let options = self.publication.current.options.clone();
@@ -112,11 +136,14 @@ impl Description {
             multi_dist: options.multi_dist,
             not_automatic: fields.not_automatic,
             origin: fields.origin,
+            overrides: options.overrides.iter().map(Into::into).collect(),
             prefix: location.prefix,
+            signers: None,
             signed_by: fields.signed_by,
             skip_contents: options.skip_contents,
             source_kind: self.publication.source_kind.word().to_owned(),
             sources: self.sources.clone(),
+            split_contents: options.split_contents,
             storage: location.storage.into(),
             suite: fields.suite,
             version: fields.version,

@@ -142,7 +142,7 @@ fn count_changes(
                 .map_or(&nothing, |component| &component.refs)
         });
         // An unreadable old list must not stand in the way of publishing a sound one.
-        let diff = txn.diff(from, to).unwrap_or_default();
+        let diff = txn.diff(from, to).unwrap_or_default().of_packages();
         generation.added += diff.added.len() as u64;
         generation.removed += diff.removed.len() as u64;
     }

@@ -122,16 +122,22 @@ pub(super) fn relist(
             changes.extend(for_packages.map(|until| keep_in_grace(line.path, entry, until)));
         }
     }
+    let directory = format!("dists/{}/", publication.location.distribution);
     let [before, after] = [previous, &publication.current].map(|generation| {
-        let directory = format!("dists/{}/", publication.location.distribution);
         let files = release::by_hash_files(generation);
         files
             .map(|(path, file)| (directory.clone() + &path, file))
             .collect::<BTreeMap<_, _>>()
     });
+    // Without a grace period, a component that is removed goes whole.
+    let removed = previous.components.keys();
+    let removed = removed
+        .filter(|name| timed.is_none() && !publication.current.components.contains_key(*name));
+    let removed = Vec::from_iter(removed.map(|name| format!("{directory}{name}/")));
+    let goes_now = |path: &str| removed.iter().any(|component| path.starts_with(component));
     for (path, file) in before
         .into_iter()
-        .filter(|(path, _)| !after.contains_key(path))
+        .filter(|(path, _)| !after.contains_key(path) && !goes_now(path))
     {
         let entry = ListedFile {
             sum: &file.sums.sha256.unwrap_or(file.layout.0).to_string(),

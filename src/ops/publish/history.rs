@@ -8,7 +8,8 @@ use super::dates::{self, Dating};
 use super::draft::Draft;
 use super::transaction::PublishTransaction;
 use super::{
-    Description, OptionChanges, PublishError, RunOptions, SourceJson, Superseded, inputs_of,
+    Description, OptionChanges, OverrideJson, PublishError, RunOptions, SourceJson, Superseded,
+    inputs_of, override_lines,
 };
 use crate::error::{Result, ResultExt};
 use crate::format::PackageKey;
@@ -26,7 +27,7 @@ pub struct GenerationJson {
     /// The same time, as a directory of `history/`.
     pub snapshot_id: String,
     pub current: bool,
-    /// `publish`, `update`, `rollback to N`, `resign` or `import`.
+    /// `publish`, `update`, `rollback to N`, `resign`, `override` or `import`.
     pub cause: String,
     pub sources: Vec<SourceJson>,
     pub packages: usize,
@@ -37,6 +38,13 @@ pub struct GenerationJson {
     pub added_packages: Vec<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub removed_packages: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub overrides: Vec<OverrideJson>,
+    /// How they differ from those of the kept generation before, a line for each field.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub added_overrides: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub removed_overrides: Vec<String>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -93,6 +101,8 @@ pub fn history(
     for (at, generation) in generations.iter().enumerate() {
         let mut json = to_json(generation);
         let before = at.checked_sub(1).map(|at| &generations[at]);
+        json.added_overrides = overrides_only_in(Some(generation), before);
+        json.removed_overrides = overrides_only_in(before, Some(generation));
         let before = before.filter(|before| before.superseded == Some(generation.created));
         if with_packages && (before.is_some() || generation.number == 1) {
             json.added_packages = only_in(&txn, Some(generation), before)?;
@@ -112,10 +122,17 @@ fn only_in(
     for (name, component) in one.iter().flat_map(|one| &one.components) {
         let other = other.and_then(|other| other.components.get(name));
         let diff = txn.diff(other.map_or(&nothing, |other| &other.refs), &component.refs)?;
-        labels.extend(diff.added.iter().map(PackageKey::label));
+        labels.extend(diff.of_packages().added.iter().map(PackageKey::label));
     }
     labels.sort();
     Ok(labels)
+}
+
+fn overrides_only_in(one: Option<&Generation>, other: Option<&Generation>) -> Vec<String> {
+    let [mut lines, others] =
+        [one, other].map(|it| override_lines(it.into_iter().flat_map(|it| &it.options.overrides)));
+    lines.retain(|line| !others.contains(line));
+    lines
 }
 
 fn to_json(generation: &Generation) -> GenerationJson {
@@ -136,6 +153,7 @@ fn to_json(generation: &Generation) -> GenerationJson {
             Cause::Update => "update".to_owned(),
             Cause::Rollback { to } => format!("rollback to {to}"),
             Cause::Resign => "resign".to_owned(),
+            Cause::Override => "override".to_owned(),
             Cause::Import => "import".to_owned(),
         },
         sources: sources.collect(),
@@ -144,6 +162,14 @@ fn to_json(generation: &Generation) -> GenerationJson {
         removed: generation.removed,
         added_packages: Vec::new(),
         removed_packages: Vec::new(),
+        overrides: generation
+            .options
+            .overrides
+            .iter()
+            .map(Into::into)
+            .collect(),
+        added_overrides: Vec::new(),
+        removed_overrides: Vec::new(),
     }
 }
 

@@ -5,6 +5,7 @@
 //! the old state whole.
 
 mod adopt;
+mod architectures;
 mod clashes;
 mod create;
 mod dates;
@@ -14,8 +15,10 @@ mod drop;
 mod error;
 mod grace;
 mod history;
+mod inherit;
 mod location;
 mod options;
+mod overrides;
 mod retention;
 mod signing;
 mod sources;
@@ -35,9 +38,12 @@ pub use history::{
 };
 pub use location::{location, split_prefix};
 pub use options::{OptionChanges, default_options};
+pub use overrides::{
+    OverrideEdit, OverrideJson, edit_overrides, override_lines, parse_assignments, parse_override,
+};
 pub use signing::SignWhen;
 pub use sources::ComponentSource;
 pub(super) use sources::inputs_of;
-pub use staged::{SourceEdit, stage, staged};
+pub use staged::{SourceEdit, next_sources, stage, staged};
 pub use transaction::{RunOptions, Superseded};
-pub use update::{SourceChange, lags, update, update_for_repo};
+pub use update::{SourceChange, change_overrides, lags, update, update_for_repo};

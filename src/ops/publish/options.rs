@@ -2,7 +2,7 @@
 
 use jiff::SignedDuration;
 
-use super::PublishError;
+use super::{OverrideEdit, PublishError, edit_overrides};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::format::{Compression, names};
@@ -30,10 +30,12 @@ pub struct OptionChanges {
     pub valid_for: Option<SignedDuration>,
     pub acquire_by_hash: Option<bool>,
     pub skip_contents: Option<bool>,
+    pub split_contents: Option<bool>,
     pub skip_bz2: Option<bool>,
     pub compression: Option<Vec<Compression>>,
     pub multi_dist: Option<bool>,
     pub expose_history: Option<bool>,
+    pub overrides: Vec<OverrideEdit>,
 }
 
 /// The options of a new publication, with no architectures yet.
@@ -49,6 +51,7 @@ pub fn default_options(config: &Config) -> PublishOptions {
         acquire_by_hash: config.acquire_by_hash,
         skip_contents: config.skip_contents_publishing,
         legacy_contents: config.legacy_contents,
+        split_contents: false,
         multi_dist: false,
         expose_history: false,
         compression: config.index_compression.clone(),
@@ -77,6 +80,7 @@ fn refuse(what: &'static str, value: impl ToString, reason: &'static str) -> Err
 impl OptionChanges {
     pub(super) fn apply(&self, options: &mut PublishOptions, config: &Config) -> Result<()> {
         self.apply_fields(&mut options.fields)?;
+        edit_overrides(&mut options.overrides, &self.overrides)?;
         if let Some(architectures) = self
             .architectures
             .as_ref()
@@ -98,6 +102,7 @@ impl OptionChanges {
         for (change, option) in [
             (self.acquire_by_hash, &mut options.acquire_by_hash),
             (self.skip_contents, &mut options.skip_contents),
+            (self.split_contents, &mut options.split_contents),
             (self.multi_dist, &mut options.multi_dist),
             (self.expose_history, &mut options.expose_history),
         ] {

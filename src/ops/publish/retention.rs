@@ -64,6 +64,6 @@ fn shows_more(txn: &Writer, old: &Generation, current: &Generation) -> bool {
             .get(name)
             .map_or(&nothing, |component| &component.refs);
         !txn.diff(&component.refs, now)
-            .is_ok_and(|diff| diff.removed.is_empty())
+            .is_ok_and(|diff| diff.of_packages().removed.is_empty())
     })
 }

@@ -100,7 +100,7 @@ impl LastSigning {
         let before = self.keys.join(", ");
         let Some(signer) = signer else {
             return Some(format!(
-                "was signed by {before}, and is unsigned now, since the config turns signing off"
+                "it was signed by {before}, and is unsigned now, since the config turns signing off"
             ));
         };
         let signs = |name: &String| {
@@ -109,7 +109,9 @@ impl LastSigning {
         };
         (!self.keys.iter().any(signs)).then(|| {
             let now = signer.key_ids().join(", ");
-            format!("was signed by {before}, and is now signed by {now}, which clients must trust")
+            format!(
+                "it was signed by {before}, and is now signed by {now}, which clients must trust"
+            )
         })
     }
 }

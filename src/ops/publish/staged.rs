@@ -60,6 +60,15 @@ pub fn staged(shelf: &Shelf, location: &Location) -> Result<(SourceKind, Vec<Sou
     Ok((publication.source_kind, sources.collect::<Result<_>>()?))
 }
 
+/// What is staged, or else the current sources.
+pub fn next_sources(shelf: &Shelf, location: &Location) -> Result<(SourceKind, Vec<SourceJson>)> {
+    let current = super::show(shelf, location)?;
+    match current.publication.staged {
+        Some(_) => staged(shelf, location),
+        None => Ok((current.publication.source_kind, current.sources)),
+    }
+}
+
 pub(super) fn edit_sources(
     txn: &Reader,
     kind: SourceKind,

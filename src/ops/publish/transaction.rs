@@ -12,6 +12,7 @@ use crate::error::{ErrorKind, Result};
 use crate::index::{Builder, Indexes, PendingWrites};
 use crate::ops::key::{SigningOptions, signer};
 use crate::ops::{Shelf, db, export};
+use crate::report::Tally;
 use crate::sign::Signer;
 use crate::store::{
     Cause, Generation, KeyChoice, Location, Lock, Publication, PublishOptions, Writer,
@@ -69,8 +70,8 @@ pub(super) struct PublishTransaction<'t> {
     run: &'t RunOptions,
     signer: Option<Signer>,
     key_choice: KeyChoice,
-    /// How the signers differ from the last ones, if nobody asked for that.
-    surprise: Option<String>,
+    /// They are true only once it is committed.
+    warnings: Vec<String>,
     pending: PendingWrites<'t>,
     _hold: Lock,
     _lock: Lock,
@@ -93,7 +94,7 @@ impl<'t> PublishTransaction<'t> {
                     location,
                     run,
                     key_choice: last.next_choice(shelf, &options, signer.as_ref()),
-                    surprise: last.surprise(&run.signing, signer.as_ref()),
+                    warnings: Vec::from_iter(last.surprise(&run.signing, signer.as_ref())),
                     signer,
                     pending: PendingWrites::new(&shelf.store),
                     _hold: shelf.hold()?,
@@ -101,6 +102,10 @@ impl<'t> PublishTransaction<'t> {
                 });
             }
         }
+    }
+
+    pub fn warn_once_committed(&mut self, warning: String) {
+        self.warnings.push(warning);
     }
 
     fn builder<'b>(&'b self, options: &'b PublishOptions) -> Builder<'b> {
@@ -114,7 +119,9 @@ impl<'t> PublishTransaction<'t> {
         inputs: &Inputs,
         previous: Option<&Generation>,
     ) -> Result<Indexes> {
-        match self.builder(options).build(inputs, previous) {
+        let packages = inputs.values().map(|input| input.refs.len() as u64).sum();
+        let tally = self.shelf.reporter.tally(Tally::Packages, packages);
+        let built = match self.builder(options).build(inputs, previous) {
             // The damage may be in index data alone, which can be made again.
             Err(error) if error.kind() == ErrorKind::Damaged && previous.is_some() => {
                 self.pending = PendingWrites::from_scratch(&self.shelf.store);
@@ -125,7 +132,8 @@ impl<'t> PublishTransaction<'t> {
                 Ok(indexes)
             }
             built => built,
-        }
+        };
+        built.inspect(|_| tally.advance(packages))
     }
 
     /// Dates and signs a draft, as the successor of `previous`.
@@ -184,8 +192,8 @@ impl<'t> PublishTransaction<'t> {
         // Under the hold: mounts get to open files that are in use before anything is removed.
         announce(shelf.root());
         let location = self.location;
-        if let Some(surprise) = &self.surprise {
-            shelf.reporter.warning(&format!("{location} {surprise}"));
+        for warning in &self.warnings {
+            shelf.reporter.warning(&format!("{location}: {warning}"));
         }
         signing::warn_of_expiry(shelf, &description.publication.current);
         drop(self);

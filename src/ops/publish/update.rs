@@ -3,20 +3,20 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::draft::Draft;
-use super::options::sort_set;
+use super::inherit::warn_of_disputes;
 use super::sources::{ComponentSource, Inputs, Source};
 use super::staged::{SourceEdit, edit_sources};
 use super::transaction::PublishTransaction;
 use super::{
-    Description, OptionChanges, PublishError, RunOptions, inputs_of, is_only_export_behind,
+    Description, OptionChanges, OverrideEdit, PublishError, RunOptions, architectures, inputs_of,
+    is_only_export_behind, overrides,
 };
+use crate::config::Flavor;
 use crate::error::{Result, ResultExt};
-use crate::index::{ALL, matches_architecture};
 use crate::ops::key::SigningOptions;
 use crate::ops::{Shelf, export};
 use crate::store::{
-    Cause, Generation, Location, Publication, PublishOptions, Reader, RefList, Repo, RepoId,
-    SourceId, SourceKind,
+    Cause, Generation, Location, Publication, Reader, Repo, RepoId, Snapshot, SourceId, SourceKind,
 };
 
 /// Which sources an update publishes.
@@ -33,6 +33,8 @@ pub enum SourceChange {
     Remove(Vec<String>),
     /// Publishes this repo as it is now, and leaves the other components as they are.
     Repo(RepoId),
+    /// Shows the packages that are published now.
+    Keep,
 }
 
 pub fn update(
@@ -54,12 +56,27 @@ pub fn update(
     }
     let previous = publication.current.clone();
     let mut options = previous.options.clone();
-    changes.apply(&mut options, &shelf.config)?;
-    meet_new_architectures(shelf, &txn, &mut options, &previous, &inputs);
+    heeded(shelf, sources, changes, &previous).apply(&mut options, &shelf.config)?;
+    architectures::meet_new(shelf, &txn, &mut options, &previous, &inputs);
+    warn_of_disputes(
+        shelf,
+        &options.fields,
+        &new_snapshots(&txn, &previous, &inputs)?,
+    );
+    let before = &previous.options;
+    overrides::warn_of_unmatched(shelf, &txn, &inputs, &before.overrides, &options.overrides)?;
     drop(txn);
 
     let indexes = transaction.build(&options, &inputs, Some(&previous))?;
-    let cause = Cause::Update;
+    if let Some(removed) =
+        architectures::describe_removed(&before.architectures, &options.architectures)
+    {
+        transaction.warn_once_committed(removed);
+    }
+    let cause = match sources {
+        SourceChange::Keep => Cause::Override,
+        _ => Cause::Update,
+    };
     transaction.supersede(
         publication,
         Draft {
@@ -68,6 +85,66 @@ pub fn update(
             indexes,
         },
     )
+}
+
+/// Publishes the same packages with other overrides, signed as before.
+pub fn change_overrides(
+    shelf: &Shelf,
+    location: &Location,
+    overrides: Vec<OverrideEdit>,
+    run: &RunOptions,
+) -> Result<Description> {
+    let changes = OptionChanges {
+        overrides,
+        ..OptionChanges::default()
+    };
+    update(
+        shelf,
+        location,
+        &SourceChange::Keep,
+        &changes,
+        &run.signed_as_before(),
+    )
+}
+
+/// aptly ignores architectures in an update or a switch, so its scripts pass any that they like.
+fn heeded(
+    shelf: &Shelf,
+    sources: &SourceChange,
+    changes: &OptionChanges,
+    previous: &Generation,
+) -> OptionChanges {
+    let mut changes = changes.clone();
+    let ignores = shelf.config.flavor == Flavor::Aptly
+        && matches!(sources, SourceChange::Refresh(_) | SourceChange::Switch(_));
+    let published = &previous.options.architectures;
+    if let Some(given) = changes.architectures.take_if(|_| ignores)
+        && given.iter().any(|name| !published.contains(name))
+    {
+        let published = published.join(", ");
+        shelf.reporter.notice(&format!(
+            "The architectures stay {published}: as in aptly, an update does not change them."
+        ));
+    }
+    changes
+}
+
+/// All the snapshots of `inputs`, if any of them is not published yet.
+fn new_snapshots(txn: &Reader, previous: &Generation, inputs: &Inputs) -> Result<Vec<Snapshot>> {
+    let shown = |name| previous.components.get(name).map(|it| it.source);
+    if inputs
+        .iter()
+        .all(|(name, input)| shown(name) == Some(input.source))
+    {
+        return Ok(Vec::new());
+    }
+    let mut snapshots = Vec::new();
+    for input in inputs.values() {
+        if let Some(Source::Snapshot(snapshot)) = Source::by_id(txn, input.source)? {
+            snapshots.push(snapshot);
+        }
+    }
+    Ok(snapshots)
 }
 
 /// Updates each publication that lags behind the repo, signing it as it was signed unless `signing`
@@ -170,6 +247,7 @@ fn choose_inputs(
                 }
             }
         }
+        SourceChange::Keep => {}
         SourceChange::Repo(id) => {
             fresh = current.clone();
             fresh.retain(|_, source| *source == SourceId::Repo(*id));
@@ -188,42 +266,4 @@ fn choose_inputs(
         .backed_out
         .retain(|name, _| inputs.contains_key(name));
     Ok(inputs)
-}
-
-/// Adds the architectures of new packages if they were never chosen, and else says what is left out.
-fn meet_new_architectures(
-    shelf: &Shelf,
-    txn: &Reader,
-    options: &mut PublishOptions,
-    previous: &Generation,
-    inputs: &Inputs,
-) {
-    let nothing = RefList::default();
-    let mut unpublished = BTreeSet::new();
-    for (name, input) in inputs {
-        let before = previous
-            .components
-            .get(name)
-            .map_or(&nothing, |component| &component.refs);
-        // The build reports a list that cannot be read.
-        for key in txn.diff(before, &input.refs).unwrap_or_default().added {
-            if !options
-                .architectures
-                .iter()
-                .any(|index| matches_architecture(key.arch(), index))
-            {
-                unpublished.insert(key.arch().to_owned());
-            }
-        }
-    }
-    if options.follow_architectures {
-        unpublished.remove(ALL);
-        options.architectures.extend(unpublished);
-        sort_set(&mut options.architectures);
-    } else if !unpublished.is_empty() {
-        let names = Vec::from_iter(unpublished).join(", ");
-        shelf.reporter.notice(&format!(
-            "New packages for {names} are left out; `publish update -architectures` changes what is published."
-        ));
-    }
 }

@@ -84,6 +84,8 @@ impl<'p> Decider<'_, 'p> {
             || (!declared.is_empty() && declared != actual)
             || differs(&plan.label, &options.fields.label)
             || differs(&plan.origin, &options.fields.origin)
+            || differs(&plan.overrides, &options.overrides)
+            || differs(&plan.split_contents, &options.split_contents)
             || differs(&plan.skip_contents, &options.skip_contents)
             || plan
                 .gpg_key

@@ -146,3 +146,89 @@ fn options_keys_and_an_endpoint_reach_the_release() {
         release(&server, directory)
     );
 }
+
+#[test]
+fn overrides_come_with_a_publication_or_through_their_own_routes() {
+    let sandbox = serving_sandbox();
+    let server = Server::start(&sandbox);
+    server.create_repo("main", &[Deb::new("app", "1.0")]);
+    let phased = |value: Value| json!({"Query": "app (= 1.0)", "Set": {"Phased-Update-Percentage": value}, "Remove": []});
+    let body = json!({"SourceKind": "local", "Sources": [{"Name": "main"}], "Overrides": [phased(json!(10))]});
+    let created = server.expect(201, "POST /api/publish", body);
+    assert_eq!(created["Overrides"], json!([phased(json!("10"))]));
+    assert_eq!(
+        created["Signers"][0]["Fingerprint"],
+        sandbox.lines("key list -raw")[0]
+    );
+
+    let overrides = |method: &str| format!("{method} {AT}/overrides");
+    let index = || http_get(format!("{}/repos/-/{PACKAGES}", server.url)).text();
+    server.expect(201, &overrides("POST"), phased(json!("50")));
+    server.ok(&format!("PUT {AT}"));
+    assert_eq!(server.ok(&overrides("GET")), json!([phased(json!("50"))]));
+    assert_contains(index(), "Phased-Update-Percentage: 50\n");
+
+    let refusal = server.refused(400, &overrides("POST"), phased(json!(101)));
+    assert_contains(refusal, "0 to 100");
+    server.refused(
+        400,
+        &overrides("POST"),
+        json!({"Query": "app", "Remove": ["Size"]}),
+    );
+    server.refused(400, &overrides("PUT"), json!({}));
+    server.refused(400, &overrides("DELETE"), Value::Null);
+    server.refused(404, &overrides("DELETE"), json!({"Query": "other"}));
+    assert_eq!(
+        server.ok(&format!("{}?Query=app%20(%3D%201.0)", overrides("DELETE"))),
+        json!([])
+    );
+    assert_lacks(index(), "Phased");
+
+    let all = json!({"Overrides": [{"Query": "Name", "Remove": ["Maintainer"]}]});
+    server.expect(200, &overrides("PUT"), all);
+    assert_lacks(index(), "Maintainer");
+}
+
+#[test]
+fn as_aptly_the_update_routes_ignore_architectures() {
+    let sandbox = Sandbox::as_aptly().with_config(json!({"gpgDisableSign": true}));
+    let server = Server::start(&sandbox);
+    server.create_repo("main", &[Deb::new("app", "1.0")]);
+    server.publish(":.", "main");
+    for line in [format!("PUT {AT}"), format!("POST {AT}/update")] {
+        let updated = server.expect(200, &line, json!({"Architectures": ["arm64"]}));
+        assert_eq!(updated["Architectures"], json!(["amd64"]));
+        assert!(sandbox.root().join("public").join(PACKAGES).exists());
+    }
+}
+
+#[test]
+fn changes_to_a_publication_that_is_still_queued_wait_for_it() {
+    let sandbox = serving_sandbox();
+    let server = Server::start(&sandbox);
+    for repo in ["one", "two"] {
+        server.create_repo(repo, &[Deb::new(repo, "1.0")]);
+    }
+    let config = debshelf::config::Config::defaults(Default::default(), sandbox.root());
+    let shelf =
+        debshelf::ops::Shelf::open(config, std::sync::Arc::new(debshelf::report::LogReporter));
+    let stall = shelf.unwrap().lock("publish .").unwrap();
+    let submit = |line: &str, body| server.expect(202, &format!("{line}?_async=1"), body);
+    let body = json!({"SourceKind": "local", "Sources": [{"Name": "one", "Component": "main"}], "Distribution": "stable"});
+    assert_eq!(
+        submit("POST /api/publish/:.", body)["Name"],
+        r#"Publish local repository :./stable with components "main" and sources "one""#
+    );
+    submit(
+        &format!("POST {AT}/sources"),
+        json!({"Component": "extra", "Name": "two"}),
+    );
+    submit(&format!("PUT {AT}"), Value::Null);
+    server.refused(404, "PUT /api/publish/:./other?_async=1", Value::Null);
+    drop(stall);
+    server.ok("GET /api/tasks-wait");
+    assert_contains(
+        release(&server, "-/dists/stable"),
+        "Components: extra main\n",
+    );
+}

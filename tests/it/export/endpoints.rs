@@ -1,5 +1,6 @@
 //! `ROOT/public` and `filesystem:` endpoints, which publishing keeps in sync.
 
+use super::servers::{Kind, Store};
 use super::*;
 
 fn with_endpoint(keys: Value) -> Sandbox {
@@ -182,4 +183,130 @@ fn a_public_directory_that_aptly_wrote_is_taken_over_in_place() {
         Vec::from_iter(read_tree(public).keys()),
         ["pool/main/a/app/own.deb"]
     );
+}
+
+/// A script edits and signs what is published at `target`, whose files `get` and `put` reach.
+fn sign_by_hand_publish_others_and_drop(
+    sandbox: &Sandbox,
+    target: &str,
+    url: &str,
+    get: &dyn Fn(&str) -> Option<Vec<u8>>,
+    put: &dyn Fn(&str, &[u8]),
+) {
+    let key = GpgKey::generate(sandbox, "script");
+    let run = |command: &str| sandbox.ok(format!("publish {command} {target}"));
+    run("repo -skip-signing main");
+    let release = [
+        &b"Note: edited\n"[..],
+        &get("dists/stable/Release").unwrap(),
+    ]
+    .concat();
+    put("dists/stable/Release", &release);
+    put("dists/stable/Release.gpg", &key.sign_detached(&release));
+    put(IN_RELEASE, &key.clearsign(&release));
+    put("dists/stable/main/notes", b"by hand");
+    put("dists/stable-notes", b"by hand");
+
+    run("repo -distribution=stable/updates main");
+    run("repo -distribution=testing main");
+    run("drop testing");
+    assert_eq!(get("dists/stable/Release").unwrap(), release);
+    let apt = Apt::new().signed(format!("{url} stable main"), &key.keyring);
+    apt.update();
+
+    run("drop stable");
+    for gone in ["Release", "Release.gpg", "InRelease", "main/notes"] {
+        assert_eq!(get(&format!("dists/stable/{gone}")), None, "{gone}");
+    }
+    for stays in ["dists/stable-notes", "dists/stable/updates/InRelease", APP] {
+        assert!(get(stays).is_some(), "{stays}");
+    }
+}
+
+#[test]
+fn a_publish_touches_only_its_own_distribution_and_a_drop_takes_it_whole() {
+    let as_aptly = stocked(Sandbox::as_aptly());
+    let endpoint = with_endpoint(json!({}));
+    for (sandbox, target, root) in [
+        (&as_aptly, ".", as_aptly.root().join("public")),
+        (&endpoint, "filesystem:www:a/b", endpoint.path("www/a/b")),
+    ] {
+        sign_by_hand_publish_others_and_drop(
+            sandbox,
+            target,
+            &format!("file:{}", root.display()),
+            &|path| fs::read(root.join(path)).ok(),
+            &|path, bytes| drop(write_file(root.join(path), bytes)),
+        );
+        assert!(!root.join("dists/stable/main").exists());
+    }
+}
+
+#[test]
+fn so_it_is_in_each_object_store() {
+    for kind in [Kind::S3, Kind::Azure, Kind::Gcs, Kind::Swift] {
+        let store = Store::start(kind);
+        sign_by_hand_publish_others_and_drop(
+            &store.sandbox(json!({})),
+            &store.name(),
+            &store.url(),
+            &|path| store.has(path).then(|| store.get(path).text().into()),
+            &|path, bytes| store.put(path, bytes),
+        );
+    }
+}
+
+#[test]
+fn an_edit_lasts_until_its_own_publication_is_published_or_an_export_is_asked_for() {
+    let sandbox = stocked(Sandbox::as_aptly());
+    sandbox.set_env("SOURCE_DATE_EPOCH", "1700000000");
+    let public = sandbox.root().join("public");
+    let path = public.join("dists/stable/Release");
+    sandbox.ok("publish repo -skip-signing main");
+    sandbox.ok("publish repo -distribution=other main");
+    let published = sandbox.read(&path);
+    sandbox.write(&path, published.replace("Origin: .", "Origin: X"));
+    sandbox.ok("publish update -skip-signing stable");
+    assert_eq!(sandbox.read(&path), published);
+
+    sandbox.write(&path, "edited");
+    fs::remove_dir_all(sandbox.root().join("exports")).unwrap();
+    sandbox.ok(format!("export -force-overwrite {}", public.display()));
+    assert_eq!(sandbox.read(&path), published);
+
+    // With its Release gone there is nothing left to spare.
+    fs::remove_dir_all(public.join("dists")).unwrap();
+    sandbox.ok("publish update other");
+    assert_eq!(sandbox.read(&path), published);
+}
+
+#[test]
+fn a_drop_follows_no_link_and_leaves_a_distribution_that_it_never_wrote() {
+    let sandbox = with_endpoint(json!({}));
+    sandbox.write(format!("www/{APP}"), "another root's");
+    sandbox.write("www/dists/stable/Release", "another root's");
+    sandbox.fails("publish repo main filesystem:www:");
+    sandbox.ok("publish drop stable filesystem:www:");
+    assert_eq!(read_tree(sandbox.path("www")).len(), 2);
+
+    sandbox.ok("publish repo main filesystem:www:own");
+    let outside = sandbox.write("outside/file", "stays");
+    let dists = sandbox.path("www/own/dists/stable");
+    std::os::unix::fs::symlink(sandbox.path("outside"), dists.join("link")).unwrap();
+    fs::create_dir_all(dists.join("empty/inside")).unwrap();
+    sandbox.ok("publish drop stable filesystem:www:own");
+    assert!(outside.exists() && !sandbox.path("www/own").exists());
+}
+
+#[test]
+fn as_aptly_a_prefix_always_has_a_pool_and_a_removed_component_goes_whole() {
+    let sandbox = stocked(Sandbox::as_aptly());
+    let prefix = sandbox.root().join("public/p");
+    sandbox.ok("repo create empty");
+    sandbox.ok("publish repo -acquire-by-hash -component=main,extra empty main p");
+    sandbox.ok("publish remove -component=extra stable p");
+    assert!(!prefix.join("dists/stable/extra").exists());
+    assert_eq!(fs::read_dir(prefix.join("pool")).unwrap().count(), 0);
+    sandbox.ok("publish drop stable p");
+    assert_eq!(fs::read_dir(prefix).unwrap().count(), 0);
 }

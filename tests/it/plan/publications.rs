@@ -160,3 +160,32 @@ fn an_export_that_failed_is_made_up_for() {
         "Package: app",
     );
 }
+
+#[test]
+fn overrides_are_brought_in_line_only_where_the_plan_names_them() {
+    let plan = |rest: &str| publication("live", &format!("repo = 'own'\n{rest}"));
+    let phased = |percentage: u8| {
+        plan(&format!(
+            "overrides = [{{ query = 'app', set = {{ phased-update-percentage = {percentage} }} }},\n\
+             {{ query = 'app', remove = 'Maintainer' }}]"
+        ))
+    };
+    let sandbox = local_site(&phased(10));
+    let apply = |text: String| {
+        sandbox.write("plan.toml", text);
+        sandbox.lines("apply plan.toml").len()
+    };
+    let index = || published(&sandbox, &format!("live/{PACKAGES}"));
+    assert_eq!([apply(phased(10)), apply(phased(10))], [1, 0]);
+    assert_contains(index(), "Phased-Update-Percentage: 10\n");
+    assert_lacks(index(), "Maintainer");
+    assert_eq!([apply(phased(50)), apply(plan(""))], [1, 0]);
+    assert_contains(index(), "Phased-Update-Percentage: 50\n");
+    assert_eq!(apply(plan("overrides = []")), 1);
+    assert_lacks(index(), "Phased");
+
+    sandbox.write("plan.toml", phased(200));
+    let refusal = sandbox.fails("apply plan.toml").stderr;
+    assert_contains(&refusal, "line 6");
+    assert_contains(&refusal, "0 to 100");
+}

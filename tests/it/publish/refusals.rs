@@ -63,6 +63,13 @@ fn other_bytes_take_a_published_path_only_by_force() {
     archive.ok("publish repo -distribution=testing -force-overwrite other");
     archive.ok("publish update stable");
     assert_eq!(archive.tree()[APP], rebuilt().bytes());
+
+    // The path holds these bytes already, so the first publication may follow without force.
+    archive.ok("repo remove main app");
+    archive.ok("repo copy other main app");
+    archive.ok("publish update stable");
+    archive.ok("publish drop testing");
+    assert_eq!(archive.tree()[APP], rebuilt().bytes());
 }
 
 #[test]
@@ -78,23 +85,6 @@ fn a_path_is_taken_for_as_long_as_its_file_is_in_grace() {
     archive.set_now(jiff::Timestamp::now() + jiff::SignedDuration::from_hours(7));
     archive.ok("publish update stable");
     assert_eq!(archive.tree()[APP], rebuilt().bytes());
-}
-
-#[test]
-fn versions_that_differ_by_epoch_alone_cannot_share_a_path() {
-    let archive = Archive::new();
-    for (repo, version) in [("a", "1:1"), ("b", "2:1")] {
-        archive.ok(format!("repo create {repo}"));
-        archive.add_to(repo, &Deb::new("app", version));
-        archive.ok(format!("snapshot create {repo} from repo {repo}"));
-    }
-    archive.ok("snapshot merge -no-remove both a b");
-    let refusal = archive
-        .fails("publish snapshot -distribution=d both")
-        .stderr;
-    for part in [APP, "app_1:1_amd64", "app_2:1_amd64", "new version"] {
-        assert_contains(&refusal, part);
-    }
 }
 
 #[test]

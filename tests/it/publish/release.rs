@@ -1,8 +1,6 @@
 //! Release: its fields, dates and signatures.
 
-use crate::support::*;
-
-const RELEASE: &str = "dists/stable/Release";
+use super::*;
 
 #[test]
 fn flags_become_fields_and_stay() {

@@ -3,12 +3,15 @@
 use std::path::PathBuf;
 
 use super::*;
+use crate::error::ErrorKind;
 use crate::format::Compression;
+use crate::ops::Shelf;
 use crate::ops::key::SigningOptions;
 use crate::ops::publish::{
-    self, ComponentSource, Description, OptionChanges, RunOptions, Superseded,
+    self, ComponentSource, Description, OptionChanges, OverrideEdit, OverrideJson, RunOptions,
+    Superseded,
 };
-use crate::store::{Location, SourceKind};
+use crate::store::{Location, Repo, Snapshot, SourceKind};
 
 #[derive(Deserialize, ToSchema)]
 #[serde(rename_all = "PascalCase")]
@@ -59,6 +62,8 @@ pub struct PublishSettings {
     signed_by: Option<String>,
     acquire_by_hash: Option<bool>,
     skip_contents: Option<bool>,
+    /// List the files of packages for all architectures once, in Contents-all.
+    split_contents: Option<bool>,
     skip_bz2: Option<bool>,
     multi_dist: Option<bool>,
     /// Any of gz, xz, zst and bz2.
@@ -68,6 +73,8 @@ pub struct PublishSettings {
     expose_history: Option<bool>,
     #[serde(rename = "SnapshotsURL")]
     snapshots_url: Option<String>,
+    /// All of the overrides, in place of those that it has.
+    overrides: Option<Vec<OverrideJson>>,
 }
 
 pub fn pairs(sources: Vec<Source>) -> Vec<ComponentSource> {
@@ -143,12 +150,16 @@ pub fn settings(call: &Call) -> Answer<OptionChanges> {
         valid_for: duration("ValidFor", &body.valid_for.unwrap_or_default())?,
         acquire_by_hash: body.acquire_by_hash,
         skip_contents: body.skip_contents,
+        split_contents: body.split_contents,
         skip_bz2: body.skip_bz2,
         compression: compression
             .transpose()
             .map_err(|error| ApiError::bad_request(format_args!("Compression: {error}")))?,
         multi_dist: body.multi_dist,
         expose_history: body.expose_history,
+        overrides: body.overrides.map_or(Vec::new(), |overrides| {
+            OverrideEdit::replacing(overrides.into_iter().map(Into::into))
+        }),
     })
 }
 
@@ -173,30 +184,89 @@ pub fn existing_publication(call: &Call) -> Answer<Description> {
     Ok(publish::show(call.shelf(), &location(call)?)?)
 }
 
-pub fn source_resource(kind: SourceKind, name: &str) -> Resource {
+fn source_resource(kind: SourceKind, name: &str) -> Resource {
     match kind {
         SourceKind::Repo => Resource::Repo(name.to_owned()),
         SourceKind::Snapshot => Resource::Snapshot(name.to_owned()),
     }
 }
 
-/// A publication and its sources: a job on it also waits for earlier changes to those.
-pub fn held_resources(current: &Description) -> Vec<Resource> {
-    let publication = &current.publication;
-    let sources = current
-        .sources
-        .iter()
-        .map(|source| source_resource(publication.source_kind, &source.name));
-    sources
-        .chain([Resource::Publication(publication.location.clone())])
-        .collect()
+/// The sources' resources. Each source must exist, or be on its way.
+pub fn existing_sources(
+    call: &Call,
+    kind: SourceKind,
+    pairs: &[ComponentSource],
+) -> Answer<Vec<Resource>> {
+    let resource = |ComponentSource { name, .. }: &ComponentSource| match kind {
+        SourceKind::Repo => existing::<Repo>(call, name).map(Resource::Repo),
+        SourceKind::Snapshot => existing::<Snapshot>(call, name).map(Resource::Snapshot),
+    };
+    pairs.iter().map(resource).collect()
 }
 
-pub fn task_name(verb: &str, current: &Description) -> String {
-    let publication = &current.publication;
-    format!(
-        "{verb} published {} repository {}",
-        publication.source_kind.word(),
-        publication.location
-    )
+/// The publication that a job is to change, with its sources: the job waits for earlier changes to
+/// those too.
+pub struct Target {
+    pub location: Location,
+    /// `None` while an earlier task may still make the publication, or make it anew.
+    pub kind: Option<SourceKind>,
+    /// As far as it is known, for the task's name.
+    word: Option<&'static str>,
+    resources: Vec<Resource>,
+}
+
+impl Target {
+    pub fn of(call: &Call) -> Answer<Self> {
+        let location = location(call)?;
+        let own = Resource::Publication(location.clone());
+        let is_pending = call.is_pending(&own);
+        let current = match publish::show(call.shelf(), &location) {
+            Err(error) if is_pending && error.kind() == ErrorKind::NotFound => None,
+            current => Some(current?),
+        };
+        let kind = current.as_ref().map(|it| it.publication.source_kind);
+        let mut resources = Vec::new();
+        if let Some((current, kind)) = current.zip(kind) {
+            let staged = publish::staged(call.shelf(), &location).map(|(_, staged)| staged);
+            for source in current.sources.iter().chain(staged.iter().flatten()) {
+                resources.push(source_resource(kind, &source.name));
+            }
+        }
+        resources.push(own);
+        Ok(Self {
+            location,
+            kind: kind.filter(|_| !is_pending),
+            word: kind.map(SourceKind::word),
+            resources,
+        })
+    }
+
+    /// Makes the job wait for sources that its body names.
+    pub fn with_sources<'n>(mut self, names: impl IntoIterator<Item = &'n String>) -> Self {
+        let kinds = [SourceKind::Repo, SourceKind::Snapshot].into_iter();
+        let kinds = kinds.filter(|kind| self.kind.is_none_or(|own| own == *kind));
+        let named = names
+            .into_iter()
+            .flat_map(|name| kinds.clone().map(|kind| source_resource(kind, name)));
+        let named = Vec::from_iter(named);
+        self.resources.extend(named);
+        self
+    }
+
+    pub fn job(
+        self,
+        verb: &str,
+        work: impl FnOnce(&Shelf, &Location) -> Answer + Send + 'static,
+    ) -> Job {
+        let location = self.location;
+        let kind = self.word.map_or(String::new(), |word| format!("{word} "));
+        let name = format!("{verb} published {kind}repository {location}");
+        let mut resources = Vec::new();
+        for resource in self.resources {
+            if !resources.contains(&resource) {
+                resources.push(resource);
+            }
+        }
+        Job::new(name, resources, move |shelf| work(shelf, &location))
+    }
 }

@@ -1,8 +1,6 @@
 //! Staging changes to a publication's sources, for its next update.
 
-use super::publish_bodies::{
-    Source, existing_publication, held_resources, location, pairs, task_name, unescaped,
-};
+use super::publish_bodies::{Source, Target, location, pairs, unescaped};
 use super::*;
 use crate::ops::Shelf;
 use crate::ops::publish::{self, PublishError, SourceEdit, SourceJson};
@@ -23,32 +21,32 @@ pub fn routes() -> Vec<Route> {
         staging(
             "POST /api/publish/{prefix}/{distribution}/sources",
             add,
-            "SourceEdit a new component",
+            "Stage a new component",
         )
         .body(one::<Source>)
         .status(201),
         staging(
             "PUT /api/publish/{prefix}/{distribution}/sources",
             replace,
-            "SourceEdit these components and no others",
+            "Stage these components and no others",
         )
         .body(list_of::<Source>)
         .returns(list_of::<SourceJson>),
         staging(
             "DELETE /api/publish/{prefix}/{distribution}/sources",
-            |call| stage(call, SourceEdit::Drop),
+            |call| Ok(stage(Target::of(call)?, SourceEdit::Drop)),
             "Forget what is staged",
         ),
         staging(
             "PUT /api/publish/{prefix}/{distribution}/sources/{component}",
             change,
-            "SourceEdit another source or name for a component",
+            "Stage another source or name for a component",
         )
         .body(one::<SourceJson>),
         staging(
             "DELETE /api/publish/{prefix}/{distribution}/sources/{component}",
             remove,
-            "SourceEdit the removal of a component",
+            "Stage the removal of a component",
         ),
     ]
 }
@@ -57,22 +55,8 @@ fn staged(shelf: &Shelf, location: &Location) -> Answer {
     Reply::json(&publish::staged(shelf, location)?.1)
 }
 
-fn job(
-    call: &Call,
-    work: impl FnOnce(&Shelf, &Location) -> Answer + Send + 'static,
-) -> Answer<Job> {
-    let current = existing_publication(call)?;
-    let (name, resources) = (
-        task_name("SourceEdit sources of", &current),
-        held_resources(&current),
-    );
-    Ok(Job::new(name, resources, move |shelf| {
-        work(shelf, &current.publication.location)
-    }))
-}
-
-fn stage(call: &Call, edit: SourceEdit) -> Answer<Job> {
-    job(call, move |shelf, location| {
+fn stage(target: Target, edit: SourceEdit) -> Job {
+    target.job("Update", move |shelf, location| {
         publish::stage(shelf, location, &[edit])?;
         Reply::empty()
     })
@@ -83,30 +67,32 @@ fn list(call: &Call) -> Answer {
 }
 
 fn add(call: &Call) -> Answer<Job> {
-    stage(call, SourceEdit::Add(pairs(vec![call.body()?])))
+    let source: Source = call.body()?;
+    let target = Target::of(call)?.with_sources([&source.name]);
+    Ok(stage(target, SourceEdit::Add(pairs(vec![source]))))
 }
 
 fn remove(call: &Call) -> Answer<Job> {
-    stage(call, SourceEdit::Remove(vec![unescaped(call, "component")]))
+    let edit = SourceEdit::Remove(vec![unescaped(call, "component")]);
+    Ok(stage(Target::of(call)?, edit))
 }
 
 fn replace(call: &Call) -> Answer<Job> {
-    let edit = SourceEdit::Replace(pairs(call.body()?));
-    job(call, move |shelf, location| {
-        publish::stage(shelf, location, &[edit])?;
+    let sources = pairs(call.body()?);
+    let target = Target::of(call)?.with_sources(sources.iter().map(|source| &source.name));
+    Ok(target.job("Update", move |shelf, location| {
+        publish::stage(shelf, location, &[SourceEdit::Replace(sources)])?;
         staged(shelf, location)
-    })
+    }))
 }
 
 /// Whichever of Component and Name is left out stays as it is.
 fn change(call: &Call) -> Answer<Job> {
     let (body, component): (SourceJson, _) = (call.body()?, unescaped(call, "component"));
-    job(call, move |shelf, location| {
-        let current = publish::show(shelf, location)?;
-        let sources = match current.publication.staged {
-            Some(_) => publish::staged(shelf, location)?.1,
-            None => current.sources,
-        };
+    let target =
+        Target::of(call)?.with_sources([&body.name].into_iter().filter(|it| !it.is_empty()));
+    Ok(target.job("Update", move |shelf, location| {
+        let (_, sources) = publish::next_sources(shelf, location)?;
         let before = sources
             .into_iter()
             .find(|source| source.component == component);
@@ -124,5 +110,5 @@ fn change(call: &Call) -> Answer<Job> {
             ],
         )?;
         Reply::empty()
-    })
+    }))
 }

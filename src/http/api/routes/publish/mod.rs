@@ -1,16 +1,18 @@
 //! Publishing, and a publication's history.
 
+mod overrides;
+
 use super::publish_bodies::{
-    PublishRun, PublishSettings, Source, existing_publication, held_resources, location, pairs,
-    run, settings, source_resource, task_name, unescaped,
+    PublishRun, PublishSettings, Source, Target, existing_publication, existing_sources, location,
+    pairs, run, settings, unescaped,
 };
 use super::*;
 use crate::ops::Shelf;
 use crate::ops::publish::{
-    self, ComponentSource, Description, DropOptions, GenerationJson, NewPublication,
-    PublicationJson, RollbackTo, SourceChange,
+    self, Dating, Description, DropOptions, GenerationJson, NewPublication, PublicationJson,
+    PublishError, RollbackTo, SourceChange,
 };
-use crate::store::{Location, Repo, Snapshot, SourceKind};
+use crate::store::{Location, SourceKind};
 
 pub fn routes() -> Vec<Route> {
     let publishing = |line, handler, summary| {
@@ -25,7 +27,7 @@ pub fn routes() -> Vec<Route> {
             .status(201)
             .errors(&[(409, 400)])
     };
-    vec![
+    let mut routes = vec![
         Route::new("GET /api/publish", Read, Direct(list), "List publications")
             .returns(list_of::<PublicationJson>),
         creating("POST /api/publish", "Publish under the default prefix"),
@@ -93,7 +95,9 @@ pub fn routes() -> Vec<Route> {
             "Renew the dates and signatures",
         )
         .body(one::<Renewal>),
-    ]
+    ];
+    routes.extend(overrides::routes());
+    routes
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -132,13 +136,12 @@ struct Removal {
 #[serde(rename_all = "PascalCase")]
 struct Rollback {
     /// A generation's number, or a time. By default the previous generation.
-    to: Option<Target>,
+    to: Option<RollbackTarget>,
 }
 
 #[derive(Deserialize, ToSchema)]
 #[serde(untagged)]
-#[schema(as = RollbackTarget)]
-enum Target {
+enum RollbackTarget {
     Number(u64),
     Text(String),
 }
@@ -148,6 +151,8 @@ enum Target {
 struct Renewal {
     /// A new period of validity, such as 7d.
     valid_for: String,
+    /// Date it by the clock even if its last date is later.
+    reset_date: bool,
 }
 
 fn list(call: &Call) -> Answer {
@@ -160,7 +165,7 @@ fn list(call: &Call) -> Answer {
 }
 
 fn show(call: &Call) -> Answer {
-    Reply::json(&existing_publication(call)?.to_json())
+    Reply::json(&existing_publication(call)?.to_full_json(call.shelf())?)
 }
 
 fn history(call: &Call) -> Answer {
@@ -171,26 +176,9 @@ fn history(call: &Call) -> Answer {
     )?)
 }
 
-/// The sources' resources. Each source must exist.
-fn sources(call: &Call, kind: SourceKind, pairs: &[ComponentSource]) -> Answer<Vec<Resource>> {
-    let resource = |ComponentSource { name, .. }: &ComponentSource| match kind {
-        SourceKind::Repo => existing::<Repo>(call, name).map(Resource::Repo),
-        SourceKind::Snapshot => existing::<Snapshot>(call, name).map(Resource::Snapshot),
-    };
-    pairs.iter().map(resource).collect()
-}
-
 fn create(call: &Call) -> Answer<Job> {
     let body: PublicationCreation = call.body()?;
-    let mut options = settings(call)?;
-    // Sent empty, these still come from the sources.
-    for field in [
-        &mut options.origin,
-        &mut options.not_automatic,
-        &mut options.but_automatic_upgrades,
-    ] {
-        field.take_if(|text| text.is_empty());
-    }
+    let options = settings(call)?;
     let new = NewPublication {
         kind: match body.source_kind {
             Kind::Local => SourceKind::Repo,
@@ -202,70 +190,81 @@ fn create(call: &Call) -> Answer<Job> {
         options,
     };
     let run = run(call)?;
-    let mut resources = sources(call, new.kind, &new.sources)?;
+    let mut resources = existing_sources(call, new.kind, &new.sources)?;
     let (storage, prefix) = publish::split_prefix(&new.prefix)?;
     let location = Location {
         storage,
         prefix,
         distribution: new.distribution.clone(),
     };
-    let name = format!("Publish {} repository {location}", new.kind.word());
     resources.push(Resource::Publication(location));
-    Ok(Job::new(name, resources, move |shelf| {
-        Reply::json(&publish::create(shelf, &new, &run)?.to_json())
+    Ok(Job::new(creation_name(&new), resources, move |shelf| {
+        Reply::json(&publish::create(shelf, &new, &run)?.to_full_json(shelf)?)
     }))
+}
+
+fn creation_name(new: &NewPublication) -> String {
+    let sources = new.sources.iter();
+    let (components, names): (Vec<&str>, Vec<&str>) = sources
+        .map(|it| (it.component.as_str(), it.name.as_str()))
+        .unzip();
+    format!(
+        r#"Publish {} repository {}/{} with components "{}" and sources "{}""#,
+        new.kind.word(),
+        if new.prefix.is_empty() {
+            "."
+        } else {
+            &new.prefix
+        },
+        new.distribution,
+        components.join(r#"", ""#),
+        names.join(r#"", ""#),
+    )
 }
 
 /// A job that makes a new generation.
 fn republish(
     verb: &str,
-    current: Description,
-    mut resources: Vec<Resource>,
+    target: Target,
     work: impl FnOnce(&Shelf, &Location) -> crate::error::Result<Description> + Send + 'static,
 ) -> Answer<Job> {
-    resources.extend(held_resources(&current));
-    let (name, location) = (task_name(verb, &current), current.publication.location);
-    Ok(Job::new(name, resources, move |shelf| {
-        Reply::json(&work(shelf, &location)?.to_json())
+    Ok(target.job(verb, move |shelf, location| {
+        Reply::json(&work(shelf, location)?.to_full_json(shelf)?)
     }))
 }
 
 fn update(call: &Call) -> Answer<Job> {
     let snapshots = pairs(call.body::<Switch>()?.snapshots);
-    let (settings, run, current) = (settings(call)?, run(call)?, existing_publication(call)?);
-    let (kind, location) = (
-        current.publication.source_kind,
-        &current.publication.location,
-    );
-    if kind == SourceKind::Repo && !snapshots.is_empty() {
-        return Err(publish::PublishError::NotSnapshots(location.clone()).into());
+    let (settings, run, target) = (settings(call)?, run(call)?, Target::of(call)?);
+    let has_snapshots = !snapshots.is_empty();
+    let check_kind = move |kind, location: &Location| match kind {
+        SourceKind::Repo if has_snapshots => Err(PublishError::NotSnapshots(location.clone())),
+        _ => Ok(()),
+    };
+    if let Some(kind) = target.kind {
+        check_kind(kind, &target.location)?;
+        existing_sources(call, kind, &snapshots)?;
     }
-    let mut resources = sources(call, kind, &snapshots)?;
-    if let Ok((_, staged)) = publish::staged(call.shelf(), location) {
-        resources.extend(
-            staged
-                .iter()
-                .map(|source| source_resource(kind, &source.name)),
-        );
-    }
+    let target = target.with_sources(snapshots.iter().map(|source| &source.name));
     let change = match snapshots.iter().any(|source| source.component.is_empty()) {
         true => SourceChange::Switch(snapshots),
         false => SourceChange::Refresh(snapshots),
     };
-    republish("Update", current, resources, move |shelf, location| {
+    republish("Update", target, move |shelf, location| {
+        check_kind(
+            publish::show(shelf, location)?.publication.source_kind,
+            location,
+        )?;
         publish::update(shelf, location, &change, &settings, &run)
     })
 }
 
 fn remove(call: &Call) -> Answer<Job> {
-    let (change, run) = (
-        SourceChange::Remove(call.body::<Removal>()?.components),
-        run(call)?,
-    );
+    let change = SourceChange::Remove(call.body::<Removal>()?.components);
+    let run = run(call)?;
     republish(
         "Remove components from",
-        existing_publication(call)?,
-        Vec::new(),
+        Target::of(call)?,
         move |shelf, location| publish::update(shelf, location, &change, &Default::default(), &run),
     )
 }
@@ -273,45 +272,35 @@ fn remove(call: &Call) -> Answer<Job> {
 fn rollback(call: &Call) -> Answer<Job> {
     let to = match call.body::<Rollback>()?.to {
         None => RollbackTo::Previous,
-        Some(Target::Number(number)) => RollbackTo::Number(number),
-        Some(Target::Text(text)) => text
+        Some(RollbackTarget::Number(number)) => RollbackTo::Number(number),
+        Some(RollbackTarget::Text(text)) => text
             .parse()
             .map_err(|error| ApiError::bad_request(format_args!("To: {error}")))?,
     };
     let run = run(call)?;
-    republish(
-        "Roll back",
-        existing_publication(call)?,
-        Vec::new(),
-        move |shelf, location| publish::rollback(shelf, location, to, &run),
-    )
+    republish("Roll back", Target::of(call)?, move |shelf, location| {
+        publish::rollback(shelf, location, to, &run)
+    })
 }
 
 fn resign(call: &Call) -> Answer<Job> {
-    let (valid_for, run) = (
-        duration("ValidFor", &call.body::<Renewal>()?.valid_for)?,
-        run(call)?,
-    );
-    republish(
-        "Re-sign",
-        existing_publication(call)?,
-        Vec::new(),
-        move |shelf, location| publish::resign(shelf, location, valid_for, &run),
-    )
+    let renewal: Renewal = call.body()?;
+    let (valid_for, mut run) = (duration("ValidFor", &renewal.valid_for)?, run(call)?);
+    if renewal.reset_date {
+        run.dating = Dating::FromClock;
+    }
+    republish("Re-sign", Target::of(call)?, move |shelf, location| {
+        publish::resign(shelf, location, valid_for, &run)
+    })
 }
 
 fn drop(call: &Call) -> Answer<Job> {
-    let current = existing_publication(call)?;
     let options = DropOptions {
         force: call.flag("force"),
         skip_cleanup: call.flag("skipCleanup"),
     };
-    let (name, location) = (
-        task_name("Delete", &current),
-        current.publication.location.clone(),
-    );
-    Ok(Job::new(name, held_resources(&current), move |shelf| {
-        publish::drop(shelf, &location, options)?;
+    Ok(Target::of(call)?.job("Delete", move |shelf, location| {
+        publish::drop(shelf, location, options)?;
         Reply::empty()
     }))
 }
