@@ -1,18 +1,25 @@
 //! Opens files when the kernel first wants their pages, and answers reads.
 
 use std::collections::VecDeque;
+use std::mem;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
-use std::{mem, thread};
 
 use fuser::ReplyData;
 use parking_lot::Mutex;
 use rustix::io::Errno;
+use rustix::process::{Resource, getrlimit};
 
+use crate::ending::Ending;
 use crate::tree::{Result, Tree};
+use crate::workers::Workers;
 
-/// How many handles stay open for the next read, apart from those of departed files.
-const IDLE_HANDLES: usize = 256;
+/// How many handles stay open for the next read, apart from those of departed files. They may be
+/// descriptors, of which they get a quarter at most.
+const IDLE_HANDLES: u64 = 256;
+
+/// How many files that are at hand are opened at once.
+const LOCAL_OPENS: usize = 32;
 
 /// The longest that one failed open answers for later reads.
 const FAILURE_MEMORY: Duration = Duration::from_secs(1);
@@ -59,14 +66,24 @@ impl<T: Tree> Content<T> {
 
 pub(crate) struct Reader<T: Tree> {
     tree: Arc<T>,
+    ending: Arc<Ending>,
+    local_opens: Workers,
+    /// Apart from the others, so that a silent upstream holds up no file that is at hand.
+    fetches: Workers,
+    idle_handles: usize,
     /// Oldest first.
     opened: Mutex<VecDeque<Weak<Content<T>>>>,
 }
 
 impl<T: Tree> Reader<T> {
-    pub(crate) fn new(tree: Arc<T>) -> Self {
+    pub(crate) fn new(tree: Arc<T>, ending: Arc<Ending>) -> Self {
+        let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
         Self {
             tree,
+            ending,
+            local_opens: Workers::default(),
+            fetches: Workers::default(),
+            idle_handles: IDLE_HANDLES.min(descriptors / 4) as usize,
             opened: Mutex::default(),
         }
     }
@@ -100,15 +117,19 @@ impl<T: Tree> Reader<T> {
     }
 
     fn open(self: &Arc<Self>, content: &Arc<Content<T>>, file: T::File) {
+        let (workers, limit) = if self.tree.must_fetch(&file) {
+            (&self.fetches, self.tree.fetch_concurrency())
+        } else {
+            (&self.local_opens, LOCAL_OPENS)
+        };
         let (reader, slow) = (self.clone(), content.clone());
-        let spawned = thread::Builder::new()
-            .name("fuse-open".into())
-            .spawn(move || {
-                let start = Instant::now();
-                let outcome = reader.tree.open(&file);
-                reader.settle(&slow, outcome, start.elapsed());
-            });
-        if spawned.is_err() {
+        let open = move || {
+            let _guard = reader.ending.on_panic();
+            let start = Instant::now();
+            let outcome = reader.tree.open(&file);
+            reader.settle(&slow, outcome, start.elapsed());
+        };
+        if workers.run(limit, open).is_err() {
             self.settle(content, Err(Errno::NOMEM), Duration::ZERO);
         }
     }
@@ -139,7 +160,7 @@ impl<T: Tree> Reader<T> {
     fn close_oldest_for(&self, newest: &Arc<Content<T>>) {
         let mut opened = self.opened.lock();
         opened.push_back(Arc::downgrade(newest));
-        if opened.len() > IDLE_HANDLES {
+        if opened.len() > self.idle_handles {
             let oldest = opened.pop_front().and_then(|oldest| oldest.upgrade());
             drop(opened);
             oldest.inspect(|oldest| oldest.close());

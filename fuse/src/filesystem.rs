@@ -100,6 +100,7 @@ impl<T: Tree> Translator<T> {
     }
 
     fn look_up(&self, parent: u64, name: &OsStr) -> Result<FileAttr> {
+        let _guard = self.state.ending.on_panic();
         let name = name.to_str().ok_or(Errno::NOENT)?;
         let path = join(&self.path_and_parent(parent)?.0, name);
         let _epoch = self.state.epoch.read();
@@ -145,6 +146,7 @@ impl<T: Tree> Translator<T> {
         counted: bool,
         mut add: impl FnMut(&str, &FileAttr, u64) -> bool,
     ) -> Result<()> {
+        let _guard = self.state.ending.on_panic();
         let epoch = self.state.epoch.read();
         let listing = self.listing(ino, handle, offset, *epoch)?;
         let skip = usize::try_from(offset).unwrap_or(usize::MAX);
@@ -194,11 +196,13 @@ impl<T: Tree> Filesystem for Translator<T> {
     }
 
     fn forget(&self, _: &Request, ino: INodeNo, lookups: u64) {
+        let _guard = self.state.ending.on_panic();
         // Bound to a name, so that its handle closes after the table is unlocked.
         let _forgotten = self.state.inodes.lock().forget(ino.0, lookups);
     }
 
     fn getattr(&self, _: &Request, ino: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
+        let _guard = self.state.ending.on_panic();
         let known = self
             .state
             .inodes
@@ -232,6 +236,7 @@ impl<T: Tree> Filesystem for Translator<T> {
         _: Option<LockOwner>,
         reply: ReplyData,
     ) {
+        let _guard = self.state.ending.on_panic();
         let known = self
             .state
             .inodes

@@ -9,6 +9,7 @@
 
 mod cache;
 mod content;
+mod ending;
 mod error;
 mod filesystem;
 mod inodes;
@@ -16,8 +17,10 @@ mod mount;
 mod mount_point;
 mod state;
 mod tree;
+mod workers;
 
 pub use cache::Cache;
+pub use ending::End;
 pub use error::MountError;
 pub use mount::{Mount, Options};
 pub use rustix::io::Errno;

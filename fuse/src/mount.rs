@@ -8,6 +8,7 @@ use std::{io, thread};
 
 use fuser::{Config, MountOption, Session, SessionACL, SessionUnmounter};
 
+use crate::ending::{End, Ending};
 use crate::filesystem::Translator;
 use crate::state::State;
 use crate::{Cache, MountError, Tree, mount_point};
@@ -29,12 +30,12 @@ pub struct Mount {
 impl Mount {
     /// Mounts `tree` on `path`, which is created if need be, and serves it on threads of its own.
     ///
-    /// `on_end` runs once the kernel has let go of the mount, whoever unmounted it.
+    /// `on_end` runs once: when the kernel has let go of the mount, or when serving it has failed.
     pub fn new<T: Tree>(
         tree: T,
         path: &Path,
         options: &Options,
-        on_end: impl FnOnce() + Send + 'static,
+        on_end: impl FnOnce(End) + Send + 'static,
     ) -> Result<(Self, Cache<T>), MountError> {
         File::options()
             .read(true)
@@ -47,7 +48,8 @@ impl Mount {
             source,
         };
 
-        let state = Arc::new(State::new(tree));
+        let ending = Arc::new(Ending::new(on_end));
+        let state = Arc::new(State::new(tree, ending.clone()));
         let mut session = Session::new(Translator::new(state.clone()), &path, &config(options))
             .map_err(|error| refused(name_missing_helper(error)))?;
         let cache = Cache {
@@ -56,10 +58,11 @@ impl Mount {
         };
         let unmounter = session.unmount_callable();
         let serve = move || {
-            if let Err(error) = session.run() {
-                tracing::error!("the mount has failed: {error}");
-            }
-            on_end();
+            let _guard = ending.on_panic();
+            ending.report(match session.run() {
+                Ok(()) => End::Unmounted,
+                Err(error) => End::Failed(error),
+            });
         };
         thread::Builder::new()
             .name("fuse".into())

@@ -5,12 +5,14 @@ use std::sync::Arc;
 use parking_lot::{Mutex, RwLock};
 
 use crate::content::Reader;
+use crate::ending::Ending;
 use crate::inodes::Inodes;
 use crate::tree::Tree;
 
 pub(crate) struct State<T: Tree> {
     pub(crate) tree: Arc<T>,
     pub(crate) reader: Arc<Reader<T>>,
+    pub(crate) ending: Arc<Ending>,
     pub(crate) inodes: Mutex<Inodes<T>>,
     /// Counts refreshes. A request holds it from asking the tree until the answer is in `inodes`,
     /// so a refresh finds there every answer that was given from an older tree.
@@ -18,10 +20,11 @@ pub(crate) struct State<T: Tree> {
 }
 
 impl<T: Tree> State<T> {
-    pub(crate) fn new(tree: T) -> Self {
+    pub(crate) fn new(tree: T, ending: Arc<Ending>) -> Self {
         let tree = Arc::new(tree);
         Self {
-            reader: Arc::new(Reader::new(tree.clone())),
+            reader: Arc::new(Reader::new(tree.clone(), ending.clone())),
+            ending,
             tree,
             inodes: Mutex::new(Inodes::new()),
             epoch: RwLock::new(0),

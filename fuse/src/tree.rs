@@ -28,7 +28,8 @@ pub trait Tree: Send + Sync + 'static {
     /// What it takes to open a file. One is kept for each file that the kernel knows.
     type File: Clone + Send + Sync + 'static;
 
-    /// An open file, which stays readable whatever happens to the tree.
+    /// An open file, which stays readable whatever happens to the tree. Idle ones are kept by
+    /// count, so it should hold little memory.
     type Handle: Send + Sync + 'static;
 
     fn lookup(&self, path: &str) -> Result<Option<Node<Self::File>>>;
@@ -39,8 +40,14 @@ pub trait Tree: Send + Sync + 'static {
     /// A refresh uses it to keep files that have left the tree.
     fn open_local(&self, file: &Self::File) -> Option<Self::Handle>;
 
-    /// Opens a file however long that takes. It runs on a thread of its own, and once at a time
-    /// for an inode.
+    /// Whether opening the file has to wait for another machine.
+    fn must_fetch(&self, file: &Self::File) -> bool;
+
+    /// How many such files are opened at once. The others wait without a thread.
+    fn fetch_concurrency(&self) -> usize;
+
+    /// Opens a file however long that takes. It holds up no request for anything else, and runs
+    /// once at a time for an inode.
     fn open(&self, file: &Self::File) -> Result<Self::Handle>;
 
     /// Fills `buffer`, which never reaches past the end of the file.

@@ -43,6 +43,19 @@ impl Context {
         })
     }
 
+    /// The config as its file has it now. A file that has gone is an error: the defaults, or the
+    /// next file in the search, are not what the operator meant.
+    pub(super) fn load_again(&self, in_force: &Config) -> Result<Config> {
+        let environment = in_force.environment.clone();
+        let (mut config, warnings) =
+            Config::load(in_force.flavor, environment, in_force.file.as_deref())?;
+        for warning in warnings {
+            tracing::warn!("{warning}");
+        }
+        self.globals.fold_into(&mut config);
+        Ok(config)
+    }
+
     /// For the commands that must work whatever is in the config file.
     pub(super) fn without_config(flavor: Flavor) -> Self {
         Self {

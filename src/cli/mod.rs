@@ -20,6 +20,7 @@ mod publish;
 mod repo;
 mod serve;
 mod snapshot;
+mod status;
 mod task;
 mod terminal;
 mod token;
@@ -95,6 +96,7 @@ enum Command {
     Repo(repo::Args),
     Serve(serve::Args),
     Snapshot(snapshot::Args),
+    Status(status::Args),
     Task(task::Args),
     Token(token::Args),
     Up(up::Args),
@@ -120,6 +122,7 @@ impl Command {
             Self::Repo(args) => repo::run(context, args),
             Self::Serve(args) => serve::run(context, args),
             Self::Snapshot(args) => snapshot::run(context, args),
+            Self::Status(args) => status::run(context, args),
             Self::Task(args) => task::run(context, args),
             Self::Token(args) => token::run(context, args),
             Self::Up(args) => up::run(context, args),

@@ -1,16 +1,18 @@
 use crate::cli::Context;
-use crate::cli::listen::{ListenArgs, sources_list};
+use crate::cli::listen::{ListenArgs, Reloader};
 use crate::config::Flavor;
-use crate::daemon::{default_address, file_router};
+use crate::daemon::{Daemon, Events, Services};
 use crate::error::Result;
-use crate::http::{Listener, Server, Stop, notify_ready};
-use crate::ops;
+use crate::http::{Endpoint, Purpose};
+use crate::ops::client_setup::{self, AptSource, Trust};
+use crate::ops::{Shelf, publish};
 use crate::store::Storage;
 
 /// Serve every publication over HTTP
 ///
-/// Prints the apt source entries, then stays in the foreground until Ctrl-C or SIGTERM. Sockets
-/// passed by systemd are served too. Under the name aptly, the default address is :8080.
+/// Prints the apt source entries, then stays in the foreground until Ctrl-C or SIGTERM. SIGHUP
+/// reloads the config. Sockets passed by systemd are served too. Under the name aptly, the default
+/// address is :8080.
 #[derive(Debug, clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -18,35 +20,38 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, Args { sockets }: Args) -> Result<()> {
+    let events = Events::with_signals()?;
     let (shelf, flavor) = (context.shelf()?, context.config().flavor);
-    let sources = ops::client_setup::sources(shelf, &Storage::Root)?;
+    let sources = client_setup::sources(shelf, &Storage::Root)?;
     if sources.is_empty() && flavor == Flavor::Aptly {
-        return context.line("Nothing is published, so there is nothing to serve.");
+        return context.line("No published repositories, unable to serve.");
     }
-    let listeners = Listener::open_all(
-        &sockets.listen,
-        &default_address(flavor),
-        sockets.socket_mode,
-    )?;
-    let endpoints: Vec<_> = listeners
-        .iter()
-        .map(|listener| listener.endpoint().clone())
-        .collect();
-    let server = Server::new(&Stop::on_signals()?)?;
-    let router = file_router(shelf);
-    for listener in listeners {
-        server.serve(listener, router.clone())?;
+    let services = sockets.apply(Purpose::Files, Services::serving(Purpose::Files, flavor));
+    let daemon = Daemon::start("serve", events, shelf, &services)?;
+    let url = daemon
+        .endpoints(Purpose::Files)
+        .find_map(Endpoint::client_url);
+    match (url, flavor) {
+        (None, _) => {}
+        (Some(url), Flavor::Debshelf) => {
+            context.lines(client_setup::sources_list(&sources, &url, |_| {
+                Trust::Unstated
+            }))?;
+        }
+        (Some(url), Flavor::Aptly) => context.lines(as_aptly_lists_them(shelf, &url)?)?,
     }
+    sockets.print_start(context, &daemon)?;
+    daemon.run(&Reloader::new(context, |_| Ok(services.clone())))
+}
 
-    if let Some(url) = endpoints.iter().find_map(|endpoint| endpoint.client_url()) {
-        context.lines(sources_list(&sources, &url, |_| String::new()))?;
+fn as_aptly_lists_them(shelf: &Shelf, url: &str) -> Result<Vec<String>> {
+    let mut lines =
+        vec!["Serving published repositories, recommended apt sources list:\n".to_owned()];
+    for described in publish::list(shelf)? {
+        if described.publication.location.storage == Storage::Root {
+            lines.push(format!("# {described}"));
+            lines.extend(AptSource::from(described.publication).entries(url, &Trust::Unstated));
+        }
     }
-    context.lines(
-        endpoints
-            .iter()
-            .map(|endpoint| format!("Serving on {endpoint}")),
-    )?;
-    notify_ready();
-    server.wait();
-    Ok(())
+    Ok(lines)
 }

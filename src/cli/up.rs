@@ -1,15 +1,14 @@
 use std::collections::BTreeSet;
 use std::path::{self, Path, PathBuf};
-use std::sync::Arc;
 
-use crate::cli::listen::{ListenArgs, sources_list};
+use crate::cli::listen::{ListenArgs, Reloader};
 use crate::cli::{Context, UsageError};
-use crate::daemon::{Daemon, Services};
+use crate::config::Config;
+use crate::daemon::{Daemon, DaemonError, Events, Services};
 use crate::error::{IoResultExt, Result};
-use crate::http::{Endpoint, Stop};
-use crate::ops::client_setup::{self, AptSource, LocalKey};
+use crate::http::{Endpoint, Purpose};
+use crate::ops::client_setup::{self, AptSource, LocalKey, Trust};
 use crate::ops::{Shelf, starter};
-use crate::report::LogReporter;
 use crate::store::Storage;
 
 /// Run an archive: take packages from a folder, publish, mount and serve them
@@ -17,6 +16,7 @@ use crate::store::Storage;
 /// Runs the mounts, watched folders and listeners that the config names. If it names none, this
 /// sets up a signing key, the repo "local", its publication "stable" and an incoming folder, as
 /// far as they are missing, and runs those. Stays in the foreground until Ctrl-C or SIGTERM.
+/// SIGHUP reloads the config.
 #[derive(Debug, clap::Args)]
 pub struct Args {
     /// Where the incoming folder and the mount go; without a config file, the root as well
@@ -35,40 +35,47 @@ impl Args {
     pub fn own_config(&self) -> Option<PathBuf> {
         Some(self.dir.as_ref()?.join(starter::CONFIG_FILE)).filter(|file| file.is_file())
     }
+
+    /// `starter` is where the starter archive is, if it has been set up.
+    fn describe(&self, config: &Config, starter: Option<&Path>) -> Result<Services> {
+        let mut services = Services::named_in(config)?;
+        if services.is_empty() {
+            services.add_starter(starter.ok_or(DaemonError::NothingToRun)?);
+        }
+        for mount in &mut services.mounts {
+            mount.allow_other |= self.allow_other;
+        }
+        Ok(self.sockets.apply(Purpose::Files, services))
+    }
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    let stop = Stop::on_signals()?;
+    let events = Events::with_signals()?;
     let config = context.config();
-    let mut services = Services::named_in(config)?;
+    let is_starter = Services::named_in(config)?.is_empty();
     let directory = args.dir.as_ref().unwrap_or(&config.root_dir);
     let directory = path::absolute(directory).on_file("find", directory)?;
     let shelf = match (&args.dir, &config.file) {
-        (Some(_), None) => starter::open_in(&directory, config, Arc::new(LogReporter))?,
-        (Some(_), Some(file)) if !services.is_empty() && config.file != args.own_config() => {
+        (Some(_), None) => starter::open_in(&directory, config, context.reporter())?,
+        (Some(_), Some(file)) if !is_starter && config.file != args.own_config() => {
             let file = file.display();
             return Err(UsageError(format!(
                 "{file} names what to run, so up takes no directory"
             ))
             .into());
         }
-        _ => context.shelf()?.with_reporter(Arc::new(LogReporter)),
+        _ => context.shelf()?.clone(),
     };
-    if services.is_empty() {
-        starter::ensure(&shelf.with_reporter(context.reporter()))?;
-        services.add_starter(&directory);
+    if is_starter {
+        starter::ensure(&shelf)?;
     }
-    if !args.sockets.listen.is_empty() {
-        services.listen = args.sockets.listen;
-    }
-    services.socket_mode = args.sockets.socket_mode.or(services.socket_mode);
-    for mount in &mut services.mounts {
-        mount.allow_other |= args.allow_other;
-    }
-
-    let daemon = Daemon::start(&shelf, &services, &stop)?;
+    let starter = is_starter.then_some(directory.as_path());
+    let services = args.describe(config, starter)?;
+    let daemon = Daemon::start("up", events, &shelf, &services)?;
     context.lines(instructions(&shelf, &services, &daemon)?)?;
-    daemon.run()
+    daemon.run(&Reloader::new(context, |config| {
+        args.describe(config, starter)
+    }))
 }
 
 fn instructions(shelf: &Shelf, services: &Services, daemon: &Daemon) -> Result<Vec<String>> {
@@ -81,23 +88,7 @@ fn instructions(shelf: &Shelf, services: &Services, daemon: &Daemon) -> Result<V
     let keys: BTreeSet<LocalKey> = sources.iter().filter_map(key_of).collect();
 
     let mut lines = vec![format!("The root is {}{config}", shelf.root().display())];
-    lines.extend(
-        daemon
-            .mount_points()
-            .map(|path| format!("Mounted on {}", path.display())),
-    );
-    lines.extend(
-        daemon
-            .endpoints
-            .iter()
-            .map(|endpoint| format!("Serving on {endpoint}")),
-    );
-    lines.extend(
-        daemon
-            .api_endpoints
-            .iter()
-            .map(|endpoint| format!("Serving the API on {endpoint}")),
-    );
+    lines.extend(daemon.announcements());
     lines.extend(
         keys.iter()
             .map(|key| format!("The public key is {}", key.path)),
@@ -109,14 +100,10 @@ fn instructions(shelf: &Shelf, services: &Services, daemon: &Daemon) -> Result<V
             .map(|folder| format!("Drop packages in {}", folder.dir.display())),
     );
 
-    let file_url = |path: &Path| {
-        format!(
-            "file:{}",
-            client_setup::encode_path(&path.to_string_lossy())
-        )
-    };
-    let url = daemon.endpoints.iter().find_map(Endpoint::client_url);
-    let url = url.or_else(|| daemon.mount_points().next().map(file_url));
+    let url = daemon
+        .endpoints(Purpose::Files)
+        .find_map(Endpoint::client_url);
+    let url = url.or_else(|| daemon.mount_points().next().map(client_setup::file_url));
     let Some(url) = url.filter(|_| !sources.is_empty()) else {
         return Ok(lines);
     };
@@ -126,8 +113,8 @@ fn instructions(shelf: &Shelf, services: &Services, daemon: &Daemon) -> Result<V
         lines.extend(command);
     }
     lines.push("\nFor apt, put this in /etc/apt/sources.list.d/debshelf.list:\n".to_owned());
-    lines.extend(sources_list(&sources, &url, |source| {
-        source.trust(key_of(source).map(|key| key.path_for_apt).as_deref())
+    lines.extend(client_setup::sources_list(&sources, &url, |source| {
+        Trust::Key(key_of(source).map(|key| key.path_for_apt))
     }));
     Ok(lines)
 }

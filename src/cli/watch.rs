@@ -2,27 +2,29 @@ use std::path::PathBuf;
 
 use jiff::SignedDuration;
 
+use crate::cli::listen::{MetricsArgs, Reloader};
 use crate::cli::{Context, UsageError};
-use crate::config::WatchConfig;
+use crate::config::{Config, WatchConfig};
+use crate::daemon::{Daemon, Events, Services};
 use crate::error::Result;
 use crate::format::age;
-use crate::http::{Stop, notify_ready};
-use crate::watch::Watcher;
 
 /// Add and publish the packages dropped into a folder
 ///
 /// Once a package file or a .changes upload is completely written, it is added to the repo and
 /// every publication of that repo is updated. An accepted file leaves the folder. A bad one moves
-/// to rejected/, beside a file that gives the reason.
+/// to rejected/, beside a file that gives the reason. SIGHUP reloads the config.
 #[derive(Debug, clap::Args)]
 pub struct Args {
     /// The folder; without it, all the folders in the config
     dir: Option<PathBuf>,
     #[command(flatten)]
     folder: FolderArgs,
+    #[command(flatten)]
+    metrics: MetricsArgs,
 }
 
-#[derive(Debug, Default, PartialEq, clap::Args)]
+#[derive(Debug, Clone, Default, PartialEq, clap::Args)]
 struct FolderArgs {
     /// The repo to add to, or a Go template over the fields of a .changes [default: {{.Distribution}}]
     #[arg(long, value_name = "NAME")]
@@ -85,9 +87,17 @@ impl FolderArgs {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    let configured = &context.config().watch;
-    let folders = match args.dir {
-        Some(dir) => vec![args.folder.into_config(dir)],
+    let events = Events::with_signals()?;
+    let services = describe(context.config(), &args)?;
+    let daemon = Daemon::start("watch", events, context.shelf()?, &services)?;
+    context.lines(daemon.announcements())?;
+    daemon.run(&Reloader::new(context, |config| describe(config, &args)))
+}
+
+fn describe(config: &Config, args: &Args) -> Result<Services> {
+    let configured = &config.watch;
+    let folders = match &args.dir {
+        Some(dir) => vec![args.folder.clone().into_config(dir.clone())],
         None if !configured.is_empty() && args.folder == FolderArgs::default() => {
             configured.clone()
         }
@@ -97,9 +107,8 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
             return Err(UsageError(message.into()).into());
         }
     };
-    let stop = Stop::on_signals()?;
-    let watcher = Watcher::open(context.shelf()?, &folders)?;
-    notify_ready();
-    watcher.run(stop.flag());
-    Ok(())
+    Ok(args.metrics.apply(Services {
+        folders,
+        ..Services::default()
+    }))
 }

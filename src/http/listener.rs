@@ -55,6 +55,17 @@ pub enum Address {
     Unix(PathBuf),
 }
 
+impl Address {
+    /// Whether a socket at `endpoint` could be what keeps this from being bound.
+    pub fn may_clash_with(&self, endpoint: &Endpoint) -> bool {
+        match (self, endpoint) {
+            (Self::Tcp { port, .. }, Endpoint::Tcp(bound)) => *port == bound.port(),
+            (Self::Unix(path), Endpoint::Unix(bound)) => path == bound,
+            _ => false,
+        }
+    }
+}
+
 impl FromStr for Address {
     type Err = ListenError;
 
@@ -150,22 +161,6 @@ pub(super) enum Socket {
 }
 
 impl Listener {
-    /// The sockets from systemd and those at `addresses`; if there are none, one at `default`.
-    pub fn open_all(
-        addresses: &[Address],
-        default: &Address,
-        mode: Option<SocketMode>,
-    ) -> Result<Vec<Self>> {
-        let mut listeners = Self::inherited()?;
-        for address in addresses {
-            listeners.push(Self::bind(address, mode)?);
-        }
-        if listeners.is_empty() {
-            listeners.push(Self::bind(default, mode)?);
-        }
-        Ok(listeners)
-    }
-
     /// `mode` applies to a Unix socket, which otherwise follows the umask.
     pub fn bind(address: &Address, mode: Option<SocketMode>) -> Result<Self> {
         let bound = match address {

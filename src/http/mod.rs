@@ -1,11 +1,14 @@
-//! The HTTP front ends: file serving and the REST API.
+//! The HTTP front ends: file serving, the REST API, and metrics.
 
+mod admission;
 pub mod api;
+mod blocking;
+mod connection;
 pub mod files;
 mod listener;
+pub mod monitoring;
 mod server;
-mod stop;
 
+pub use admission::Purpose;
 pub use listener::{Address, Endpoint, ListenError, Listener, SocketMode};
-pub use server::{Server, notify_ready};
-pub use stop::Stop;
+pub use server::{Server, Serving};

@@ -1,48 +1,51 @@
-//! Accepts connections and hands their requests to routers.
+//! Accepts connections, as many as there are places for.
 
 use std::io;
-use std::pin::pin;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use futures_util::future::{Either, select};
-use hyper::server::conn::http1;
-use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::service::TowerToHyperService;
-use rustix::process::{Resource, getrlimit, setrlimit};
-use sd_notify::NotifyState;
-use tokio::io::{AsyncRead, AsyncWrite};
+use futures_util::FutureExt;
+use futures_util::future::Either;
+use parking_lot::RwLock;
 use tokio::net::{TcpListener, UnixListener};
 use tokio::runtime::Runtime;
+use tokio_util::sync::{CancellationToken, DropGuard};
 use tokio_util::task::TaskTracker;
 
+use super::admission::{Limits, Places};
+use super::connection::{Stream, Terms, converse};
 use super::listener::Socket;
-use super::{ListenError, Listener, Stop};
+use super::{ListenError, Listener, Purpose};
+use crate::config::DaemonConfig;
 use crate::error::Result;
 
-/// How long a connection may be idle, or take over the head of a request.
-const HEAD_TIMEOUT: Duration = Duration::from_secs(60);
-
-/// How long requests under way get to finish once the server has been told to stop.
+/// How long requests under way get to finish once the listeners have closed.
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// Tells systemd that start-up is over. Does nothing without systemd.
-pub fn notify_ready() {
-    if let Err(error) = sd_notify::notify(&[NotifyState::Ready]) {
-        tracing::warn!("cannot notify systemd: {error}");
-    }
-}
-
-/// Serves on threads of its own until a stop is requested.
+/// Serves on threads of its own.
 pub struct Server {
     runtime: Runtime,
     tasks: TaskTracker,
-    stop: Stop,
+    places: [Places; Purpose::ALL.len()],
+}
+
+/// A listener that answers. Dropping it closes the socket, and each connection after its response.
+pub struct Serving {
+    router: Arc<RwLock<Router>>,
+    _closer: DropGuard,
+}
+
+impl Serving {
+    pub fn set_router(&self, router: Router) {
+        *self.router.write() = router;
+    }
 }
 
 impl Server {
-    pub fn new(stop: &Stop) -> Result<Self> {
-        raise_descriptor_limit();
+    /// It admits nobody until [`Self::configure`].
+    pub fn new() -> Result<Self> {
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .thread_name("http")
             .enable_all()
@@ -51,45 +54,59 @@ impl Server {
         Ok(Self {
             runtime,
             tasks: TaskTracker::new(),
-            stop: stop.clone(),
+            places: Default::default(),
         })
     }
 
-    /// Starts to answer on `listener`, and returns.
-    pub fn serve(&self, listener: Listener, router: Router) -> Result<()> {
+    pub fn configure(&self, config: &DaemonConfig) {
+        for purpose in Purpose::ALL {
+            self.places[purpose as usize].set_limits(Limits::new(purpose, config));
+        }
+    }
+
+    /// Starts to answer on `listener`, and returns. A panic in a request ends that request alone;
+    /// `on_panic` runs if accepting has ended in one.
+    pub fn serve(
+        &self,
+        listener: Listener,
+        purpose: Purpose,
+        router: Router,
+        on_panic: impl FnOnce() + Send + 'static,
+    ) -> Result<Serving> {
         let _runtime = self.runtime.enter();
         let socket = match listener.socket {
             Socket::Tcp(socket) => TcpListener::from_std(socket).map(Either::Left),
             Socket::Unix(socket) => UnixListener::from_std(socket).map(Either::Right),
         };
         let socket = socket.map_err(ListenError::Start)?;
-        let bound = BoundRouter {
-            router,
+        let (router, closing) = (Arc::new(RwLock::new(router)), CancellationToken::new());
+        let acceptor = Acceptor {
             tasks: self.tasks.clone(),
-            stop: self.stop.clone(),
+            terms: Terms {
+                purpose,
+                router: router.clone(),
+                places: self.places[purpose as usize].clone(),
+                closing: closing.clone(),
+            },
         };
         let file = listener.file;
         self.tasks.spawn(async move {
-            select(
-                pin!(bound.accept_forever(&socket)),
-                pin!(bound.stop.requested()),
-            )
-            .await;
+            let accept = AssertUnwindSafe(acceptor.accept_forever(&socket)).catch_unwind();
+            let ended = acceptor.terms.closing.run_until_cancelled(accept).await;
+            if ended.is_some() {
+                on_panic();
+            }
             drop(file);
         });
-        Ok(())
+        let _closer = closing.drop_guard();
+        Ok(Serving { router, _closer })
     }
 
-    /// Blocks until a stop is requested, and then until requests under way have ended. Those
-    /// that are still sending after 30 seconds are cut off; blocking work is always finished.
-    pub fn wait(self) {
-        self.wait_then(async {});
-    }
-
-    /// [`Self::wait`], and then `finish`, however long it takes.
-    pub fn wait_then(self, finish: impl Future<Output = ()>) {
+    /// Call it once every [`Serving`] has been dropped. Waits for the requests under way, and then
+    /// for `finish`, however long that takes. Responses that are still being sent after 30
+    /// seconds are cut off; blocking work is always finished.
+    pub fn drain_then(self, finish: impl Future<Output = ()>) {
         self.runtime.block_on(async {
-            self.stop.requested().await;
             self.tasks.close();
             if tokio::time::timeout(DRAIN_TIMEOUT, self.tasks.wait())
                 .await
@@ -105,30 +122,15 @@ impl Server {
     }
 }
 
-/// Each download takes two descriptors, and the usual soft limit is 1024.
-fn raise_descriptor_limit() {
-    let mut limit = getrlimit(Resource::Nofile);
-    limit.current = limit.maximum;
-    setrlimit(Resource::Nofile, limit).ok();
-}
-
-struct BoundRouter {
-    router: Router,
+struct Acceptor {
     tasks: TaskTracker,
-    stop: Stop,
+    terms: Terms,
 }
 
-impl BoundRouter {
+impl Acceptor {
     async fn accept_forever(&self, socket: &Either<TcpListener, UnixListener>) {
         loop {
-            let accepted = match socket {
-                Either::Left(tcp) => tcp.accept().await.map(|(stream, _)| {
-                    stream.set_nodelay(true).ok();
-                    self.converse(stream);
-                }),
-                Either::Right(unix) => unix.accept().await.map(|(stream, _)| self.converse(stream)),
-            };
-            if let Err(error) = accepted
+            if let Err(error) = self.accept(socket).await
                 && error.kind() != io::ErrorKind::ConnectionAborted
             {
                 // Most likely out of descriptors, which only time mends.
@@ -138,27 +140,25 @@ impl BoundRouter {
         }
     }
 
-    fn converse(&self, stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static) {
-        let service = TowerToHyperService::new(self.router.clone());
-        let stop = self.stop.clone();
-        self.tasks.spawn(async move {
-            let mut connection = pin!(
-                http1::Builder::new()
-                    .timer(TokioTimer::new())
-                    .header_read_timeout(HEAD_TIMEOUT)
-                    .title_case_headers(true)
-                    .serve_connection(TokioIo::new(stream), service)
-            );
-            let ended = tokio::select! {
-                ended = connection.as_mut() => ended,
-                () = stop.requested() => {
-                    connection.as_mut().graceful_shutdown();
-                    connection.await
-                }
-            };
-            if let Err(error) = ended {
-                tracing::debug!("connection ended: {error}");
+    async fn accept(&self, socket: &Either<TcpListener, UnixListener>) -> io::Result<()> {
+        match socket {
+            Either::Left(tcp) => {
+                let (stream, _) = tcp.accept().await?;
+                stream.set_nodelay(true).ok();
+                self.admit(stream).await;
             }
+            Either::Right(unix) => self.admit(unix.accept().await?.0).await,
+        }
+        Ok(())
+    }
+
+    /// While this waits for a place, further clients wait in the kernel's queue.
+    async fn admit(&self, stream: impl Stream) {
+        let terms = self.terms.clone();
+        let place = terms.places.take().await;
+        self.tasks.spawn(async move {
+            converse(stream, terms).await;
+            drop(place);
         });
     }
 }

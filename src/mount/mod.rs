@@ -7,6 +7,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub use debshelf_fuse::End;
 use debshelf_fuse::{MountError, Options};
 
 use self::refresh::Refresher;
@@ -14,7 +15,7 @@ use self::tree::PublishedTree;
 use crate::config::daemon::MountConfig;
 use crate::error::{Error, ErrorKind, Failure, Result};
 use crate::ops::Shelf;
-use crate::store::Storage;
+use crate::view::View;
 
 /// The source in the mount table.
 const NAME: &str = "debshelf";
@@ -70,14 +71,14 @@ pub struct Mounted {
 }
 
 impl Mounted {
-    /// `on_end` runs when the mount has gone, whoever unmounted it.
+    /// `on_end` runs when the mount has gone, whoever unmounted it, or when a part of it fails.
     pub fn new(
         shelf: &Shelf,
+        view: Arc<View>,
         config: &MountConfig,
-        on_end: impl FnOnce() + Send + 'static,
+        on_end: impl Fn(End) + Clone + Send + 'static,
     ) -> Result<Self> {
         refuse_to_hide_root(shelf, &config.dir)?;
-        let view = Arc::new(shelf.view(&Storage::Root));
         // Before the kernel can cache anything, so that no change falls in between.
         let changes = Refresher::subscribe(shelf.root())?;
         let options = Options {
@@ -85,10 +86,11 @@ impl Mounted {
             allow_other: config.allow_other,
         };
         let tree = PublishedTree(view.clone());
-        let (mount, cache) = debshelf_fuse::Mount::new(tree, &config.dir, &options, on_end)?;
+        let (mount, cache) =
+            debshelf_fuse::Mount::new(tree, &config.dir, &options, on_end.clone())?;
         Ok(Self {
             mount,
-            _refresher: Refresher::start(changes, view, cache)?,
+            _refresher: Refresher::start(changes, view, cache, on_end)?,
         })
     }
 

@@ -1,12 +1,14 @@
 //! The thread that keeps a mount's kernel cache in sync with the store.
 
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use debshelf_fuse::Cache;
+use debshelf_fuse::{Cache, End};
 
 use super::tree::PublishedTree;
 use crate::error::{IoResultExt, Result};
@@ -36,12 +38,19 @@ impl Refresher {
         changes: Subscription,
         view: Arc<View>,
         cache: Cache<PublishedTree>,
+        on_failure: impl FnOnce(End) + Send + 'static,
     ) -> Result<Self> {
         let stop = Arc::new(AtomicBool::new(false));
         let stopped = stop.clone();
+        let run = move || {
+            let follow = AssertUnwindSafe(|| follow(&changes, &view, &cache, &stopped));
+            if catch_unwind(follow).is_err() {
+                on_failure(End::Failed(io::Error::other("its refresh panicked")));
+            }
+        };
         let thread = thread::Builder::new()
             .name("refresh".into())
-            .spawn(move || follow(&changes, &view, &cache, &stopped))
+            .spawn(run)
             .on_file("start", "a thread")?;
         Ok(Self {
             stop,

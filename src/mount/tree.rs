@@ -55,6 +55,15 @@ impl fuse::Tree for PublishedTree {
         self.0.open_local(file).ok().flatten()
     }
 
+    fn must_fetch(&self, file: &File) -> bool {
+        // The open reports an error.
+        self.0.needs_download(file).unwrap_or(false)
+    }
+
+    fn fetch_concurrency(&self) -> usize {
+        self.0.download_concurrency()
+    }
+
     fn open(&self, file: &File) -> fuse::Result<OpenFile> {
         self.0.open(file).map_err(errno)
     }

@@ -40,6 +40,14 @@ pub struct AptSource {
     pub signing_keys: Vec<String>,
 }
 
+/// What a source entry says about whom to trust.
+pub enum Trust {
+    /// Nothing, as in aptly's entries.
+    Unstated,
+    /// What makes apt accept it, given where the client keeps the key, if that is known.
+    Key(Option<String>),
+}
+
 impl From<Publication> for AptSource {
     fn from(
         Publication {
@@ -63,12 +71,13 @@ impl AptSource {
         format!("{}dists/{}", self.prefix(), self.location.distribution)
     }
 
-    /// Its lines of `sources.list`, for a tree at `url`. `options` go in brackets, if any.
-    pub fn entries(&self, url: &str, options: &str) -> Vec<String> {
-        let options = if options.is_empty() {
-            String::new()
-        } else {
-            format!("[{options}] ")
+    /// Its lines of `sources.list`, for a tree at `url`.
+    pub fn entries(&self, url: &str, trust: &Trust) -> Vec<String> {
+        let options = match trust {
+            Trust::Unstated => String::new(),
+            Trust::Key(_) if self.signing_keys.is_empty() => "[trusted=yes] ".to_owned(),
+            Trust::Key(Some(path)) => format!("[signed-by={path}] "),
+            Trust::Key(None) => String::new(),
         };
         let rest = format!(
             "{options}{}/{} {} {}",
@@ -80,15 +89,6 @@ impl AptSource {
         let has_sources = self.architectures.iter().any(|name| name == "source");
         let sources = has_sources.then(|| format!("deb-src {rest}"));
         [format!("deb {rest}")].into_iter().chain(sources).collect()
-    }
-
-    /// The option that makes apt accept it, given where the client keeps its key.
-    pub fn trust(&self, key_path: Option<&str>) -> String {
-        match key_path {
-            _ if self.signing_keys.is_empty() => "trusted=yes".to_owned(),
-            Some(path) => format!("signed-by={path}"),
-            None => String::new(),
-        }
     }
 
     /// The name under which [`key_file`] gives its keys and no others.
@@ -143,6 +143,26 @@ pub fn sources(shelf: &Shelf, storage: &Storage) -> Result<Vec<AptSource>> {
     let mut publications = shelf.store.read()?.publications()?;
     publications.retain(|publication| publication.location.storage == *storage);
     Ok(publications.into_iter().map(AptSource::from).collect())
+}
+
+/// Text that can be pasted into `sources.list`.
+pub fn sources_list(
+    sources: &[AptSource],
+    url: &str,
+    trust: impl Fn(&AptSource) -> Trust,
+) -> Vec<String> {
+    let lines = |source: &AptSource| {
+        let heading = format!("# {}", source.location);
+        [heading]
+            .into_iter()
+            .chain(source.entries(url, &trust(source)))
+    };
+    sources.iter().flat_map(lines).collect()
+}
+
+/// The URL by which an apt on this machine reads a tree in a directory.
+pub fn file_url(directory: &Path) -> String {
+    format!("file:{}", encode_path(&directory.to_string_lossy()))
 }
 
 /// The armored public keys that go by `name`: [`ALL_KEYS`], or an [`AptSource::key_file_name`].

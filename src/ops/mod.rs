@@ -13,6 +13,7 @@ pub mod repo;
 mod shelf;
 pub mod snapshot;
 pub mod starter;
+pub mod status;
 pub mod token;
 pub mod upload;
 mod view;

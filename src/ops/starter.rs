@@ -14,6 +14,7 @@ use crate::store::{Repo, SourceId, SourceKind};
 
 pub const CONFIG_FILE: &str = "config.yaml";
 pub const REPO: &str = "local";
+pub const FOLDER: &str = "incoming";
 const DISTRIBUTION: &str = "stable";
 const COMPONENT: &str = "main";
 

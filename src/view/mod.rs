@@ -6,6 +6,8 @@
 
 pub mod announce;
 mod history;
+mod index;
+pub mod lease;
 mod node;
 mod open;
 mod pool_summary;
@@ -13,13 +15,15 @@ mod prefix_files;
 mod tree;
 
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 
 pub use history::{format_history_time, parse_history_time};
+pub use index::open_indexes;
 pub use node::{File, Node, Role};
-pub use open::{FileFetcher, OpenFile, Withdrawn};
+pub use open::{FileFetcher, OnDemand, OpenFile, Withdrawn};
 pub use pool_summary::{Differences, PoolSummary};
 
 use self::open::Files;
@@ -41,20 +45,25 @@ pub struct View {
 
 impl View {
     pub fn new(
+        root: &Path,
         store: Store,
         pool: Pool,
         clock: Clock,
         storage: &Storage,
-        fetcher: Option<Arc<dyn FileFetcher>>,
+        on_demand: OnDemand,
     ) -> Self {
         Self {
-            files: Files::new(store.clone(), pool, fetcher),
+            files: Files::new(root, store.clone(), pool, on_demand),
             store,
             clock,
             storage: storage.clone(),
             tree: Mutex::default(),
             listings: ListingCache::new(4096),
         }
+    }
+
+    pub fn storage(&self) -> &Storage {
+        &self.storage
     }
 
     /// A number that changes whenever a publication does. Apart from that, the tree changes only

@@ -1,30 +1,36 @@
-//! A file's bytes. They are checked when it is opened, and stay the same for as long as it is.
+//! A file's bytes. They are checked before they are given, and stay the same while it is open.
 
 use std::fs;
-use std::io;
-use std::io::Write;
+use std::io::{self, IoSliceMut};
 use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use bytes::Bytes;
-use quick_cache::Weighter;
+use parking_lot::RwLock;
 use quick_cache::sync::Cache;
+use rustix::io::{ReadWriteFlags, preadv2};
 
+use super::index::{Indexes, OpenIndex};
 use super::node::{Content, id_of_sum};
 use super::{File, Node, View};
 use crate::error::{ErrorKind, Failure, IoResultExt, Result};
 use crate::format::{Checksums, PackageFile, PackageKey, Sha256};
 use crate::pool::{Pool, best_sum};
-use crate::store::{ChunkId, LayoutId, Piece, Reader, Store, Table};
+use crate::store::{Store, Table};
 
-const CHUNK_CACHE_BYTES: u64 = 128 << 20;
 const CHECKED_FILES: usize = 1 << 17;
 
 /// Gets the files of on-demand mirrors.
 pub trait FileFetcher: Send + Sync {
     /// Returns once `file`, which has an upstream, is in the pool. Called from many threads.
     fn fetch(&self, file: &PackageFile) -> Result<()>;
+}
+
+/// How a view gets the files that the pool lacks.
+pub struct OnDemand {
+    pub fetcher: Arc<dyn FileFetcher>,
+    /// How many it fetches at once. More threads than that would only wait.
+    pub concurrency: usize,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -37,12 +43,11 @@ impl Failure for Withdrawn {
     }
 }
 
-/// It owns what it reads from, so cleanup cannot take that away.
+/// Cleanup cannot take away what it reads from.
 pub enum OpenFile {
     /// A file in the pool.
     Disk(fs::File),
-    /// An index: chunks, each with the offset of its end.
-    Memory(Vec<(u64, Bytes)>),
+    Index(OpenIndex),
 }
 
 impl OpenFile {
@@ -68,17 +73,21 @@ impl OpenFile {
         Ok(())
     }
 
+    /// Reads as much as is in memory, which may be nothing. It does not wait for the disk.
+    pub fn read_cached(&self, buffer: &mut [u8], offset: u64) -> usize {
+        match self {
+            Self::Disk(file) => {
+                let buffers = &mut [IoSliceMut::new(buffer)];
+                preadv2(file, buffers, offset, ReadWriteFlags::NOWAIT).unwrap_or(0)
+            }
+            Self::Index(index) => index.read_cached(buffer, offset).unwrap_or(0),
+        }
+    }
+
     fn read_some(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         match self {
             Self::Disk(file) => file.read_at(buffer, offset),
-            Self::Memory(chunks) => {
-                let passed = chunks.partition_point(|(end, _)| *end <= offset);
-                let Some((end, chunk)) = chunks.get(passed) else {
-                    return Ok(0);
-                };
-                let mut rest = &chunk[chunk.len() - (end - offset) as usize..];
-                io::Read::read(&mut rest, buffer)
-            }
+            Self::Index(index) => index.read_some(buffer, offset),
         }
     }
 
@@ -98,57 +107,26 @@ impl io::Read for Sequential<'_> {
     }
 }
 
-#[derive(Clone)]
-struct ByLength;
-
-impl Weighter<ChunkId, Bytes> for ByLength {
-    fn weight(&self, _: &ChunkId, chunk: &Bytes) -> u64 {
-        chunk.len() as u64 + 128
-    }
-}
-
 /// A pool file's inode and ctime, which any write changes.
 type Incarnation = (u64, i64, i64);
 
 pub(super) struct Files {
     store: Store,
     pool: Pool,
-    fetcher: Option<Arc<dyn FileFetcher>>,
-    chunks: Cache<ChunkId, Bytes, ByLength>,
+    on_demand: RwLock<OnDemand>,
+    indexes: Arc<Indexes>,
     checked: Cache<(Sha256, Incarnation), ()>,
 }
 
 impl Files {
-    pub fn new(store: Store, pool: Pool, fetcher: Option<Arc<dyn FileFetcher>>) -> Self {
+    pub fn new(root: &Path, store: Store, pool: Pool, on_demand: OnDemand) -> Self {
         Self {
+            indexes: Indexes::new(store.clone(), root),
             store,
             pool,
-            fetcher,
-            chunks: Cache::with_weighter(1024, CHUNK_CACHE_BYTES, ByLength),
+            on_demand: RwLock::new(on_demand),
             checked: Cache::new(CHECKED_FILES),
         }
-    }
-
-    fn open_layout(&self, id: LayoutId) -> Result<OpenFile> {
-        let txn = self.store.read()?;
-        let (mut end, mut chunks) = (0, Vec::new());
-        for piece in pieces_of(&txn, id)? {
-            let load = || bytes_of(&txn, piece).map(Bytes::copy_from_slice);
-            let chunk = self.chunks.get_or_insert_with(&piece.chunk, load)?;
-            end += chunk.len() as u64;
-            chunks.push((end, chunk));
-        }
-        Ok(OpenFile::Memory(chunks))
-    }
-
-    fn copy_layout(&self, id: LayoutId, out: &mut fs::File) -> Result<io::Result<()>> {
-        let txn = self.store.read()?;
-        for piece in pieces_of(&txn, id)? {
-            if let Err(error) = out.write_all(bytes_of(&txn, piece)?) {
-                return Ok(Err(error));
-            }
-        }
-        Ok(Ok(()))
     }
 
     fn package_file(&self, key: &str, id: Sha256) -> Result<PackageFile> {
@@ -160,8 +138,9 @@ impl Files {
     }
 
     fn open_in_pool(&self, key: &str, file: &PackageFile) -> Result<fs::File> {
-        let opened = match (self.pool.open(file), &self.fetcher, &file.upstream) {
-            (Err(error), Some(fetcher), Some(_)) if error.kind() == ErrorKind::Damaged => {
+        let opened = match (self.pool.open(file), &file.upstream) {
+            (Err(error), Some(_)) if error.kind() == ErrorKind::Damaged => {
+                let fetcher = self.on_demand.read().fetcher.clone();
                 fetcher.fetch(file).and_then(|()| self.pool.open(file))
             }
             (opened, ..) => opened,
@@ -180,36 +159,31 @@ impl Files {
     }
 }
 
-fn pieces_of(txn: &Reader, id: LayoutId) -> Result<Vec<Piece>> {
-    if !txn.has(Table::Layouts, id.key())? {
-        return Err(Withdrawn.into());
-    }
-    Ok(txn.layout(id)?.pieces)
-}
-
-fn bytes_of<'t>(txn: &'t Reader, piece: Piece) -> Result<&'t [u8]> {
-    let chunk = txn.chunk(piece.chunk)?;
-    if chunk.len() != piece.len as usize {
-        return Err(Table::Chunks.damaged(piece.chunk.key(), "its length has changed"));
-    }
-    Ok(chunk)
-}
-
 impl View {
+    /// For downloads that begin from now on.
+    pub fn set_on_demand(&self, on_demand: OnDemand) {
+        *self.files.on_demand.write() = on_demand;
+    }
+
+    /// How many threads are worth spending on files that [`Self::needs_download`].
+    pub fn download_concurrency(&self) -> usize {
+        self.files.on_demand.read().concurrency.max(1)
+    }
+
     /// The first open of a pool file reads all of it, to check it, and may first download it.
     /// The error is `NotFound` if the file has been withdrawn and cleaned up since its lookup.
     pub fn open(&self, file: &File) -> Result<OpenFile> {
         match &file.content {
-            Content::Layout(id) => self.files.open_layout(*id),
+            Content::Layout(id) => self.files.indexes.open(*id, file.size).map(OpenFile::Index),
             Content::Package(key) => self.files.open_package(key, file.id).map(OpenFile::Disk),
         }
     }
 
-    /// Writes out the bytes that [`Self::open`] gives, without holding an index in memory. The
-    /// inner error is that of the copying.
+    /// Writes out the bytes that [`Self::open`] gives, leaving none in memory. The inner
+    /// error is that of the copying.
     pub fn copy(&self, file: &File, out: &mut fs::File) -> Result<io::Result<()>> {
         match &file.content {
-            Content::Layout(id) => self.files.copy_layout(*id, out),
+            Content::Layout(id) => self.files.indexes.copy(*id, out),
             Content::Package(key) => {
                 let mut source = self.files.open_package(key, file.id)?;
                 Ok(io::copy(&mut source, out).map(drop))

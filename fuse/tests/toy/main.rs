@@ -6,11 +6,12 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read};
 use std::os::unix::fs::{DirEntryExt, MetadataExt};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, SystemTime};
 
-use debshelf_fuse::{Errno, Mount, MountError};
-use tree::{Mounted, Toy, options, wait_until};
+use debshelf_fuse::{End, Errno, Mount, MountError};
+use tree::{FETCHES, Mounted, Toy, options, wait_until};
 
 fn errno<T: std::fmt::Debug>(outcome: io::Result<T>) -> Errno {
     Errno::from_io_error(&outcome.unwrap_err()).unwrap()
@@ -207,12 +208,13 @@ fn slow_opens_hold_up_nothing_and_happen_once_a_file() {
                 assert_eq!(mounted.text(&format!("slow/{index}")), index.to_string())
             });
         }
-        wait_until(|| mounted.toy.0.slow_opens.load(SeqCst) == FILES);
+        wait_until(|| mounted.toy.0.slow_opens.load(SeqCst) == FETCHES);
         assert_eq!(mounted.text("quick"), "quick");
         assert_eq!(fs::read_dir(mounted.path("slow")).unwrap().count(), FILES);
         mounted.toy.put("quick", "changed");
         mounted.refresh();
         assert_eq!(mounted.text("quick"), "changed");
+        assert_eq!(mounted.toy.0.slow_opens.load(SeqCst), FETCHES);
     });
     assert_eq!(mounted.toy.0.slow_opens.load(SeqCst), FILES);
 }
@@ -227,6 +229,20 @@ fn a_failed_open_is_an_error_and_is_tried_again() {
         mounted.toy.put(path, "text");
         wait_until(|| fs::read(mounted.path(path)).is_ok_and(|bytes| bytes == b"text"));
     }
+}
+
+#[test]
+fn a_panic_in_one_request_thread_is_reported() {
+    let directory = tempfile::tempdir().unwrap();
+    let (ends, end) = mpsc::channel();
+    let report = move |how| ends.send(how).unwrap();
+    let _mount = Mount::new(Toy::default(), directory.path(), &options(), report).unwrap();
+    assert_eq!(
+        errno(fs::metadata(directory.path().join("panic"))),
+        Errno::IO
+    );
+    let end = end.recv_timeout(Duration::from_secs(60)).unwrap();
+    assert!(matches!(end, End::Failed(_)), "{end:?}");
 }
 
 #[test]
@@ -255,7 +271,7 @@ fn a_live_mount_is_not_mounted_over_and_a_busy_one_unmounts() {
     let mounted = Mounted::new();
     mounted.toy.put("file", "text");
     let path = mounted.mount.path().to_owned();
-    let second = Mount::new(Toy::default(), &path, &options(), || ());
+    let second = Mount::new(Toy::default(), &path, &options(), drop);
     assert!(matches!(second, Err(MountError::AlreadyMounted(_))));
 
     let open = File::open(path.join("file")).unwrap();

@@ -11,6 +11,8 @@ use debshelf_fuse::{Attributes, Cache, Errno, Mount, Node, Options, Result, Tree
 use parking_lot::{Mutex, RwLock};
 use tempfile::TempDir;
 
+pub const FETCHES: usize = 40;
+
 #[derive(Default)]
 pub struct Shared {
     files: Mutex<BTreeMap<String, (Attributes, ToyFile)>>,
@@ -91,6 +93,7 @@ impl Tree for Toy {
 
     fn lookup(&self, path: &str) -> Result<Option<Node<ToyFile>>> {
         self.0.calls.fetch_add(1, SeqCst);
+        assert_ne!(path, "panic", "a bug in the tree");
         let files = self.0.files.lock();
         if let Some((attributes, file)) = files.get(path) {
             return Ok(Some(Node::File(*attributes, file.clone())));
@@ -121,6 +124,14 @@ impl Tree for Toy {
 
     fn open_local(&self, file: &ToyFile) -> Option<Handle> {
         self.handle(file).ok().filter(|_| !file.slow)
+    }
+
+    fn must_fetch(&self, file: &ToyFile) -> bool {
+        file.slow
+    }
+
+    fn fetch_concurrency(&self) -> usize {
+        FETCHES
     }
 
     fn open(&self, file: &ToyFile) -> Result<Handle> {
@@ -156,7 +167,7 @@ impl Mounted {
     pub fn new() -> Self {
         let (toy, directory) = (Toy::default(), TempDir::new().unwrap());
         let path = directory.path().join("mount point");
-        let (mount, cache) = Mount::new(toy.clone(), &path, &options(), || ()).unwrap();
+        let (mount, cache) = Mount::new(toy.clone(), &path, &options(), drop).unwrap();
         Self {
             toy,
             cache,

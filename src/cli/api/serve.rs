@@ -1,15 +1,15 @@
 use crate::cli::Context;
-use crate::cli::listen::ListenArgs;
-use crate::daemon::default_address;
+use crate::cli::listen::{ListenArgs, Reloader};
+use crate::config::Config;
+use crate::daemon::{Daemon, Events, Services};
 use crate::error::Result;
-use crate::http::api::Api;
-use crate::http::{Listener, Server, Stop, notify_ready};
+use crate::http::Purpose;
 
 /// Serve the REST API
 ///
 /// Stays in the foreground until Ctrl-C or SIGTERM, then finishes the tasks that it has accepted.
-/// Sockets passed by systemd are served too. Once a token has been made, requests on TCP need one.
-/// Under the name aptly, the default address is :8080.
+/// SIGHUP reloads the config. Sockets passed by systemd are served too. Once a token has been made,
+/// requests on TCP need one. Under the name aptly, the default address is :8080.
 #[derive(Debug, clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -23,27 +23,16 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    let shelf = context.shelf()?;
-    let api = Api::new(
-        shelf.with_config(|config| config.api.allow_unauthenticated |= args.allow_unauthenticated),
-    );
-    let ListenArgs {
-        listen,
-        socket_mode,
-    } = args.sockets;
-    let listeners =
-        Listener::open_all(&listen, &default_address(shelf.config.flavor), socket_mode)?;
-    // Every address is checked before any answers.
-    let routers = listeners
-        .iter()
-        .map(|listener| api.router(listener.endpoint()))
-        .collect::<Result<Vec<_>>>()?;
-    let server = Server::new(&Stop::on_signals()?)?;
-    for (listener, router) in listeners.into_iter().zip(routers) {
-        context.line(format_args!("Serving the API on {}", listener.endpoint()))?;
-        server.serve(listener, router)?;
-    }
-    notify_ready();
-    server.wait_then(api.finish_tasks());
-    Ok(())
+    let events = Events::with_signals()?;
+    let services = Services::serving(Purpose::Api, context.config().flavor);
+    let services = args.sockets.apply(Purpose::Api, services);
+    let apply_flags =
+        |config: &mut Config| config.api.allow_unauthenticated |= args.allow_unauthenticated;
+    let shelf = context.shelf()?.with_config(apply_flags);
+    let daemon = Daemon::start("api serve", events, &shelf, &services)?;
+    args.sockets.print_start(context, &daemon)?;
+    daemon.run(&Reloader::new(context, |config| {
+        apply_flags(config);
+        Ok(services.clone())
+    }))
 }

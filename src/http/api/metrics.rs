@@ -1,12 +1,12 @@
-//! Prometheus metrics, under aptly's names and types.
+//! The API's own metrics, under aptly's names and types.
 
 use std::collections::BTreeMap;
-use std::fmt::Write;
 use std::time::Duration;
 
 use parking_lot::Mutex;
 
 use super::route::Route;
+use crate::http::monitoring::{Page, labels};
 
 /// Clients choose the names of upload directories; further ones are counted under "".
 const MAX_DIRECTORIES: usize = 1000;
@@ -170,34 +170,4 @@ impl Drop for Flight<'_> {
             *count -= 1;
         }
     }
-}
-
-#[derive(Default)]
-struct Page {
-    text: String,
-    family: &'static str,
-}
-
-impl Page {
-    fn family(&mut self, name: &'static str, kind: &str, help: &str) {
-        self.family = name;
-        let _ = writeln!(self.text, "# HELP {name} {help}\n# TYPE {name} {kind}");
-    }
-
-    fn sample(&mut self, suffix: &str, labels: &str, value: impl std::fmt::Display) {
-        let _ = writeln!(self.text, "{}{suffix}{{{labels}}} {value}", self.family);
-    }
-}
-
-fn labels(pairs: &[(&str, &str)]) -> String {
-    let escape = |value: &str| {
-        value
-            .replace('\\', r"\\")
-            .replace('"', "\\\"")
-            .replace('\n', r"\n")
-    };
-    let each = pairs
-        .iter()
-        .map(|(name, value)| format!("{name}=\"{}\"", escape(value)));
-    each.collect::<Vec<_>>().join(",")
 }

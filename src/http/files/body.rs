@@ -1,17 +1,19 @@
 //! A range of an open file as a response body, a piece at a time.
 
-use std::io::{self, IoSliceMut};
+use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
 use axum::body::Body;
 use bytes::Bytes;
 use futures_util::stream;
-use rustix::io::{ReadWriteFlags, preadv2};
 
+use super::counts::DOWNLOADS;
+use crate::http::blocking;
 use crate::view::OpenFile;
 
-const PIECE: u64 = 128 << 10;
+/// A client that stops reading keeps one or two of these in memory.
+const PIECE: u64 = 64 << 10;
 
 pub(super) fn stream(file: OpenFile, range: Range<u64>) -> Body {
     let start = (Arc::new(file), range);
@@ -22,6 +24,7 @@ pub(super) fn stream(file: OpenFile, range: Range<u64>) -> Body {
         let length = (range.end - range.start).min(PIECE) as usize;
         let piece = read(file.clone(), range.start, length).await;
         let piece = piece.inspect_err(|error| tracing::error!("a download broke off: {error}"))?;
+        DOWNLOADS.count_bytes(piece.len());
         let rest = range.start + piece.len() as u64..range.end;
         io::Result::Ok(Some((piece, (file, rest))))
     }))
@@ -30,17 +33,7 @@ pub(super) fn stream(file: OpenFile, range: Range<u64>) -> Body {
 /// Gives at least one byte. Only a read that must wait for the disk goes to another thread.
 async fn read(file: Arc<OpenFile>, offset: u64, length: usize) -> io::Result<Bytes> {
     let mut buffer = vec![0; length];
-    let at_once = match &*file {
-        OpenFile::Disk(disk) => preadv2(
-            disk,
-            &mut [IoSliceMut::new(&mut buffer)],
-            offset,
-            ReadWriteFlags::NOWAIT,
-        )
-        .ok(),
-        OpenFile::Memory(_) => Some(file.read_at(&mut buffer, offset)?),
-    };
-    if let Some(count @ 1..) = at_once {
+    if let count @ 1.. = file.read_cached(&mut buffer, offset) {
         buffer.truncate(count);
         return Ok(buffer.into());
     }
@@ -48,5 +41,5 @@ async fn read(file: Arc<OpenFile>, offset: u64, length: usize) -> io::Result<Byt
         file.read_exact_at(&mut buffer, offset)
             .map(|()| buffer.into())
     };
-    tokio::task::spawn_blocking(wait).await?
+    blocking::run(wait).await?
 }

@@ -2,6 +2,7 @@
 
 mod body;
 mod conditions;
+pub(super) mod counts;
 mod download;
 mod fetches;
 mod pages;
@@ -17,28 +18,26 @@ use axum::response::{IntoResponse, Response};
 use percent_encoding::percent_decode_str;
 
 use self::fetches::Fetches;
+use super::blocking;
 use crate::error::{ErrorKind, Result};
 use crate::ops::{self, Shelf};
-use crate::store::Storage;
 use crate::view::{File, Node, View, Withdrawn};
 
 /// How often a request starts again because its file was replaced between lookup and open.
 const ATTEMPTS: usize = 5;
 
-/// Serves the publications of `storage`. Its links are relative, so it can be nested anywhere.
-pub fn router(shelf: &Shelf, storage: &Storage) -> Router {
+/// Serves the publications of `view`. Its links are relative, so it can be nested anywhere.
+pub fn router(shelf: &Shelf, view: Arc<View>) -> Router {
     let tree = ServedTree {
-        view: Arc::new(shelf.view(storage)),
+        fetches: Fetches::new(view.download_concurrency()),
+        view,
         shelf: shelf.clone(),
-        storage: storage.clone(),
-        fetches: Fetches::default(),
     };
     Router::new().fallback(serve).with_state(Arc::new(tree))
 }
 
 struct ServedTree {
     shelf: Shelf,
-    storage: Storage,
     view: Arc<View>,
     fetches: Fetches,
 }
@@ -66,6 +65,7 @@ async fn serve(State(tree): State<Arc<ServedTree>>, request: Request) -> Respons
         .or_insert(HeaderValue::from_static("no-cache"));
     headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     let status = response.status().as_u16();
+    counts::DOWNLOADS.count_response(status);
     tracing::debug!(method = %request.method, path = request.uri.path(), status, "request");
     response
 }
@@ -84,7 +84,7 @@ fn tree_path(encoded: &str) -> Option<Arc<str>> {
 async fn respond(tree: &Arc<ServedTree>, request: &Arc<Parts>, path: Arc<str>) -> Response {
     for _ in 0..ATTEMPTS {
         let work = (tree.clone(), request.clone(), path.clone());
-        let answer = tokio::task::spawn_blocking(move || work.0.answer(&work.1, &work.2));
+        let answer = blocking::run(move || work.0.answer(&work.1, &work.2));
         let error = match answer.await {
             Ok(Ok(Answer::Ready(response))) => return response,
             Ok(Ok(Answer::Unfetched(file))) => match tree.fetches.fetch(&tree.view, file).await {
@@ -122,9 +122,8 @@ impl ServedTree {
             (Some(Node::File(file)), _) => {
                 return download::answer(&self.view, request, path, file);
             }
-            (None, _) => {
-                ops::client_setup::key_file(&self.shelf, &self.storage, path)?.map(pages::keys)
-            }
+            (None, _) => ops::client_setup::key_file(&self.shelf, self.view.storage(), path)?
+                .map(pages::keys),
         };
         Ok(Answer::Ready(
             response.unwrap_or_else(|| plain(StatusCode::NOT_FOUND)),
@@ -138,7 +137,7 @@ impl ServedTree {
         if !path.is_empty() {
             return Ok(Some(pages::listing(path, &entries)));
         }
-        let sources = ops::client_setup::sources(&self.shelf, &self.storage)?;
+        let sources = ops::client_setup::sources(&self.shelf, self.view.storage())?;
         Ok(Some(pages::front(
             &request.headers,
             url_path,

@@ -7,7 +7,7 @@ use axum::http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, HOST};
 use axum::response::{Html, IntoResponse, Response};
 use jiff::Timestamp;
 
-use crate::ops::client_setup::{APT_KEYRINGS, AptSource, encode_path};
+use crate::ops::client_setup::{APT_KEYRINGS, AptSource, Trust, encode_path};
 use crate::view::Node;
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
@@ -92,11 +92,7 @@ fn section(source: &AptSource, url: &str) -> String {
             &source.location.to_string()
         ),
         escape(&facts.join("; ")),
-        escape(
-            &source
-                .entries(url, &source.trust(key_path.as_deref()))
-                .join("\n")
-        ),
+        escape(&source.entries(url, &Trust::Key(key_path)).join("\n")),
     )
 }
 

@@ -83,6 +83,11 @@ fn the_daemon_does_the_main_job_within_the_limits_of_its_unit() {
     )));
     nginx.wait_for_port(port);
 
+    let reload = unit("ExecReload").replace("$MAINPID", &daemon.pid().to_string());
+    machine.ok(&format!("runuser -u debshelf -- {reload}"));
+    daemon.wait_for_line("reloaded the config");
+    machine.ok("runuser -u debshelf -- debshelf status");
+
     Deb::new("app", "1.0").write(sandbox.dir());
     machine.ok("setpriv --reuid=nobody --regid=nogroup --groups=debshelf cp app_1.0_amd64.deb /var/spool/debshelf/");
     daemon.wait_for("the package", |_| {

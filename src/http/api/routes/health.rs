@@ -2,6 +2,9 @@
 
 use super::*;
 use crate::http::api::metrics::PackageCount;
+use crate::http::monitoring;
+use crate::ops::publish;
+use crate::ops::status::{Health, Status, status};
 
 pub fn routes(config: &Config) -> Vec<Route> {
     let mut routes = vec![
@@ -9,7 +12,7 @@ pub fn routes(config: &Config) -> Vec<Route> {
         Route::new(
             "GET /api/ready",
             Nothing,
-            Direct(|_| status("Aptly is ready")),
+            Direct(|_| verdict("Aptly is ready")),
             "Whether requests are taken",
         ),
         Route::new(
@@ -18,6 +21,20 @@ pub fn routes(config: &Config) -> Vec<Route> {
             Direct(healthy),
             "Whether the store can be read",
         ),
+        Route::new(
+            "GET /api/health",
+            Nothing,
+            Direct(health),
+            "Whether nothing needs a person; 503 if something does",
+        )
+        .returns(one::<Health>),
+        Route::new(
+            "GET /api/status",
+            Read,
+            Direct(|call| Reply::json(&status(call.shelf()))),
+            "How the archive is, and what needs a person",
+        )
+        .returns(one::<Status>),
     ];
     if config.enable_metrics_endpoint {
         routes.push(Route::new(
@@ -30,20 +47,27 @@ pub fn routes(config: &Config) -> Vec<Route> {
     routes
 }
 
-fn status(words: &str) -> Answer {
+fn verdict(words: &str) -> Answer {
     Reply::json(&json!({"Status": words}))
 }
 
 fn healthy(call: &Call) -> Answer {
     match call.shelf().store.read() {
-        Ok(_) => status("Aptly is healthy"),
+        Ok(_) => verdict("Aptly is healthy"),
         Err(_) => Err(ApiError::new(503, "the store cannot be read")),
     }
 }
 
+fn health(call: &Call) -> Answer {
+    let health = status(call.shelf()).health();
+    Ok(Reply::json(&health)?.with_status(monitoring::health_code(&health).as_u16()))
+}
+
 fn metrics(call: &Call) -> Answer {
     let mut counts = Vec::new();
-    for publication in call.shelf().store.read()?.publications()? {
+    // A store that cannot be read shows in the archive's metrics, which must get through.
+    for described in publish::list(call.shelf()).unwrap_or_default() {
+        let publication = described.publication;
         let components = &publication.current.components;
         let sources = components
             .iter()
@@ -56,12 +80,7 @@ fn metrics(call: &Call) -> Answer {
             packages: component.refs.len() as u64,
         }));
     }
-    let text = call
-        .api
-        .metrics
-        .render(&call.shelf().config.flavor.version(), &counts);
-    Ok(Reply::bytes(
-        "text/plain; version=0.0.4; charset=utf-8",
-        text,
-    ))
+    let version = call.shelf().config.flavor.version();
+    let text = call.api.metrics.render(&version, &counts) + &monitoring::metrics(call.shelf());
+    Ok(Reply::bytes(monitoring::MEDIA_TYPE, text))
 }

@@ -1,0 +1,192 @@
+//! A daemon's sockets, and what each of them answers.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::http::StatusCode;
+
+use super::{Alarm, DaemonError, Services};
+use crate::error::Result;
+use crate::http::api::{Api, protect_downloads};
+use crate::http::{self, Address, Endpoint, Listener, Purpose, Server, Serving};
+use crate::ops::Shelf;
+use crate::view::View;
+
+#[derive(Default)]
+pub(super) struct Listeners {
+    open: Vec<Open>,
+    /// Made for the first listener that needs it.
+    server: Option<Server>,
+    api: Option<Api>,
+}
+
+struct Open {
+    socket: Socket,
+    serving: Serving,
+}
+
+#[derive(Clone, PartialEq)]
+struct Socket {
+    purpose: Purpose,
+    /// `None` for one from systemd.
+    address: Option<Address>,
+    endpoint: Endpoint,
+}
+
+/// Sockets that are bound and routers that are built, none of which answer yet.
+pub(super) struct ListenerChange {
+    kept: Vec<(Socket, Router)>,
+    added: Vec<(Socket, Router, Listener)>,
+    api: Option<Api>,
+}
+
+impl Listeners {
+    pub fn endpoints(&self, purpose: Purpose) -> impl Iterator<Item = &Endpoint> {
+        let sockets = self.open.iter().map(|open| &open.socket);
+        sockets
+            .filter(move |socket| socket.purpose == purpose)
+            .map(|socket| &socket.endpoint)
+    }
+
+    pub fn prepare(
+        &self,
+        shelf: &Shelf,
+        view: &Arc<View>,
+        services: &Services,
+    ) -> Result<ListenerChange> {
+        let mut routers = Routers {
+            shelf,
+            files: protect_downloads(http::files::router(shelf, view.clone()), shelf),
+            api: self.api.as_ref().map(|api| api.reconfigured(shelf.clone())),
+        };
+        let sockets = self.open.iter().map(|open| open.socket.clone());
+        let (mut kept, mut unclaimed): (Vec<_>, Vec<_>) =
+            sockets.partition(|socket| socket.address.is_none());
+        let mut added = inherited(services)?;
+        let has_inherited = !kept.is_empty() || !added.is_empty();
+        let fallback = fallback(services).filter(|_| !has_inherited);
+        for (purpose, address) in services.listen.iter().cloned().chain(fallback) {
+            let is_it =
+                |one: &Socket| one.purpose == purpose && one.address == Some(address.clone());
+            match unclaimed.iter().position(is_it) {
+                Some(at) => kept.push(unclaimed.remove(at)),
+                None => added.push(self.bind(purpose, address, services)?),
+            }
+        }
+        let kept = kept
+            .into_iter()
+            .map(|socket| routers.of(&socket).map(|router| (socket, router)))
+            .collect::<Result<_>>()?;
+        let added = added
+            .into_iter()
+            .map(|(socket, listener)| routers.of(&socket).map(|router| (socket, router, listener)))
+            .collect::<Result<_>>()?;
+        let api = routers.api;
+        Ok(ListenerChange { kept, added, api })
+    }
+
+    fn bind(
+        &self,
+        purpose: Purpose,
+        address: Address,
+        services: &Services,
+    ) -> Result<(Socket, Listener)> {
+        let is_ours = |open: &Open| address.may_clash_with(&open.socket.endpoint);
+        match Listener::bind(&address, services.socket_mode) {
+            Ok(listener) => Ok(Socket::of(listener, purpose, Some(address))),
+            Err(_) if self.open.iter().any(is_ours) => Err(DaemonError::OwnSocket(address).into()),
+            Err(error) => Err(error),
+        }
+    }
+
+    pub fn commit(&mut self, change: ListenerChange, shelf: &Shelf, alarm: &Alarm) -> Result<()> {
+        self.api = change.api;
+        self.open.retain(|open| {
+            let kept = change.kept.iter().find(|(one, _)| *one == open.socket);
+            kept.inspect(|(_, router)| open.serving.set_router(router.clone()))
+                .is_some()
+        });
+        let server = match &mut self.server {
+            Some(server) => server,
+            None if change.added.is_empty() => return Ok(()),
+            none => none.insert(Server::new()?),
+        };
+        server.configure(&shelf.config.daemon);
+        for (socket, router, listener) in change.added {
+            let (alarm, name) = (alarm.clone(), format!("the server on {}", socket.endpoint));
+            let on_panic = move || alarm.raise(DaemonError::Panicked(name));
+            let serving = server.serve(listener, socket.purpose, router, on_panic)?;
+            self.open.push(Open { socket, serving });
+        }
+        Ok(())
+    }
+
+    /// Closes the sockets, and waits for requests and the API's tasks.
+    pub fn finish(self) {
+        drop(self.open);
+        if let Some(server) = self.server {
+            server.drain_then(async {
+                if let Some(api) = &self.api {
+                    api.finish_tasks().await;
+                }
+            });
+        }
+    }
+}
+
+impl ListenerChange {
+    pub fn serves_the_archive(&self) -> bool {
+        let kept = self.kept.iter().map(|(socket, _)| socket);
+        let mut all = kept.chain(self.added.iter().map(|(socket, ..)| socket));
+        all.any(|socket| socket.purpose != Purpose::Monitoring)
+    }
+}
+
+impl Socket {
+    fn of(listener: Listener, purpose: Purpose, address: Option<Address>) -> (Self, Listener) {
+        let endpoint = listener.endpoint().clone();
+        let socket = Self {
+            purpose,
+            address,
+            endpoint,
+        };
+        (socket, listener)
+    }
+}
+
+/// Only the first call finds any.
+fn inherited(services: &Services) -> Result<Vec<(Socket, Listener)>> {
+    let Some(purpose) = services.inherited else {
+        return Ok(Vec::new());
+    };
+    let listeners = Listener::inherited()?.into_iter();
+    Ok(listeners
+        .map(|one| Socket::of(one, purpose, None))
+        .collect())
+}
+
+fn fallback(services: &Services) -> Option<(Purpose, Address)> {
+    let purpose = services.inherited.filter(|one| !services.listens_for(*one));
+    purpose.zip(services.fallback.clone())
+}
+
+struct Routers<'s> {
+    shelf: &'s Shelf,
+    files: Router,
+    api: Option<Api>,
+}
+
+impl Routers<'_> {
+    fn of(&mut self, socket: &Socket) -> Result<Router> {
+        match socket.purpose {
+            Purpose::Files => Ok(self.files.clone()),
+            Purpose::Api => {
+                let api = self.api.get_or_insert_with(|| Api::new(self.shelf.clone()));
+                // aptly's words, which clients match on.
+                let not_found = (StatusCode::NOT_FOUND, "404 page not found");
+                Ok(api.router(&socket.endpoint)?.fallback(not_found))
+            }
+            Purpose::Monitoring => Ok(http::monitoring::router(self.shelf)),
+        }
+    }
+}
