@@ -16,6 +16,7 @@ use quick_cache::sync::Cache;
 use super::Withdrawn;
 use super::lease::{self, Lease};
 use crate::error::Result;
+use crate::index::read_piece;
 use crate::store::{ChunkId, LayoutId, Piece, Reader, Store, Table};
 
 const CACHE_BYTES: u64 = 32 << 20;
@@ -88,7 +89,7 @@ impl Indexes {
     pub fn copy(&self, id: LayoutId, out: &mut impl Write) -> Result<io::Result<()>> {
         let txn = self.store.read()?;
         for piece in pieces_of(&txn, id)? {
-            if let Err(error) = with_bytes(&txn, piece, |bytes| out.write_all(bytes))? {
+            if let Err(error) = out.write_all(&read_piece(&txn, piece)?) {
                 return Ok(Err(error));
             }
         }
@@ -98,7 +99,7 @@ impl Indexes {
     fn read_whole(&self, id: LayoutId) -> Result<Bytes> {
         let (txn, mut whole) = (self.store.read()?, Vec::new());
         for piece in pieces_of(&txn, id)? {
-            with_bytes(&txn, piece, |bytes| whole.extend_from_slice(bytes))?;
+            whole.extend_from_slice(&read_piece(&txn, piece)?);
         }
         Ok(whole.into())
     }
@@ -127,7 +128,7 @@ impl Indexes {
     }
 
     fn chunk(&self, piece: Piece) -> Result<Bytes> {
-        let load = || with_bytes(&self.store.read()?, piece, Bytes::copy_from_slice);
+        let load = || Ok(read_piece(&self.store.read()?, piece)?.into_owned().into());
         self.chunks.get_or_insert_with(&piece.chunk, load)
     }
 }
@@ -173,12 +174,4 @@ fn pieces_of(txn: &Reader, id: LayoutId) -> Result<Vec<Piece>> {
         return Err(Withdrawn.into());
     }
     Ok(txn.layout(id)?.pieces)
-}
-
-fn with_bytes<T>(txn: &Reader, piece: Piece, take: impl FnOnce(&[u8]) -> T) -> Result<T> {
-    let chunk = txn.chunk(piece.chunk)?;
-    if chunk.len() != piece.len as usize {
-        return Err(Table::Chunks.damaged(piece.chunk.key(), "its length has changed"));
-    }
-    Ok(take(&chunk[..]))
 }

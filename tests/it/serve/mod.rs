@@ -123,21 +123,29 @@ impl Site {
         self.disk.join("site")
     }
 
+    /// Leaves an empty place that cannot be written, as a network disk that has gone does.
     fn go_down(&self) {
-        fs::rename(&self.disk, self.disk.with_extension("away")).unwrap();
-        fs::write(&self.disk, "").unwrap();
+        let mut mount = tool("mount");
+        mount
+            .args(["-t", "tmpfs", "-o", "ro", "tmpfs"])
+            .arg(&self.disk)
+            .ok();
     }
 
-    /// In one step, so that no export finds the place empty.
     fn come_back(&self) {
-        use rustix::fs::{CWD, RenameFlags, renameat_with};
-        let away = self.disk.with_extension("away");
-        renameat_with(CWD, &away, CWD, &self.disk, RenameFlags::EXCHANGE).unwrap();
-        fs::remove_file(away).unwrap();
+        tool("umount").arg("--lazy").arg(&self.disk).ok();
     }
 
     fn offers(&self, package: &str) -> bool {
         let index = fs::read_to_string(self.root().join(PACKAGES)).unwrap_or_default();
         index.contains(&format!("Package: {package}\n"))
+    }
+}
+
+impl Drop for Site {
+    fn drop(&mut self) {
+        if is_mounted(&self.disk) {
+            self.come_back();
+        }
     }
 }

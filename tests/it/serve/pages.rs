@@ -120,7 +120,7 @@ fn text_from_users_stays_text() {
 fn with_nothing_published_only_the_aptly_name_gives_up() {
     assert_contains(
         Sandbox::as_aptly().ok("serve -listen=127.0.0.1:0"),
-        "nothing to serve",
+        "unable to serve",
     );
     let sandbox = Sandbox::new();
     let Serving { url, .. } = &sandbox.serve();

@@ -129,7 +129,7 @@ fn a_failed_export_is_a_problem_until_it_is_in_sync() {
     site.go_down();
     archive.fails("publish update stable filesystem:site:");
     let status = status_of(&archive);
-    assert_contains(only(&status["Problems"]), "Not a directory");
+    assert_contains(only(&status["Problems"]), "Read-only file system");
     assert_eq!(status["Exports"][0]["Storage"], "filesystem:site");
     let behind = [0, 1].map(|at| status["Publications"][at]["ExportBehind"] == true);
     assert_eq!(behind, [false, true]);
