@@ -50,7 +50,7 @@ fn as_aptly_lists_them(shelf: &Shelf, url: &str) -> Result<Vec<String>> {
     for described in publish::list(shelf)? {
         if described.publication.location.storage == Storage::Root {
             lines.push(format!("# {described}"));
-            lines.extend(AptSource::from(described.publication).entries(url, &Trust::Unstated));
+            lines.extend(AptSource::from(described.publication).lines(url, &Trust::Unstated));
         }
     }
     Ok(lines)

@@ -71,8 +71,13 @@ impl AptSource {
         format!("{}dists/{}", self.prefix(), self.location.distribution)
     }
 
+    /// [`Self::lines`] with no word on trust.
+    pub fn entries(&self, url: &str, _options: &str) -> Vec<String> {
+        self.lines(url, &Trust::Unstated)
+    }
+
     /// Its lines of `sources.list`, for a tree at `url`.
-    pub fn entries(&self, url: &str, trust: &Trust) -> Vec<String> {
+    pub fn lines(&self, url: &str, trust: &Trust) -> Vec<String> {
         let options = match trust {
             Trust::Unstated => String::new(),
             Trust::Key(_) if self.signing_keys.is_empty() => "[trusted=yes] ".to_owned(),
@@ -155,7 +160,7 @@ pub fn sources_list(
         let heading = format!("# {}", source.location);
         [heading]
             .into_iter()
-            .chain(source.entries(url, &trust(source)))
+            .chain(source.lines(url, &trust(source)))
     };
     sources.iter().flat_map(lines).collect()
 }

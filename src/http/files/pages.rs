@@ -92,7 +92,7 @@ fn section(source: &AptSource, url: &str) -> String {
             &source.location.to_string()
         ),
         escape(&facts.join("; ")),
-        escape(&source.entries(url, &Trust::Key(key_path)).join("\n")),
+        escape(&source.lines(url, &Trust::Key(key_path)).join("\n")),
     )
 }
 
