@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
+use super::db::owner;
+use super::db::pairing::{self, Unmarked};
 use crate::config::Config;
 use crate::error::{ErrorKind, Failure, IoResultExt, Result};
 use crate::pool::Pool;
@@ -38,31 +40,43 @@ pub struct Shelf {
 }
 
 impl Shelf {
-    /// Opens the root, making it if need be. A root that is still aptly's alone is refused, since
-    /// it would look empty, and a cleanup would then empty its pool.
+    /// Opens the root, making it if it is new. One that has lost its store is refused, and so is
+    /// one that is still aptly's alone: either would look empty, and a cleanup would empty its pool.
+    ///
+    /// Call it before starting threads, since the superuser acts as the root's owner from here on.
     pub fn open(config: Config, reporter: Arc<dyn Reporter>) -> Result<Self> {
-        let root = &config.root_dir;
-        let imported = Store::exists(&store_directory(root)) && !import_marker(root).exists();
-        if !imported && config.aptly_database_dir().join("CURRENT").exists() {
-            return Err(NotImported { root: root.clone() }.into());
-        }
-        Self::open_unchecked(config, reporter)
+        owner::act_as_owner(&config.root_dir)?;
+        // A pool with files and no trace of ours may be aptly's, for which there is better advice.
+        pairing::refuse_lost(&config, Unmarked::Aptlys)?;
+        refuse_unimported(&config)?;
+        pairing::refuse_lost(&config, Unmarked::Ours)?;
+        Self::open_and_pair(config, reporter, Unmarked::Ours)
     }
 
     /// Opens the root to import aptly's database into it. If that makes the store,
     /// [`Self::open`] goes on refusing the root until [`Self::finish_import`].
-    pub fn open_for_import(config: Config, reporter: Arc<dyn Reporter>) -> Result<Self> {
+    pub(super) fn open_for_import(
+        config: Config,
+        reporter: Arc<dyn Reporter>,
+        unmarked: Unmarked,
+    ) -> Result<Self> {
         let root = &config.root_dir;
+        owner::act_as_owner(root)?;
+        pairing::refuse_lost(&config, unmarked)?;
         if !Store::exists(&store_directory(root)) {
             let marker = import_marker(root);
             std::fs::create_dir_all(root)
                 .and_then(|()| std::fs::write(&marker, ""))
                 .on_file("write", &marker)?;
         }
-        Self::open_unchecked(config, reporter)
+        Self::open_and_pair(config, reporter, unmarked)
     }
 
-    pub fn finish_import(&self) -> Result<()> {
+    pub(super) fn is_importing_first(&self) -> bool {
+        import_marker(self.root()).exists()
+    }
+
+    pub(super) fn finish_import(&self) -> Result<()> {
         let marker = import_marker(self.root());
         if marker.exists() {
             std::fs::remove_file(&marker).on_file("remove", &marker)?;
@@ -70,15 +84,29 @@ impl Shelf {
         Ok(())
     }
 
-    fn open_unchecked(config: Config, reporter: Arc<dyn Reporter>) -> Result<Self> {
-        let root = &config.root_dir;
-        Ok(Self {
-            store: Store::open(&store_directory(root), config.environment.clock)?,
+    fn open_and_pair(
+        config: Config,
+        reporter: Arc<dyn Reporter>,
+        unmarked: Unmarked,
+    ) -> Result<Self> {
+        let store = Store::open(&store_directory(&config.root_dir), config.environment.clock)?;
+        pairing::pair(Self::around(config, store, reporter), unmarked)
+    }
+
+    /// With any store, and no check that it belongs here.
+    pub(super) fn around(config: Config, store: Store, reporter: Arc<dyn Reporter>) -> Self {
+        Self {
+            store,
             pool: Pool::new(&config.pool_dir),
-            locks: Locks::new(&root.join("locks")),
+            locks: Locks::new(&locks_directory(&config.root_dir)),
             config: Arc::new(config),
             reporter,
-        })
+        }
+    }
+
+    /// Fails if the store was deleted or replaced since it was opened.
+    pub fn check_store(&self) -> Result<()> {
+        self.store.check_in_place()
     }
 
     pub fn root(&self) -> &Path {
@@ -129,7 +157,20 @@ impl Shelf {
     }
 }
 
-fn store_directory(root: &Path) -> PathBuf {
+pub(super) fn refuse_unimported(config: &Config) -> Result<()> {
+    let root = &config.root_dir;
+    let imported = Store::exists(&store_directory(root)) && !import_marker(root).exists();
+    if !imported && config.aptly_database_dir().join("CURRENT").exists() {
+        return Err(NotImported { root: root.clone() }.into());
+    }
+    Ok(())
+}
+
+pub(super) fn locks_directory(root: &Path) -> PathBuf {
+    root.join("locks")
+}
+
+pub(super) fn store_directory(root: &Path) -> PathBuf {
     root.join("store")
 }
 

@@ -99,6 +99,15 @@ impl Batch<'_> {
         self.loose.lock().push((written, Pool::relative_path(file)));
     }
 
+    /// Queues a copy of another pool's file, unless that is missing or damaged.
+    pub fn add_copy(&self, from: &Pool, file: &PackageFile) -> Result<()> {
+        let (mut original, copy) = (from.open(file)?, self.create()?);
+        io::copy(&mut original, &mut copy.file()).on_file("copy a file to", &self.pool.root)?;
+        from.check(file, copy.file())?;
+        self.add(copy, file);
+        Ok(())
+    }
+
     /// [`Self::add`] for a small file. After an error, others that were queued may be gone too.
     pub fn add_bytes(&self, bytes: Vec<u8>, file: &PackageFile) -> Result<()> {
         let relative_path = Pool::relative_path(file);

@@ -3,17 +3,20 @@
 //! A file enters through a [`Batch`], which makes it durable before any record can name it.
 
 mod batch;
+mod marks;
 mod pins;
 mod scratch;
+mod unknown;
 
 use std::fs::{self, File};
-use std::io;
-use std::os::unix::fs::FileExt;
+use std::io::{self, Write};
+use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
 pub use batch::{Batch, Incoming};
+pub use marks::Mark;
 pub use pins::Pins;
 
 use crate::error::{ErrorKind, Failure, IoResultExt, Result};
@@ -32,6 +35,8 @@ pub enum PoolError {
     Missing { path: PathBuf },
     #[error("{} in the pool is damaged: {reason}", path.display())]
     Damaged { path: PathBuf, reason: String },
+    #[error("{}, which says whose the pool is, is damaged", path.display())]
+    BadMark { path: PathBuf },
 }
 
 impl Failure for PoolError {
@@ -40,7 +45,11 @@ impl Failure for PoolError {
     }
 
     fn hint(&self) -> Option<String> {
-        Some("add the package again, or update its mirror; `db verify` lists all damage".to_owned())
+        let hint = match self {
+            Self::BadMark { .. } => "delete it, and run `db join-pool` in each root of this pool",
+            _ => "add the package again, or update its mirror; `db verify` lists all damage",
+        };
+        Some(hint.to_owned())
     }
 }
 
@@ -72,6 +81,17 @@ impl Pool {
         format!("{}/{}/{name}", &hash[..2], &hash[2..4])
     }
 
+    /// The two parts of a path of [`Self::list`]. In aptly's oldest layout the name has no hash.
+    pub fn hash_and_name(relative_path: &str) -> (String, &str) {
+        let (directory, base) = relative_path
+            .rsplit_once('/')
+            .unwrap_or(("", relative_path));
+        let is_hash = |part: &str| part.len() == 28 && part.bytes().all(|b| b.is_ascii_hexdigit());
+        let parts = base.split_once('_').filter(|(hash, _)| is_hash(hash));
+        let (rest, name) = parts.unwrap_or(("", base));
+        (directory.replace('/', "") + rest, name)
+    }
+
     pub fn path(&self, file: &PackageFile) -> PathBuf {
         self.root.join(Self::relative_path(file))
     }
@@ -79,6 +99,11 @@ impl Pool {
     /// Whether the file is there at its full size. One `stat`.
     pub fn contains(&self, file: &PackageFile) -> bool {
         fs::metadata(self.path(file)).is_ok_and(|found| found.len() == file.sums.size)
+    }
+
+    /// Whether the file is one that is fetched on demand, and has not been.
+    pub fn awaits_fetch(&self, file: &PackageFile) -> bool {
+        file.upstream.is_some() && !self.path(file).exists()
     }
 
     /// Opens the file, checking its size alone.
@@ -148,6 +173,24 @@ impl Pool {
         Ok(directory)
     }
 
+    /// aptly makes no such directory.
+    pub fn has_work_directory(&self) -> bool {
+        self.root.join(WORK).exists()
+    }
+
+    /// Whether [`Self::list`] would give anything.
+    pub fn has_files(&self) -> Result<bool> {
+        for first in hash_directories(&self.root)? {
+            let first = self.root.join(first);
+            for second in hash_directories(&first)? {
+                if !names_in(&first.join(second))?.is_empty() {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
     /// The relative path of every file that lies where the pool would put one.
     pub fn list(&self) -> Result<Vec<String>> {
         let top = hash_directories(&self.root)?;
@@ -202,6 +245,28 @@ fn rename_into_pool(from: &Path, to: &Path) -> io::Result<()> {
             moved => return moved,
         }
     }
+}
+
+fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>> {
+    match fs::read(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        read => read.map(Some).on_file("read", path),
+    }
+}
+
+/// Replaces a file in one step, durably.
+fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
+    let directory = path.parent().unwrap_or(path);
+    let mut builder = tempfile::Builder::new();
+    builder.permissions(fs::Permissions::from_mode(0o666));
+    let write = || -> io::Result<()> {
+        let mut file = builder.tempfile_in(directory)?;
+        file.write_all(bytes)?;
+        file.as_file().sync_all()?;
+        file.persist(path)?;
+        File::open(directory)?.sync_all()
+    };
+    write().on_file("write", path)
 }
 
 fn names_in(directory: &Path) -> Result<Vec<String>> {

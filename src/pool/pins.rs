@@ -4,8 +4,8 @@
 //! for the download; a crash unlocks the file.
 
 use std::collections::HashSet;
-use std::fs::{self, File};
-use std::io::Write;
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
@@ -48,15 +48,15 @@ impl Pool {
         Ok(Pins(file))
     }
 
-    /// The relative paths that running downloads have pinned.
+    /// The relative paths that running downloads and backups have pinned. Pins that cannot be read
+    /// are an error, since they may name any file.
     pub fn pinned(&self) -> Result<HashSet<String>> {
         let directory = self.root.join(WORK);
         let mut pinned = HashSet::new();
         for name in names_in(&directory)? {
             let path = directory.join(&name);
-            if name.starts_with(PREFIX) && is_locked(&path) {
-                // Its owner may finish, and remove it, at any moment.
-                let text = fs::read_to_string(&path).unwrap_or_default();
+            if name.starts_with(PREFIX) {
+                let text = read_live_pins(&path).on_file("read the pins in", &path)?;
                 pinned.extend(text.lines().map(str::to_owned));
             }
         }
@@ -76,6 +76,19 @@ impl Pool {
             }
         }
         Ok(())
+    }
+}
+
+/// Empty if their owner has ended, which it can do at any moment.
+fn read_live_pins(path: &Path) -> io::Result<String> {
+    let file = match File::open(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(String::new()),
+        opened => opened?,
+    };
+    match file.try_lock_shared() {
+        Ok(()) => Ok(String::new()),
+        Err(TryLockError::WouldBlock) => io::read_to_string(file),
+        Err(TryLockError::Error(error)) => Err(error),
     }
 }
 

@@ -29,6 +29,13 @@ pub struct Locks {
 #[derive(Debug)]
 pub struct Lock(File);
 
+impl Lock {
+    /// Locks any file or directory exclusively.
+    pub fn wait_for(file: File) -> io::Result<Self> {
+        uninterrupted(|| file.lock()).map(|()| Self(file))
+    }
+}
+
 impl Drop for Lock {
     fn drop(&mut self) {
         // Closing is not enough while a child between fork and exec shares the descriptor.
@@ -81,12 +88,8 @@ impl Locks {
 
     fn wait(&self, name: &str, take: fn(&File) -> io::Result<()>) -> Result<Lock> {
         let (file, path) = self.open(name)?;
-        loop {
-            match take(&file) {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                taken => return taken.map(|()| Lock(file)).on_file("lock", path),
-            }
-        }
+        uninterrupted(|| take(&file)).on_file("lock", path)?;
+        Ok(Lock(file))
     }
 
     fn attempt(&self, name: &str) -> Result<Option<Lock>> {
@@ -106,6 +109,16 @@ impl Locks {
             OpenOptions::new().append(true).create(true).open(&path)
         });
         Ok((opened.on_file("open", &path)?, path))
+    }
+}
+
+/// Waits on for a lock when a signal arrives.
+pub(super) fn uninterrupted(take: impl Fn() -> io::Result<()>) -> io::Result<()> {
+    loop {
+        match take() {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            taken => return taken,
+        }
     }
 }
 

@@ -23,11 +23,11 @@ mod storage;
 mod table;
 mod token;
 
+use heed::Database;
 use heed::types::Bytes;
-use heed::{Database, Env, WithoutTls};
 
-pub use chunk::{Layout, Listing, ListingChunk, Piece};
-pub use error::StoreError;
+pub use chunk::*;
+pub use error::{Flaw, StoreError};
 pub use generation::*;
 pub use ids::{
     BucketId, ChunkId, LayoutId, ListingId, MirrorId, PublicationId, RepoId, SnapshotId,
@@ -36,7 +36,8 @@ pub use locks::{Lock, Locks};
 pub use migrate::FORMAT;
 pub use mirror::*;
 pub use named::{Named, check_record_name};
-pub use package::FileList;
+pub use open::{Lineage, SoleUse, Staged, Store, StoreId, data_file};
+pub use package::*;
 pub use publication::{Location, Publication, SourceId, SourceKind};
 pub use reflist::{Bucket, RefDiff, RefList, bucket_of};
 pub use repo::*;
@@ -45,45 +46,4 @@ pub use storage::Storage;
 pub use table::{Counter, Reader, Table, Writer};
 pub use token::*;
 
-use crate::clock::Clock;
-use crate::error::Result;
-
 type RawTable = Database<'static, Bytes, Bytes>;
-
-#[derive(Clone)]
-pub struct Store {
-    env: Env<WithoutTls>,
-    tables: [RawTable; Table::ALL.len()],
-    clock: Clock,
-}
-
-impl Store {
-    /// Do not keep a reader across slow work: pages that it can see cannot be reused.
-    pub fn read(&self) -> Result<Reader<'_>> {
-        let txn = self.env.read_txn().or_else(|_| {
-            self.env.clear_stale_readers()?;
-            self.env.read_txn()
-        })?;
-        Ok(Reader::new(self, txn))
-    }
-
-    /// Commits durably if `change` succeeds, and changes nothing if it fails. Not re-entrant.
-    pub fn write<T>(&self, change: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
-        // A killed process leaves its reader slot behind, which would pin old pages for ever.
-        self.env.clear_stale_readers()?;
-        let mut writer = Writer::new(self, self.env.write_txn()?);
-        let value = change(&mut writer)?;
-        writer.commit()?;
-        Ok(value)
-    }
-
-    /// Shows readers a commit whose process was killed after making it durable. LMDB leaves that to
-    /// the next writer, who by then may have based its change on the picture before.
-    pub fn catch_up(&self) -> Result<()> {
-        let visible = self.read()?.transaction_id();
-        if self.env.info().last_txn_id > visible {
-            self.env.write_txn()?.abort();
-        }
-        Ok(())
-    }
-}

@@ -1,8 +1,12 @@
+use std::fmt::Display;
+
 use indicatif::BinaryBytes;
 
 use crate::cli::Context;
+use crate::config::Flavor;
 use crate::error::Result;
-use crate::ops::db;
+use crate::ops::db::{self, Cleanup, CleanupOptions};
+use crate::text::size_as_aptly;
 
 /// Remove the packages, pool files and index data that nothing uses
 ///
@@ -15,21 +19,27 @@ pub struct Args {
     /// Name each package and file
     #[arg(long)]
     verbose: bool,
+    /// Also remove the files that `db unknown` lists
+    #[arg(long)]
+    unknown: bool,
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    let cleanup = db::cleanup(context.shelf()?, args.dry_run)?;
+    let options = CleanupOptions {
+        dry_run: args.dry_run,
+        remove_unknown: args.unknown,
+    };
+    let cleanup = db::cleanup(context.shelf()?, options)?;
     if args.verbose {
         let generations = cleanup.generations.iter();
         context.lines(
             generations.map(|(location, number)| format!("generation {number} of {location}")),
         )?;
-        context.lines(
-            cleanup
-                .packages
-                .iter()
-                .map(|key| format!("package {}", key.as_str())),
-        )?;
+    }
+    if context.config().flavor == Flavor::Aptly {
+        context.lines(as_aptly(&cleanup, &args))?;
+    } else if args.verbose {
+        context.lines(cleanup.packages.iter().map(|key| format!("package {key}")))?;
         context.lines(cleanup.files.iter().map(|path| format!("file {path}")))?;
     }
     context.line(format_args!(
@@ -45,4 +55,39 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         cleanup.generations.len(),
         cleanup.index_entries,
     ))
+}
+
+/// The lines of aptly's that carry data. Salt's module reads the two lists.
+fn as_aptly(cleanup: &Cleanup, args: &Args) -> Vec<String> {
+    fn list(heading: &str, items: &[impl Display], args: &Args) -> Vec<String> {
+        if items.is_empty() || !args.verbose {
+            return Vec::new();
+        }
+        let items = items.iter().map(|item| format!(" - {item}"));
+        [heading.to_owned()].into_iter().chain(items).collect()
+    }
+    let Cleanup {
+        packages, files, ..
+    } = cleanup;
+    let mut lines = vec![format!(
+        "Deleting unreferenced packages ({})...",
+        packages.len()
+    )];
+    lines.extend(list("List of package keys to delete:", packages, args));
+    if args.dry_run && !packages.is_empty() {
+        lines.push("Skipped deletion, as -dry-run has been requested.".to_owned());
+    }
+    lines.push(format!("Deleting unreferenced files ({})...", files.len()));
+    lines.extend(list("List of files to be deleted:", files, args));
+    match (files.is_empty(), args.dry_run) {
+        (true, _) => {}
+        (false, true) => {
+            lines.push("Skipped file deletion, as -dry-run has been requested.".into())
+        }
+        (false, false) => lines.push(format!(
+            "Disk space freed: {}...",
+            size_as_aptly(cleanup.file_bytes)
+        )),
+    }
+    lines
 }

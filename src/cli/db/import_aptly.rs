@@ -2,7 +2,6 @@ use std::path::PathBuf;
 
 use crate::cli::Context;
 use crate::error::Result;
-use crate::ops::Shelf;
 use crate::ops::aptly_import::{self, AptlyRoot, Options};
 
 /// Bring over the packages, mirrors, repos, snapshots and publications of an aptly database
@@ -25,7 +24,7 @@ const SAMPLE: usize = 20;
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let aptly = AptlyRoot::find(context.config(), args.aptly_root.as_deref())?;
-    let shelf = Shelf::open_for_import(context.config().clone(), context.reporter())?;
+    let shelf = aptly.open_shelf(context.config().clone(), context.reporter())?;
     let options = Options {
         skip_unresolved: args.skip_unresolved,
     };

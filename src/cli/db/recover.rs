@@ -1,6 +1,6 @@
 use crate::cli::Context;
 use crate::error::Result;
-use crate::ops::db::{self, DbError};
+use crate::ops::db::{self, DbError, RecoverOptions};
 
 /// Repair what `db verify` finds, where it can be made again from what is sound
 #[derive(Debug, clap::Args)]
@@ -11,7 +11,10 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    let recovery = db::recover(context.shelf()?, args.discard)?;
+    let options = RecoverOptions {
+        discard: args.discard,
+    };
+    let recovery = db::recover(context.shelf()?, options)?;
     context.lines(&recovery.repairs)?;
     if !recovery.remaining.is_empty() {
         context.lines(

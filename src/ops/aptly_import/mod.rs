@@ -22,7 +22,7 @@ use self::leveldb::Database;
 use self::records::Converter;
 pub use self::source::AptlyRoot;
 use crate::error::{Result, ResultExt};
-use crate::ops::{Shelf, export, publish};
+use crate::ops::{Shelf, db, export, publish};
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Options {
@@ -47,14 +47,14 @@ pub struct Summary {
     pub diverged: Vec<String>,
 }
 
-/// `shelf` comes from [`Shelf::open_for_import`].
+/// `shelf` comes from [`AptlyRoot::open_shelf`].
 pub fn import(shelf: &Shelf, aptly: &AptlyRoot, options: Options) -> Result<Summary> {
     let _only_import = shelf.lock("import-aptly")?;
     let database = Database::open(&aptly.database, &*shelf.reporter)?;
     let mut ledger = Ledger::load(&shelf.store.read()?, aptly)?;
     let mut summary = Summary::default();
 
-    let _hold = shelf.hold()?;
+    let hold = shelf.hold()?;
     let files = Files::new(shelf, aptly)?;
     let catalog = packages::import(shelf, &database, &files, &mut summary)?;
     let mut converter = Converter {
@@ -89,5 +89,7 @@ pub fn import(shelf: &Shelf, aptly: &AptlyRoot, options: Options) -> Result<Summ
         export::take_over(shelf, &storage)?;
     }
     shelf.finish_import()?;
+    drop(hold);
+    db::review_unknown(shelf)?;
     Ok(summary)
 }

@@ -1,6 +1,6 @@
 //! Putting aptly's package records together, and storing them under their keys.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::iter::Peekable;
 
 use rayon::prelude::*;
@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::format::{Checksums, HashKind, Package, PackageFile, PackageKey, PackageKind, Stanza};
 use crate::ops::Shelf;
 use crate::report::Unit;
-use crate::store::FileList;
+use crate::store::{FileList, Reader};
 
 /// Packages a transaction, which bounds the memory that an import needs.
 const BATCH: usize = 5000;
@@ -25,7 +25,8 @@ const SPLIT_RECORD: [u8; 2] = [0xc1, 0x01];
 /// What became of aptly's packages.
 #[derive(Default)]
 pub struct Catalog {
-    pub stored: HashSet<PackageKey>,
+    /// Our key for each of aptly's.
+    pub stored: HashMap<String, PackageKey>,
     /// Why each of the others could not be read.
     pub refused: HashMap<String, String>,
 }
@@ -82,20 +83,20 @@ pub fn import(
                 }
             }
         }
-        store(shelf, files, &mut readable, summary)?;
-        catalog
-            .stored
-            .extend(readable.into_iter().map(|assembled| assembled.key));
+        let keys = store(shelf, files, &mut readable, summary)?;
+        let theirs = readable.iter().map(|one| one.key.as_str().to_owned());
+        catalog.stored.extend(theirs.zip(keys));
         progress.advance(batch.len() as u64);
     }
 }
 
+/// Gives the key under which each is stored.
 fn store(
     shelf: &Shelf,
     files: &Files,
     batch: &mut [Assembled],
     summary: &mut Summary,
-) -> Result<()> {
+) -> Result<Vec<PackageKey>> {
     let mut complete = Vec::with_capacity(batch.len());
     for Assembled {
         package, places, ..
@@ -110,21 +111,32 @@ fn store(
     }
     files.commit()?;
     shelf.store.write(|txn| {
+        let mut keys = Vec::with_capacity(batch.len());
         for (assembled, complete) in batch.iter_mut().zip(complete) {
-            // A package that is already here keeps its fields; it can only gain its files.
-            if let Ok(Some(known)) = txn.find_package(assembled.key.as_str()) {
-                if !complete {
-                    continue;
-                }
-                assembled.package.control = known.control;
+            let key = txn.stored_key(&assembled.key, &assembled.package)?;
+            if !complete {
+                keep_known_places(txn, &key, &mut assembled.package)?;
             }
-            txn.put_package(&assembled.key, &assembled.package)?;
+            txn.put_package(&key, &assembled.package)?;
             if let Some(contents) = &assembled.contents {
-                txn.put_file_list(&assembled.key, contents)?;
+                txn.put_file_list(&key, contents)?;
             }
+            keys.push(key);
         }
-        Ok(())
+        Ok(keys)
     })
+}
+
+/// A package that aptly has no file for may be one that a mirror here fetches on demand.
+fn keep_known_places(txn: &Reader, key: &PackageKey, package: &mut Package) -> Result<()> {
+    let editions = txn.editions(key)?;
+    let known = editions.iter().filter_map(|key| txn.package(key).ok());
+    for known in known.flat_map(|package| package.files) {
+        if let Some(file) = package.files.iter_mut().find(|one| one.name == known.name) {
+            file.upstream = known.upstream;
+        }
+    }
+    Ok(())
 }
 
 /// The five kinds of record are in the same order, so one pass over each finds them all.
@@ -209,7 +221,7 @@ fn assemble(parts: &Parts) -> Result<Assembled> {
     }
     let package = Package::new(kind, &control(main, relations, extra), package_files)?;
     let stored_key = String::from_utf8_lossy(key).parse::<PackageKey>()?;
-    if stored_key.short() != package.key().short() {
+    if stored_key.clone().with_variant_of(&package).short() != package.key().short() {
         return Err(
             ImportError::bad_record(key, format!("it describes {}", package.label())).into(),
         );

@@ -99,15 +99,21 @@ impl Converter<'_> {
 
         let mut staged = None;
         if let Some(revision) = theirs.revision.take() {
-            let staged = staged.insert(BTreeMap::new());
+            let (mut found, mut lacking) = (BTreeMap::new(), None);
             for (Text(component), Text(name)) in revision.sources.into_iter().flatten() {
                 names::check_component(&component).context(&holder)?;
                 match candidates.iter().find(|source| source.name == name) {
-                    Some(source) => _ = staged.insert(component, source.id),
-                    None => {
-                        self.unresolved(&holder, format!("the staged source {name:?}"), None)?
-                    }
+                    Some(source) => _ = found.insert(component, source.id),
+                    None => lacking = Some(name),
                 }
+            }
+            // aptly stages names unchecked. The rest alone would drop a component at the next update.
+            match lacking {
+                None => staged = Some(found),
+                Some(name) => self.shelf.reporter.warning(&format!(
+                    "{holder} has staged the source {name:?}, which does not exist, so its staged \
+                     changes are left out"
+                )),
             }
         }
         Ok(Some(Adoption {

@@ -1,10 +1,14 @@
 //! Where an aptly root keeps its parts.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::ImportError;
 use crate::config::Config;
 use crate::error::{IoResultExt, Result};
+use crate::ops::Shelf;
+use crate::ops::db::pairing::Unmarked;
+use crate::report::Reporter;
 
 #[derive(Debug)]
 pub struct AptlyRoot {
@@ -34,6 +38,16 @@ impl AptlyRoot {
             pool,
             public: root.join("public"),
         })
+    }
+
+    /// Opens the root to import into, which takes over aptly's pool if the two are the same.
+    pub fn open_shelf(&self, config: Config, reporter: Arc<dyn Reporter>) -> Result<Shelf> {
+        let unmarked = if is_same_directory(&self.pool, &config.pool_dir) {
+            Unmarked::Aptlys
+        } else {
+            Unmarked::Ours
+        };
+        Shelf::open_for_import(config, reporter, unmarked)
     }
 }
 

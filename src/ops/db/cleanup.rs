@@ -1,16 +1,30 @@
 //! Removing the packages, files and index data that nothing names.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use rayon::prelude::*;
 
+use super::pairing::{self, Unmarked};
 use super::reach::{Garbage, Reach};
 use crate::error::{Result, ResultExt};
 use crate::format::PackageKey;
 use crate::ops::Shelf;
+use crate::ops::shelf::locks_directory;
 use crate::pool::Pool;
-use crate::store::{BucketId, Counter, Generation, Location, PublicationId, Reader, Table, Writer};
+use crate::report::Tally;
+use crate::store::{
+    BucketId, Counter, Generation, Location, Lock, Locks, PublicationId, Reader, Table, Writer,
+};
 use crate::view::announce::announce;
+
+const UNTOUCHED: &str = "nothing was removed";
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct CleanupOptions {
+    pub dry_run: bool,
+    /// Give up the files that were kept because the store did not know them.
+    pub remove_unknown: bool,
+}
 
 /// What a cleanup removed, or would remove.
 #[derive(Debug, Default)]
@@ -29,64 +43,120 @@ pub struct Cleanup {
 #[derive(Default)]
 struct Plan {
     report: Cleanup,
+    editions: Vec<PackageKey>,
+    /// The pool paths that those name.
+    freed_files: HashSet<String>,
     index_data: Vec<Garbage>,
     generations: Vec<(PublicationId, u64)>,
     extra_files: HashSet<String>,
 }
 
 /// Safe beside anything else: it waits for imports and publishes, and spares what downloads pin.
-pub fn cleanup(shelf: &Shelf, dry_run: bool) -> Result<Cleanup> {
+pub fn cleanup(shelf: &Shelf, options: CleanupOptions) -> Result<Cleanup> {
+    shelf.check_store()?;
+    pairing::require_mark(shelf, Unmarked::Ours).context(UNTOUCHED)?;
     // The slow part needs no lock: a file that comes later is no candidate, and whether a candidate
-    // is named is decided under the lock.
-    let candidates = shelf.pool.list()?;
-    let mut told = false;
-    let _alone = shelf.locks.exclude_holds(|| {
-        if !std::mem::replace(&mut told, true) {
-            shelf
-                .reporter
-                .notice("Waiting for an import or a publish to finish...");
-        }
-    })?;
+    // is named is decided under the locks.
+    let mut candidates = BTreeSet::from_iter(shelf.pool.list()?);
+    let _marks = shelf.pool.lock_marks()?;
+    let _alone = exclude_holds(shelf, &shelf.locks)?;
+    let mut unknown = shelf.pool.unknown_files().context(UNTOUCHED)?;
+    let _alone_elsewhere = spare_sharers(shelf, &mut candidates).context(UNTOUCHED)?;
+    let pinned = shelf.pool.pinned().context(UNTOUCHED)?;
 
-    let (mut report, mut spared) = if dry_run {
-        let plan = plan(shelf, &shelf.store.read()?)?;
-        (plan.report, plan.extra_files)
+    let plan = remove_records(shelf, options)?;
+    for path in &plan.extra_files {
+        candidates.remove(path);
+    }
+    for path in package_files(&shelf.store.read()?, &plan.editions)? {
+        candidates.remove(&path);
+    }
+    unknown.retain(|path| candidates.contains(path) && !plan.freed_files.contains(path));
+    let spared = if options.remove_unknown {
+        BTreeSet::new()
     } else {
-        announce(shelf.root());
-        let applied = shelf.store.write(|txn| {
-            let plan = plan(shelf, txn)?;
-            apply(&plan, txn)?;
-            Ok((plan.report, plan.extra_files))
-        });
-        applied.context("nothing was removed")?
+        unknown
     };
-    spared.extend(shelf.pool.pinned()?);
-    spared.extend(package_files(&shelf.store.read()?, &report.packages)?);
-    report.files = candidates
-        .into_iter()
-        .filter(|path| !spared.contains(path))
-        .collect();
-    report.files.sort_unstable();
-    let sizes = report.files.par_iter().map(|path| {
-        let size = shelf
-            .pool
-            .root()
-            .join(path)
-            .symlink_metadata()
-            .map_or(0, |found| found.len());
-        if !dry_run {
-            shelf.pool.remove(path)?;
-        }
-        Ok(size)
-    });
-    report.file_bytes = sizes.sum::<Result<u64>>()?;
-    if !dry_run {
+    candidates.retain(|path| !pinned.contains(path) && !spared.contains(path));
+
+    let mut report = plan.report;
+    report.files = candidates.into_iter().collect();
+    report.file_bytes = remove_files(&shelf.pool, &report.files, options)?;
+    if !options.dry_run {
+        shelf.pool.set_unknown_files(&spared)?;
         shelf.pool.remove_abandoned_work()?;
+        shelf.store.remove_leftovers()?;
         if !report.generations.is_empty() {
             announce(shelf.root());
         }
     }
+    if !spared.is_empty() {
+        shelf.reporter.notice(&format!(
+            "Keeping {} pool files that the store does not know: see `db unknown`.",
+            spared.len()
+        ));
+    }
     Ok(report)
+}
+
+fn exclude_holds(shelf: &Shelf, locks: &Locks) -> Result<Lock> {
+    let mut told = false;
+    locks.exclude_holds(|| {
+        if !std::mem::replace(&mut told, true) {
+            let reporter = &shelf.reporter;
+            reporter.notice("Waiting for an import or a publish to finish...");
+        }
+    })
+}
+
+/// Takes the files of the pool's other roots out of `candidates`. The locks keep those roots from
+/// naming another.
+fn spare_sharers(shelf: &Shelf, candidates: &mut BTreeSet<String>) -> Result<Vec<Lock>> {
+    let mut locks = Vec::new();
+    for mark in pairing::other_marks(shelf)? {
+        let store = pairing::open_sharer(shelf, &mark)?;
+        let theirs = Locks::new(&locks_directory(&mark.root));
+        locks.push(exclude_holds(shelf, &theirs)?);
+        store.catch_up()?;
+        for path in all_files(shelf, &store.read()?).context(mark.root.display())? {
+            candidates.remove(&path);
+        }
+    }
+    Ok(locks)
+}
+
+/// What a store's own cleanup could need. Any damage is an error, as it is there.
+fn all_files(shelf: &Shelf, txn: &Reader) -> Result<Vec<String>> {
+    let extra_files = plan(shelf, txn)?.extra_files;
+    Ok(package_files(txn, &[])?.chain(extra_files).collect())
+}
+
+fn remove_records(shelf: &Shelf, options: CleanupOptions) -> Result<Plan> {
+    if options.dry_run {
+        return plan(shelf, &shelf.store.read()?);
+    }
+    announce(shelf.root());
+    let applied = shelf.store.write(|txn| {
+        let plan = plan(shelf, txn)?;
+        apply(&plan, txn).map(|()| plan)
+    });
+    let plan = applied.context(UNTOUCHED)?;
+    let count = plan.report.packages.len() as u64;
+    let tally = shelf.reporter.tally(Tally::PackagesToDelete, count);
+    tally.advance(count);
+    Ok(plan)
+}
+
+/// Gives their size.
+fn remove_files(pool: &Pool, paths: &[String], options: CleanupOptions) -> Result<u64> {
+    let sizes = paths.par_iter().map(|path| {
+        let found = pool.root().join(path).symlink_metadata();
+        if !options.dry_run {
+            pool.remove(path)?;
+        }
+        Ok(found.map_or(0, |found| found.len()))
+    });
+    sizes.sum()
 }
 
 /// The pool paths of every package but the sorted `unused` ones.
@@ -162,26 +232,38 @@ fn plan(shelf: &Shelf, txn: &Reader) -> Result<Plan> {
     let (reach, mut packages) = mark(shelf, txn, &mut plan)?;
     plan.index_data = reach.unused_index_data(txn)?;
     plan.report.index_entries = plan.index_data.len();
-    plan.report.packages = txn.package_keys("")?;
-    plan.report
-        .packages
-        .retain(|key| !packages.remove(key.as_str()));
+    plan.editions = txn.package_keys("")?;
+    plan.editions.retain(|key| !packages.remove(key.as_str()));
     // The files of a package whose record is lost would look unused.
     if let Some(key) = packages.into_iter().min() {
         return Err(Table::Packages.missing(key.as_bytes()));
     }
     plan.extra_files = reach.extra_files;
+    plan.report.packages = whole_packages(txn, &plan.editions)?;
+    let freed = plan.editions.iter().filter_map(|key| txn.package(key).ok());
+    let freed = freed.flat_map(|package| package.files);
+    plan.freed_files = freed.map(|file| Pool::relative_path(&file)).collect();
     Ok(plan)
+}
+
+/// One key for each package all of whose editions are among the sorted `editions`.
+fn whole_packages(txn: &Reader, editions: &[PackageKey]) -> Result<Vec<PackageKey>> {
+    let mut whole = Vec::new();
+    for key in editions {
+        let all = txn.editions(key)?;
+        if all.first() == Some(key) && all.iter().all(|one| editions.binary_search(one).is_ok()) {
+            whole.push(key.clone());
+        }
+    }
+    Ok(whole)
 }
 
 fn apply(plan: &Plan, txn: &mut Writer) -> Result<()> {
     for (table, key) in &plan.index_data {
         txn.remove(*table, key)?;
     }
-    for key in &plan.report.packages {
-        for table in [Table::Packages, Table::FileLists, Table::Revisions] {
-            txn.remove(table, key.as_str().as_bytes())?;
-        }
+    for key in &plan.editions {
+        txn.remove_package(key)?;
     }
     for (id, number) in &plan.generations {
         txn.forget_generation(*id, *number)?;

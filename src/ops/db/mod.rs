@@ -1,43 +1,31 @@
 //! Upkeep of the store and the pool.
 
+mod backup;
+mod backup_directory;
 mod cleanup;
+mod compact;
+mod error;
+mod files;
+mod former;
+mod hazards;
+pub(super) mod owner;
+pub(super) mod pairing;
 mod reach;
 mod rebuild;
 mod recover;
+mod restore;
 mod roots;
+mod start;
 mod tidy;
 mod verify;
 
-pub use cleanup::{Cleanup, cleanup};
-pub use recover::{Recovery, recover};
+pub use backup::{IfForeign, back_up_all, back_up_store, copy_of_store};
+pub use cleanup::{Cleanup, CleanupOptions, cleanup};
+pub use compact::compact;
+pub use error::DbError;
+pub use files::{copy_out, review_unknown, unknown_files};
+pub use recover::{RecoverOptions, recover};
+pub use restore::{Restoration, RestoreOptions, restore, verify_backup};
+pub use start::{Start, init, join_pool};
 pub use tidy::tidy;
 pub use verify::{Problem, Verification, verify};
-
-use crate::error::{ErrorKind, Failure};
-
-#[derive(Debug, thiserror::Error)]
-pub enum DbError {
-    #[error("found {0} problems")]
-    Found(usize),
-    #[error("{0} problems remain")]
-    Remain(usize),
-    #[error("{0}")]
-    Inconsistent(&'static str),
-}
-
-impl Failure for DbError {
-    fn kind(&self) -> ErrorKind {
-        ErrorKind::Damaged
-    }
-
-    fn hint(&self) -> Option<String> {
-        let hint = match self {
-            Self::Found(_) | Self::Inconsistent(_) => "`db recover` repairs what it can",
-            Self::Remain(_) => {
-                "add or fetch the missing packages again and update their publications, restore a \
-                 backup, or give up what is lost with `db recover -discard`"
-            }
-        };
-        Some(hint.to_owned())
-    }
-}

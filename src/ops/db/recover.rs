@@ -3,11 +3,11 @@
 use std::collections::{BTreeSet, HashSet};
 
 use super::roots::{Roots, generation_name};
-use super::verify::IndexCheck;
-use super::{Problem, rebuild, verify};
+use super::verify::{IndexCheck, find_damage};
+use super::{Problem, rebuild};
 use crate::error::Result;
 use crate::format::PackageKey;
-use crate::index::PendingWrites;
+use crate::index::{PendingWrites, has_chunk};
 use crate::ops::{Shelf, publish};
 use crate::store::{
     Counter, Generation, Layout, Listing, Mirror, Named, Publication, Reader, RefList, Repo,
@@ -32,10 +32,15 @@ pub struct Recovery {
     pub remaining: BTreeSet<Problem>,
 }
 
-/// Gives up nothing that a user made, unless `discard` is set: then unreadable records, and
-/// references to packages that are beyond repair, are removed.
-pub fn recover(shelf: &Shelf, discard: bool) -> Result<Recovery> {
-    let found = verify(shelf)?;
+#[derive(Debug, Clone, Copy, Default)]
+pub struct RecoverOptions {
+    /// Remove unreadable records, and references to packages that are beyond repair.
+    pub discard: bool,
+}
+
+/// Gives up nothing that a user made, unless told to.
+pub fn recover(shelf: &Shelf, RecoverOptions { discard }: RecoverOptions) -> Result<Recovery> {
+    let found = find_damage(shelf)?;
     if found.problems.is_empty() {
         return Ok(Recovery::default());
     }
@@ -62,7 +67,7 @@ pub fn recover(shelf: &Shelf, discard: bool) -> Result<Recovery> {
             .write(|txn| drop_damaged_buckets(txn, discard))?;
         announce(shelf.root());
     }
-    let remaining = verify(shelf)?.problems;
+    let remaining = find_damage(shelf)?.problems;
     Ok(Recovery { repairs, remaining })
 }
 
@@ -285,7 +290,7 @@ fn forget_incomplete(txn: &mut Writer) -> Result<()> {
             };
             if pieces
                 .iter()
-                .any(|piece| !txn.has(Table::Chunks, piece.chunk.key()).unwrap_or(false))
+                .any(|piece| !has_chunk(txn, piece.chunk).unwrap_or(false))
             {
                 incomplete.push((table, key.to_vec()));
             }

@@ -15,7 +15,11 @@ pub(super) struct Roots {
     pub publications: Vec<(Publication, Vec<Generation>)>,
 }
 
-fn readable<R: DeserializeOwned>(txn: &Reader, table: Table, prefix: &[u8]) -> Result<Vec<R>> {
+pub(super) fn readable<R: DeserializeOwned>(
+    txn: &Reader,
+    table: Table,
+    prefix: &[u8],
+) -> Result<Vec<R>> {
     let keys = txn
         .table_keys(table)?
         .into_iter()
@@ -69,10 +73,22 @@ impl Roots {
             let components = generation.components.values();
             components.map(|component| (generation_name(publication, generation), &component.refs))
         });
+        self.named_lists().chain(published)
+    }
+
+    /// [`Self::lists`] without history.
+    pub fn current_lists(&self) -> impl Iterator<Item = (String, &RefList)> {
+        let published = self.publications.iter().flat_map(|(publication, _)| {
+            let components = publication.current.components.values();
+            components.map(|one| (format!("publication {}", publication.location), &one.refs))
+        });
+        self.named_lists().chain(published)
+    }
+
+    fn named_lists(&self) -> impl Iterator<Item = (String, &RefList)> {
         named(&self.repos)
             .chain(named(&self.mirrors))
             .chain(named(&self.snapshots))
-            .chain(published)
     }
 
     pub fn extra_files(&self) -> impl Iterator<Item = &ExtraFiles> {

@@ -5,12 +5,12 @@ use std::fmt;
 
 use rayon::prelude::*;
 
-use super::DbError;
 use super::roots::{Roots, generation_name};
+use super::{DbError, hazards};
 use crate::error::{Error, Result, ResultExt};
 use crate::format::{HashKind, Hasher, PackageFile, PackageKey, Release};
 use crate::index::listing::FILES;
-use crate::index::{ListedFile, Owner};
+use crate::index::{ListedFile, Owner, read_piece};
 use crate::ops::{Shelf, key};
 use crate::pool::Pool;
 use crate::report::Unit;
@@ -19,10 +19,17 @@ use crate::store::{
     BucketId, Cause, Generation, LayoutId, ListingId, Named, Publication, PublishedFile, Reader,
     Table,
 };
+use crate::text;
 
 /// Something that is wrong, with what it is wrong in.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Problem(String);
+
+impl Problem {
+    pub(super) fn new(text: impl fmt::Display) -> Self {
+        Self(text::harmless(&text.to_string()).into_owned())
+    }
+}
 
 impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -33,29 +40,65 @@ impl fmt::Display for Problem {
 #[derive(Debug, Default)]
 pub struct Verification {
     pub problems: BTreeSet<Problem>,
+    /// What needs no action yet, or is not the owner's to mend.
+    pub warnings: BTreeSet<Problem>,
     pub packages: usize,
     pub files: usize,
     pub generations: usize,
     /// The pool files among the problems.
     pub(super) bad_files: Vec<PackageFile>,
+    has_damage: bool,
 }
 
 impl Verification {
+    /// Fails if there is a problem.
+    pub fn verdict(&self) -> Result<()> {
+        match self.problems.len() {
+            0 => Ok(()),
+            count if self.has_damage => Err(DbError::Found(count).into()),
+            count => Err(DbError::NeedsAttention(count).into()),
+        }
+    }
+
     fn note<T>(&mut self, outcome: Result<T>) -> Option<T> {
+        self.has_damage |= outcome.is_err();
         outcome
-            .map_err(|error| self.problems.insert(Problem(error.to_string())))
+            .map_err(|error| self.problems.insert(Problem::new(error)))
             .ok()
     }
 }
 
-/// Reads every record, index and pool file. Other commands can run meanwhile.
+/// Names damage, and what will fail although it is stored soundly. Other commands can run meanwhile.
 pub fn verify(shelf: &Shelf) -> Result<Verification> {
+    let mut found = find_damage(shelf)?;
+    hazards::find(shelf, &mut found)?;
+    Ok(found)
+}
+
+/// Reads every record, index and pool file.
+pub(super) fn find_damage(shelf: &Shelf) -> Result<Verification> {
+    let (mut found, files) = check_store(shelf)?;
+    note_failures(shelf, failing_files(shelf, files), &mut found)?;
+    Ok(found)
+}
+
+/// The values whose checksums do not match.
+pub(super) fn damaged_values(txn: &Reader) -> Result<Vec<Error>> {
+    let mut errors = Vec::new();
+    for table in Table::ALL {
+        let keys = txn.table_keys(table)?.into_iter();
+        errors.extend(keys.filter_map(|key| txn.bytes(table, key).err()));
+    }
+    Ok(errors)
+}
+
+/// Leaves the pool files to the caller. Reading them takes long, and a reader would keep the store
+/// from reusing its pages.
+pub(super) fn check_store(shelf: &Shelf) -> Result<(Verification, Vec<NeededFile>)> {
     let mut found = Verification::default();
     let txn = shelf.store.read()?;
-    for table in Table::ALL {
-        for key in txn.table_keys(table)? {
-            found.note(txn.bytes(table, key));
-        }
+    for error in damaged_values(&txn)? {
+        found.note::<()>(Err(error));
     }
     let roots = Roots::read(&txn)?;
     check_names(&txn, &roots.repos, &mut found);
@@ -79,21 +122,21 @@ pub fn verify(shelf: &Shelf) -> Result<Verification> {
         found.note(in_grace.context(format_args!("superseded files of {}", publication.location)));
     }
 
-    found.packages = keys.len();
+    let packages = keys.iter().map(|key| PackageKey::without_edition_in(key));
+    found.packages = packages.collect::<HashSet<_>>().len();
     let mut files = BTreeMap::new();
+    let mut need = |key, file| files.insert(Pool::relative_path(&file), NeededFile { key, file });
     for key in keys.into_iter().map(PackageKey::from_stored) {
         let package = found.note(txn.package(&key));
         for file in package.into_iter().flat_map(|package| package.files) {
-            files.insert(Pool::relative_path(&file), (Some(key.clone()), file));
+            need(Some(key.clone()), file);
         }
     }
     for file in roots.extra_files().flat_map(|files| files.values()) {
-        files.insert(Pool::relative_path(file), (None, file.clone()));
+        need(None, file.clone());
     }
-    // Reading the pool takes long, and a reader would keep the store from reusing its pages.
-    drop(txn);
-    check_files(shelf, Vec::from_iter(files.into_values()), &mut found)?;
-    Ok(found)
+    found.files = files.len();
+    Ok((found, files.into_values().collect()))
 }
 
 fn check_names<R: Named>(txn: &Reader, records: &[R], found: &mut Verification) {
@@ -163,7 +206,7 @@ impl<'t> IndexCheck<'t> {
         let layout = self.txn.layout(id)?;
         let mut hasher = Hasher::new(&[HashKind::Sha256]);
         for piece in &layout.pieces {
-            hasher.update(self.txn.chunk(piece.chunk)?);
+            hasher.update(&read_piece(self.txn, *piece)?);
         }
         layout.sums.verify(&hasher.finish())?;
         self.layouts.insert(id);
@@ -173,7 +216,7 @@ impl<'t> IndexCheck<'t> {
     fn listing(&mut self, id: ListingId) -> Result<()> {
         if !self.listings.contains(&id) {
             for chunk in self.txn.listing(id)?.chunks {
-                self.txn.chunk(chunk.piece.chunk)?;
+                read_piece(self.txn, chunk.piece)?;
             }
             self.listings.insert(id);
         }
@@ -208,7 +251,7 @@ impl<'t> IndexCheck<'t> {
 
     fn read(&self, file: &PublishedFile) -> Result<Vec<u8>> {
         let pieces = self.txn.layout(file.layout)?.pieces.into_iter();
-        let chunks: Result<Vec<_>> = pieces.map(|piece| self.txn.chunk(piece.chunk)).collect();
+        let chunks: Result<Vec<_>> = pieces.map(|piece| read_piece(self.txn, piece)).collect();
         Ok(chunks?.concat())
     }
 
@@ -256,28 +299,39 @@ impl<'t> IndexCheck<'t> {
     }
 }
 
-fn check_files(
-    shelf: &Shelf,
-    files: Vec<(Option<PackageKey>, PackageFile)>,
-    found: &mut Verification,
-) -> Result<()> {
-    let total = files.iter().map(|(_, file)| file.sums.size).sum();
+/// A pool file that a list needs, and its package if it has one.
+pub(super) struct NeededFile {
+    key: Option<PackageKey>,
+    pub file: PackageFile,
+}
+
+/// Reads all of `files`, and gives those that are missing or damaged.
+pub(super) fn failing_files(shelf: &Shelf, files: Vec<NeededFile>) -> Vec<(NeededFile, Error)> {
+    let total = files.iter().map(|needed| needed.file.sums.size).sum();
     let progress = shelf
         .reporter
         .progress("Checking the pool", total, Unit::Bytes);
-    found.files = files.len();
-    let failed = files.into_par_iter().filter_map(|(key, file)| {
-        progress.advance(file.sums.size);
-        let not_fetched = file.upstream.is_some() && !shelf.pool.path(&file).exists();
-        let error = (!not_fetched).then(|| shelf.pool.verify(&file).err())??;
-        Some((key, file, error))
+    let failed = files.into_par_iter().filter_map(|needed| {
+        progress.advance(needed.file.sums.size);
+        if shelf.pool.awaits_fetch(&needed.file) {
+            return None;
+        }
+        let error = shelf.pool.verify(&needed.file).err()?;
+        Some((needed, error))
     });
-    let failed: Vec<(_, _, Error)> = failed.collect();
+    failed.collect()
+}
+
+pub(super) fn note_failures(
+    shelf: &Shelf,
+    failed: Vec<(NeededFile, Error)>,
+    found: &mut Verification,
+) -> Result<()> {
     let txn = shelf.store.read()?;
-    for (key, file, error) in failed {
+    for (NeededFile { key, file }, error) in failed {
         let error = match key {
             // A cleanup has removed it since, rightly.
-            Some(key) if !txn.has(Table::Packages, key.as_str().as_bytes())? => continue,
+            Some(key) if txn.editions(&key)?.is_empty() => continue,
             Some(key) => error.context(key.label()),
             None => error,
         };

@@ -134,6 +134,10 @@ pub fn list(shelf: &Shelf, all: bool) -> Result<Vec<TokenListing>> {
     Ok(tokens.into_iter().map(listing).collect())
 }
 
+pub fn in_force(shelf: &Shelf) -> Result<Vec<TokenListing>> {
+    list(shelf, false)
+}
+
 pub fn any_made(shelf: &Shelf) -> Result<bool> {
     Ok(shelf.store.read()?.count(Table::Tokens)? > 0)
 }

@@ -1,6 +1,6 @@
-//! `db import-aptly`, on databases that Debian's aptly builds.
+//! `db import-aptly`, on databases that aptly 1.6 and 1.5 build.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -34,13 +34,64 @@ fn small_aptly() -> Sandbox {
 fn files_in(directory: &Path) -> Vec<PathBuf> {
     read_tree(directory)
         .keys()
+        .filter(|path| !path.starts_with('.'))
         .map(|path| directory.join(path))
         .collect()
 }
 
+/// Each package's fields, by its key. Their order is not aptly's to keep.
+fn fields(sandbox: &Sandbox) -> BTreeMap<String, BTreeSet<String>> {
+    let keys = sandbox.lines("package search -format={{.Key}}");
+    let of_key = |key: String| {
+        let parts = Vec::from_iter(key[1..].split(' '));
+        let query = format!("{}_{}_{}", parts[1], parts[2], parts[0]);
+        let shown = sandbox.ok(["package", "show", &query]);
+        let fields = shown.trim_end().replace("\n ", "\r ");
+        (key, fields.lines().map(str::to_owned).collect())
+    };
+    keys.into_iter().map(of_key).collect()
+}
+
+fn oddly_spelled() -> [Deb; 2] {
+    let fields = [
+        ("Description-md5", "0123456789abcdef0123456789abcdef"),
+        ("X-SHOUTED-field", "Value"),
+        ("lower-case", "é"),
+        ("Python-Version", "3.11"),
+        ("Multi-Arch", "foreign"),
+        ("Build-Ids", "00ff"),
+        ("X-Lines", "first\n second\n .\n  third"),
+        ("Description", "short\n long\n .\n  indented"),
+        ("Depends", "a(>=1),b|c:any ,\n d"),
+        ("Provides", "v (= 1),w"),
+        ("Breaks", "x(<<2),y"),
+        ("Built-Using", "gcc-12 (= 12.2.0-14)"),
+        ("Source", "origin (1:0.9)"),
+    ];
+    let start = Deb::new("spelled", "1:1.0~rc1-1");
+    let many = fields
+        .iter()
+        .fold(start, |deb, (name, value)| deb.field(name, value));
+    let shouted = "PACKAGE: shouted\nversion: 1\nARCHITECTURE: all\nmaintainer: A <a@example.org>\n\
+                   pre-depends: a\nDESCRIPTION: text\n";
+    [many, Deb::new("shouted", "1").raw_control(shouted)]
+}
+
 #[test]
-fn everything_lists_as_it_did_and_aptlys_files_are_untouched() {
-    let (fixture, theirs) = (Fixture::new(), Sandbox::real_aptly());
+fn all_of_aptly_1_6_lists_as_it_did_and_its_files_are_untouched() {
+    assert_imported_whole(&Sandbox::real_aptly());
+}
+
+#[test]
+fn all_of_aptly_1_5_lists_as_it_does_in_aptly_1_6() {
+    assert_imported_whole(&Sandbox::old_aptly());
+}
+
+fn assert_imported_whole(theirs: &Sandbox) {
+    let fixture = Fixture::new();
+    for deb in oddly_spelled() {
+        deb.write(theirs.path("odd"));
+    }
     let (url, old, new) = (
         fixture.upstream.url(),
         fixture.directory("old"),
@@ -60,7 +111,7 @@ fn everything_lists_as_it_did_and_aptlys_files_are_untouched() {
         "repo create -comment=café -distribution=sid -uploaders-file=uploaders.json r",
         "repo create empty",
         "repo create dropped",
-        &format!("repo add r {old}"),
+        &format!("repo add r {old} odd"),
         &format!("repo add dropped {new}"),
         "snapshot create from-mirror from mirror m",
         "snapshot create from-repo from repo r",
@@ -77,7 +128,7 @@ fn everything_lists_as_it_did_and_aptlys_files_are_untouched() {
     }
     theirs.set_env("TZ", "UTC");
     let before = read_tree(theirs.root());
-    let ours = in_place(&theirs);
+    let ours = in_place(theirs);
     assert_contains(ours.fails("repo list").stderr, "db import-aptly");
     let summary = ours.ok("db import-aptly");
     assert_contains(
@@ -88,10 +139,13 @@ fn everything_lists_as_it_did_and_aptlys_files_are_untouched() {
     after.retain(|path, _| before.contains_key(path) || path.starts_with("db/"));
     assert_same_tree(&before, &after);
 
+    let theirs = Sandbox::real_aptly().with_config(json!({"rootDir": theirs.root()}));
+    let (our_fields, their_fields) = (fields(&ours), fields(&theirs));
+    assert!(our_fields.keys().eq(their_fields.keys()));
+    for (key, fields) in our_fields {
+        assert_eq!(fields, their_fields[&key], "{key}");
+    }
     compare_listings(&ours, &theirs, Times::Same).unwrap();
-    let keys = "package search -format={{.Key}}";
-    let sorted = |sandbox: &Sandbox| sandbox.lines(keys).into_iter().collect::<BTreeSet<_>>();
-    assert_eq!(sorted(&ours), sorted(&theirs));
     let ids = |sandbox: &Sandbox| {
         sandbox.ok("graph -output=g.dot");
         let uuid = regex::Regex::new("[0-9a-f-]{36}").unwrap();
@@ -223,6 +277,28 @@ fn another_run_undoes_nothing_that_was_done_here() {
         ours.read("out/dists/stable/main/binary-amd64/Packages"),
         "Package: ours",
     );
+}
+
+#[test]
+fn changes_that_stage_a_source_which_is_gone_are_left_out() {
+    let (theirs, ours) = (small_aptly(), Sandbox::new());
+    theirs.ok("publish source add -component=extra stable nope");
+    let outcome = import_from(&ours, &theirs);
+    assert_eq!(outcome.code, 0, "{}", outcome.stderr);
+    assert_contains(outcome.stderr, "staged changes are left out");
+    ours.ok("publish update -skip-signing stable");
+}
+
+#[test]
+fn a_build_for_a_variant_keeps_aptlys_key() {
+    let (theirs, ours) = (Sandbox::real_aptly(), Sandbox::new());
+    let deb = Deb::new("fast", "1").field("Architecture-Variant", "amd64v3");
+    deb.write(theirs.path("debs"));
+    theirs.ok("task run repo create r, repo add r debs");
+    assert_eq!(import_from(&ours, &theirs).stderr, "");
+    let keys = "repo search -format={{.Key}} r";
+    assert_eq!(ours.ok(keys), theirs.ok(keys));
+    assert_eq!(ours.lines("repo search r"), ["fast_1_amd64v3"]);
 }
 
 #[test]

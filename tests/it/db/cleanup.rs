@@ -2,19 +2,8 @@ use std::time::{Duration, SystemTime};
 
 use serde_json::json;
 
+use super::own_pool as pool;
 use crate::support::*;
-
-fn pool(archive: &Archive) -> Vec<String> {
-    let names = read_tree(archive.root().join("pool")).into_keys();
-    let mut names: Vec<_> = names
-        .map(|path| {
-            path.split_once('_')
-                .map_or(path.clone(), |(_, name)| name.to_owned())
-        })
-        .collect();
-    names.sort();
-    names
-}
 
 #[test]
 fn cleanup_removes_only_what_nothing_names() {
@@ -82,32 +71,36 @@ fn leftovers_of_a_crash_go_after_a_day_and_strangers_stay() {
     );
 }
 
-#[test]
-fn a_backup_restores_the_store_as_it_was() {
-    let archive = Archive::published();
-    let (server, published) = (archive.serve(), archive.tree());
-    archive.ok("db backup copy.mdb");
-    assert_contains(
-        archive
-            .fails(format!(
-                "db backup {}/store/data.mdb",
-                archive.root().display()
-            ))
-            .stderr,
-        "inside the store",
-    );
-    drop(server);
-    archive.ok("publish drop stable");
-    archive.ok("repo drop main");
+/// The items under each heading, as Salt's aptly module finds them.
+fn lists_in(output: &str) -> Vec<(String, Vec<String>)> {
+    let mut lists = Vec::new();
+    let mut lines = output.lines().peekable();
+    while let Some(line) = lines.next() {
+        if line.starts_with("List ") && line.ends_with(':') {
+            let items = std::iter::from_fn(|| lines.next_if(|line| line.starts_with(" - ")));
+            lists.push((line.to_owned(), items.map(str::to_owned).collect()));
+        }
+    }
+    lists
+}
 
-    std::fs::copy(
-        archive.path("copy.mdb"),
-        archive.root().join("store/data.mdb"),
-    )
-    .unwrap();
-    assert_same_tree(&archive.tree(), &published);
-    assert_eq!(archive.lines("repo search main"), ["app_1_amd64"]);
-    archive.ok("db verify");
+#[test]
+fn as_aptly_it_prints_aptlys_lists_and_counts() {
+    let said = [Sandbox::as_aptly(), Sandbox::real_aptly()].map(|sandbox| {
+        for name in ["kept", "unused", "zed"] {
+            Deb::new(name, "1:1").write(sandbox.path("in"));
+        }
+        sandbox.ok("task run repo create r, repo add r in, repo remove r unused zed");
+        ["-dry-run=true", "-dry-run=false", ""].map(|flag| {
+            let output = sandbox.ok(format!("db cleanup {flag} -verbose=true"));
+            let starts = ["Deleting", "Skipped", "Disk space"];
+            let has_data = |line: &&str| starts.iter().any(|start| line.starts_with(start));
+            let counts = Vec::from_iter(output.lines().filter(has_data).map(str::to_owned));
+            (lists_in(&output), counts)
+        })
+    });
+    assert_eq!(said[0], said[1]);
+    assert!(said[0][1].0.len() == 2 && said[0][1].0.iter().all(|(_, items)| items.len() == 2));
 }
 
 #[test]

@@ -1,26 +1,13 @@
 //! Damage is named, never served, and repaired where it can be.
 
 use std::fs;
-use std::os::unix::fs::FileExt;
 
-use debshelf::store::{Store, Table};
+use debshelf::store::{FORMAT, Store, Table};
 
+use super::{data_file, flip};
 use crate::support::*;
 
 const APP: &str = "pool/main/a/app/app_1_amd64.deb";
-
-/// Changes the byte at `offset` in every copy of `text` in the store's file.
-fn flip(archive: &Archive, text: &[u8], offset: usize) {
-    let path = archive.root().join("store/data.mdb");
-    let bytes = fs::read(&path).unwrap();
-    let file = fs::OpenOptions::new().write(true).open(path).unwrap();
-    let found: Vec<usize> = memchr::memmem::find_iter(&bytes, text).collect();
-    assert!(!found.is_empty());
-    for at in found {
-        file.write_all_at(&[bytes[at + offset] ^ 1], (at + offset) as u64)
-            .unwrap();
-    }
-}
 
 fn remove(archive: &Archive, table: Table, prefix: &str) {
     let store = Store::open(&archive.root().join("store"), Default::default()).unwrap();
@@ -100,7 +87,7 @@ fn a_damaged_or_missing_pool_file_is_named_and_not_served() {
 fn a_damaged_bucket_stops_cleanup_and_is_restored() {
     let archive = archive();
     let published = archive.tree();
-    flip(&archive, b"\nPamd64 app2 1 ", 9);
+    flip(&data_file(&archive), b"\nPamd64 app2 1 ", 9);
     for command in ["repo search main", "db cleanup"] {
         let error = archive.fails(command).stderr;
         assert_contains(&error, "bucket");
@@ -117,7 +104,7 @@ fn a_damaged_bucket_stops_cleanup_and_is_restored() {
 fn a_damaged_index_is_not_served_and_is_rebuilt_to_the_signed_bytes() {
     let archive = archive();
     let published = archive.tree();
-    flip(&archive, b"Filename: pool/main/a/app2", 3);
+    flip(&data_file(&archive), b"Filename: pool/main/a/app2", 3);
     assert_eq!(archive.serve().status(PACKAGES), 500);
     assert_contains(
         archive.fails("db verify").stdout,
@@ -134,7 +121,11 @@ fn a_damaged_index_is_not_served_and_is_rebuilt_to_the_signed_bytes() {
 #[test]
 fn a_publish_builds_afresh_rather_than_sign_damage() {
     let archive = archive();
-    flip(&archive, b"usr/share/app2/version utils/app2\n", 3);
+    flip(
+        &data_file(&archive),
+        b"usr/share/app2/version utils/app2\n",
+        3,
+    );
     archive.add(&Deb::new("new", "1"));
     assert_contains(archive.run("publish update stable").stderr, "built afresh");
     let packed = archive.write(
@@ -187,7 +178,8 @@ fn a_newer_format_is_refused_untouched() {
     let archive = archive();
     let path = archive.root().join("store/data.mdb");
     let mut bytes = fs::read(&path).unwrap();
-    for at in Vec::from_iter(memchr::memmem::find_iter(&bytes, b"format1")) {
+    let current = format!("format{FORMAT}");
+    for at in Vec::from_iter(memchr::memmem::find_iter(&bytes, current.as_bytes())) {
         bytes[at + 6] = b'9';
     }
     fs::write(&path, &bytes).unwrap();

@@ -6,13 +6,13 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::{installable, names_in};
+use super::{installable, names_in, pool_files};
 use crate::support::*;
 
-struct SmallDisk(PathBuf);
+pub struct SmallDisk(pub PathBuf);
 
 impl SmallDisk {
-    fn mount(path: PathBuf) -> Self {
+    pub fn mount(path: PathBuf) -> Self {
         fs::create_dir_all(&path).unwrap();
         tool("mount")
             .args(["-t", "tmpfs", "-o", "size=8m", "tmpfs"])
@@ -21,12 +21,12 @@ impl SmallDisk {
         Self(path)
     }
 
-    fn fill(&self) {
+    pub fn fill(&self) {
         let mut filler = fs::File::create(self.0.join("filler")).unwrap();
         while filler.write_all(&[1; 4096]).is_ok() {}
     }
 
-    fn make_room(&self) {
+    pub fn make_room(&self) {
         fs::remove_file(self.0.join("filler")).unwrap();
     }
 }
@@ -132,7 +132,7 @@ fn a_mirror_update_that_fills_the_pool_leaves_no_half_file() {
     assert_contains(&said, pool.to_str().unwrap());
     let offered = Vec::from_iter(read_tree(upstream.path("in")).into_values());
     assert!(
-        read_tree(&pool)
+        pool_files(&pool)
             .values()
             .all(|bytes| offered.contains(bytes))
     );
@@ -140,7 +140,7 @@ fn a_mirror_update_that_fills_the_pool_leaves_no_half_file() {
 
     disk.make_room();
     mirror.ok(update);
-    assert_eq!(read_tree(&pool).len(), 20);
+    assert_eq!(pool_files(&pool).len(), 20);
     mirror.ok("db verify");
 }
 
@@ -151,7 +151,7 @@ fn the_pool_can_be_on_another_filesystem() {
     archive.configure(json!({"packagePoolStorage": {"type": "local", "path": disk.0}}));
     archive.add(&Deb::new("app", "1"));
     archive.ok("publish repo main");
-    assert_eq!(read_tree(&disk.0).len(), 1);
+    assert_eq!(pool_files(&disk.0).len(), 1);
     let server = archive.serve();
     assert_eq!(installable(&archive.client(&server.url)).len(), 1);
 

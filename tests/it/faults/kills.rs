@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use rand::Rng;
 use serde_json::json;
 
-use super::{installable, names_in};
+use super::{installable, names_in, pool_files};
 use crate::support::*;
 use crate::uploads::upload::Upload;
 
@@ -256,8 +256,64 @@ fn cleanup() {
         last = round;
     });
     archive.ok("db cleanup");
-    let pool = read_tree(archive.root().join("pool"));
+    let pool = pool_files(&archive.root().join("pool"));
     assert!(pool.len() == BATCH && pool.keys().all(|path| path.contains(&format!("_r{last}n"))));
+}
+
+#[test]
+fn compaction() {
+    let archive = Archive::published();
+    with_kills(&archive, 7, |round, run| {
+        archive.ok(format!("repo create r{round}"));
+        run("db compact");
+        let listed = archive.run("repo list -raw");
+        assert_eq!(
+            (listed.stdout.lines().count(), &*listed.stderr),
+            (round + 2, "")
+        );
+    });
+    archive.ok("db cleanup");
+    assert_eq!(
+        fs::read_dir(archive.root().join("store")).unwrap().count(),
+        2
+    );
+}
+
+#[test]
+fn restore() {
+    let archive = Archive::published();
+    archive.ok("db backup copy.mdb");
+    let mut added = 0;
+    with_kills(&archive, 8, |round, run| {
+        archive.add(&Deb::new(&format!("later{round}"), "1"));
+        added += 1;
+        if !run("db restore copy.mdb") {
+            archive.ok("task run db cleanup, db restore copy.mdb");
+        }
+        assert_eq!(archive.lines("repo search main"), ["app_1_amd64"]);
+    });
+    archive.ok("db cleanup");
+    assert_eq!(archive.lines("db unknown").len(), added);
+}
+
+#[test]
+fn full_backup() {
+    let archive = Archive::new();
+    with_kills(&archive, 9, |round, run| {
+        replace_all(&archive, round);
+        archive.ok("db cleanup");
+        run("db backup -full all");
+        archive.ok("db restore -dry-run all");
+    });
+}
+
+#[test]
+fn first_command() {
+    let sandbox = Sandbox::new();
+    with_kills(&sandbox, 10, |_, run| {
+        fs::remove_dir_all(sandbox.root()).ok();
+        run("repo create main");
+    });
 }
 
 #[test]

@@ -1,10 +1,11 @@
 //! Kills, full disks and crowds. Damage is in `db::damage`.
 
 mod crowd;
-mod disks;
+pub mod disks;
 mod kills;
 
 use std::collections::BTreeSet;
+use std::path::Path;
 
 use crate::support::*;
 
@@ -23,6 +24,13 @@ fn installable(apt: &Apt) -> BTreeSet<String> {
         assert_eq!(read_tree(&directory).len(), names.len());
     }
     names
+}
+
+/// All that lies in a pool, but for its marks.
+fn pool_files(pool: &Path) -> Tree {
+    let mut files = read_tree(pool);
+    files.retain(|path, _| !path.starts_with(".stores/"));
+    files
 }
 
 fn names_in(sandbox: &Sandbox, collection: &str) -> BTreeSet<String> {
