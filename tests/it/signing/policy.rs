@@ -1,9 +1,8 @@
-//! Which signatures count.
+//! Which signatures count, beside gpgv. The rules themselves are tested in tests/pure.
 
 use std::fs;
 
-use debshelf::format::clearsigned;
-use debshelf::sign::{Keyring, Refusal, SignError};
+use debshelf::sign::{Keyring, Refusal};
 use jiff::Timestamp;
 
 use super::{TEXT, gpg_in, gpgv, load, output, refusal};
@@ -111,92 +110,6 @@ fn debians_own_inrelease_verifies_as_in_gpgv() {
 }
 
 #[test]
-fn only_the_signed_text_comes_out() {
-    let scene = Scene::new();
-    let signed = String::from_utf8(scene.sign(&[])).unwrap();
-    for variant in [
-        signed.clone(),
-        signed.replace('\n', "\r\n"),
-        format!("\u{feff}{signed}"),
-        signed.replace("example\n", "example \t\n"),
-        format!("Suite: before\n\n{signed}\nSuite: after\n"),
-        format!("{signed}{}", signed.replace("stable", "second")),
-    ] {
-        let verified = scene
-            .keyring()
-            .verify_inline(variant.as_bytes(), Timestamp::now())
-            .unwrap();
-        assert_eq!(verified.text, TEXT.as_bytes());
-        assert_eq!(
-            clearsigned::content(variant.as_bytes()).unwrap(),
-            TEXT.as_bytes()
-        );
-    }
-    let in_header = signed.replacen("\n\n", "\nSuite: header\n\n", 1);
-    assert!(matches!(
-        scene
-            .keyring()
-            .verify_inline(in_header.as_bytes(), Timestamp::now()),
-        Err(SignError::Malformed(_))
-    ));
-    let plain = scene
-        .keyring()
-        .verify_inline(TEXT.as_bytes(), Timestamp::now());
-    assert!(matches!(plain, Err(SignError::Unsigned)));
-}
-
-#[test]
-fn latin1_text_and_detached_signatures_are_checked_on_the_original_bytes() {
-    let Scene {
-        sandbox: _sandbox,
-        key,
-    } = &Scene::new();
-    let (keyring, now) = (load(&key.keyring), Timestamp::now());
-    let latin1 = b"Maintainer: \xe9quipe\n";
-    assert_eq!(
-        keyring
-            .verify_inline(&key.clearsign(latin1), now)
-            .unwrap()
-            .text,
-        latin1
-    );
-
-    let crlf = TEXT.replace('\n', "\r\n");
-    let signature = key.sign_detached(&crlf);
-    assert!(
-        keyring
-            .verify_detached(crlf.as_bytes(), &signature, now)
-            .unwrap()[0]
-            .matches(key.id())
-    );
-    assert!(
-        keyring
-            .verify_detached(TEXT.as_bytes(), &signature, now)
-            .is_err()
-    );
-    assert!(keyring.verify_detached(TEXT.as_bytes(), b"", now).is_err());
-}
-
-#[test]
-fn one_trusted_signature_among_several_is_enough() {
-    let scene = Scene::new();
-    let other = GpgKey::generate(&scene.sandbox, "other");
-    let both = scene.sign(&["-u", &other.fingerprint]);
-    let verified = scene
-        .keyring()
-        .verify_inline(&both, Timestamp::now())
-        .unwrap();
-    assert_eq!(verified.signers.len(), 1);
-    assert_eq!(verified.signers[0].fingerprint, scene.key.fingerprint);
-
-    let error = scene
-        .keyring()
-        .verify_inline(&other.clearsign(TEXT), Timestamp::now())
-        .unwrap_err();
-    assert_eq!(error.missing_keys(), [&other.fingerprint]);
-}
-
-#[test]
 fn an_expired_key_counts_again_once_it_is_extended() {
     let scene = Scene::new();
     let signed = scene.sign(&[]);
@@ -235,119 +148,57 @@ fn a_revocation_counts_whichever_copy_of_the_key_has_it() {
 }
 
 #[test]
-fn a_designated_revoker_can_revoke() {
+fn sha1_from_gpg_is_accepted_on_request() {
     let scene = Scene::new();
-    let revoker = GpgKey::generate(&scene.sandbox, "revoker");
-    let signed = scene.sign(&[]);
-    scene.edit(&format!("addrevoker\n{}\ny\nsave\n", revoker.fingerprint));
-    assert!(
-        scene
-            .keyring()
-            .verify_inline(&signed, Timestamp::now())
-            .is_ok()
-    );
-
-    scene.sandbox.write("answers", "y\n0\n\ny\n");
-    let mut revoke = gpg_in(&scene.sandbox, 2024);
-    revoke.args([
-        "--no-batch",
-        "--no-tty",
-        "--command-file=answers",
-        "-o",
-        "revocation",
-        "--desig-revoke",
-    ]);
-    revoke.arg(&scene.key.fingerprint).ok();
-    gpg_in(&scene.sandbox, 2024)
-        .args(["--import", "revocation"])
-        .ok();
-    let keyring =
-        Keyring::parse(&[scene.export(), fs::read(&revoker.keyring).unwrap()].concat()).unwrap();
-    assert_eq!(refusal(&keyring, &signed), Refusal::Revoked);
-}
-
-#[test]
-fn a_subkey_counts_only_while_it_is_bound_and_alive() {
-    let scene = Scene::with_signing_subkey();
-    let signed = scene.sign(&[]);
-    let by = scene
-        .keyring()
-        .verify_inline(&signed, Timestamp::now())
-        .unwrap()
-        .signers
-        .remove(0);
-    assert_ne!(by.signing_fingerprint, by.fingerprint);
-    assert!(by.matches(scene.key.id()) && by.matches(&by.signing_key_id) && !by.matches("archive"));
-
-    // An export is the primary key's packets, then the subkey's.
-    let subkey = scene
-        .export()
-        .split_off(fs::read(&scene.key.keyring).unwrap().len());
-    let other = fs::read(GpgKey::generate(&scene.sandbox, "other").keyring).unwrap();
+    let signed = scene.sign(&["--digest-algo=SHA1"]);
+    assert_contains(scene.gpgv_on(&signed), "GOODSIG");
     assert_eq!(
-        refusal(&Keyring::parse(&[other, subkey].concat()).unwrap(), &signed),
-        Refusal::Unbound
-    );
-
-    gpg_in(&scene.sandbox, 2022)
-        .args(["--quick-set-expire", &scene.key.fingerprint, "2y", "*"])
-        .ok();
-    assert!(matches!(
         refusal(&scene.keyring(), &signed),
-        Refusal::Expired(_)
-    ));
-    scene.edit("key 1\nrevkey\ny\n0\n\ny\nsave\n");
-    assert_eq!(refusal(&scene.keyring(), &signed), Refusal::Revoked);
-}
-
-#[test]
-fn a_key_needs_a_self_signature_that_lets_it_sign() {
-    let scene = Scene::new();
-    let signed = scene.sign(&[]);
-    let mut renamed = scene.export();
-    let name = renamed
-        .windows(7)
-        .position(|bytes| bytes == b"archive")
-        .unwrap();
-    renamed[name] = b'A';
-    assert_eq!(
-        refusal(&Keyring::parse(&renamed).unwrap(), &signed),
-        Refusal::NoSelfSignature
-    );
-
-    scene.edit("change-usage\nS\nQ\nsave\n");
-    assert_eq!(refusal(&scene.keyring(), &signed), Refusal::NotForSigning);
-}
-
-#[test]
-fn weak_expired_and_conditional_signatures_are_refused() {
-    let scene = Scene::new();
-    gpg_in(&scene.sandbox, 2021)
-        .args([
-            "--quick-add-key",
-            &scene.key.fingerprint,
-            "rsa2048",
-            "sign",
-            "never",
-        ])
-        .ok();
-    let judge = |options: &[&str]| refusal(&scene.keyring(), &scene.sign(options));
-    assert_eq!(
-        judge(&["--digest-algo=SHA1"]),
         Refusal::WeakHash("SHA1".into())
     );
-    assert!(matches!(
-        judge(&["--default-sig-expire=1d"]),
-        Refusal::SignatureExpired(_)
-    ));
-    assert_eq!(
-        judge(&["--sig-notation=!only@example.org=testing"]),
-        Refusal::NotUnderstood
-    );
-    assert!(
-        scene
-            .keyring()
-            .verify_inline(&scene.sign(&["--digest-algo=SHA256"]), Timestamp::now())
-            .is_ok()
-    );
+    let verified = scene
+        .keyring()
+        .accepting_sha1()
+        .verify_inline(&signed, Timestamp::now());
+    assert!(verified.unwrap().signers[0].used_sha1);
+}
+
+#[test]
+fn a_key_on_another_curve_verifies_as_in_gpgv_or_its_curve_is_named() {
+    for curve in [
+        "secp256k1",
+        "nistp384",
+        "brainpoolP256r1",
+        "brainpoolP512r1",
+    ] {
+        let mut scene = Scene::new();
+        let generate = [
+            "--status-fd=1",
+            "--quick-generate-key",
+            curve,
+            curve,
+            "sign",
+            "never",
+        ];
+        let status = gpg_in(&scene.sandbox, 2020).args(generate).ok();
+        let created = status
+            .lines()
+            .find(|line| line.contains("KEY_CREATED"))
+            .unwrap();
+        scene.key.fingerprint = created.split(' ').nth(3).unwrap().to_owned();
+        let keyring = scene.keyring();
+        // Half of all secp256k1 signatures have a high `s`.
+        for round in 0..if curve == "secp256k1" { 12 } else { 1 } {
+            scene.sandbox.write("text", format!("Round: {round}\n"));
+            let signed = scene.sign(&[]);
+            assert_contains(scene.gpgv_on(&signed), "GOODSIG");
+            if curve.starts_with("brainpool") {
+                assert_contains(refusal(&keyring, &signed).to_string(), curve);
+                continue;
+            }
+            keyring.verify_inline(&signed, Timestamp::now()).unwrap();
+            let altered = String::from_utf8(signed).unwrap().replace("Round", "Other");
+            assert_eq!(refusal(&keyring, altered.as_bytes()), Refusal::Mismatch);
+        }
+    }
 }

@@ -1,1 +1,5 @@
-//! Which keys and signatures are accepted.
+//! Which keys and signatures count. Both are made in process.
+
+mod keybox;
+mod keys;
+mod policy;
