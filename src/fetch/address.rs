@@ -16,25 +16,45 @@ const ESCAPED_IN_PATHS: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'_')
     .remove(b'~');
 
+pub(super) const REGISTRY: &str = "ar+";
+
 /// Where a file can be had. `Display` and `Debug` hide the user name and the password.
 #[derive(Clone, PartialEq, Eq)]
-pub struct Address(Url);
+pub struct Address {
+    url: Url,
+    /// Written as `ar+https://`: Google's Artifact Registry, which takes Google's credentials.
+    is_registry: bool,
+}
 
 impl Address {
-    /// The address of `path` below this one. The path is a literal file name, not a URL reference.
+    /// The address of `path` below this one. The path is a literal file name, not a URL reference,
+    /// though `..` leads up.
     pub fn join(&self, path: &str) -> Self {
-        let mut joined = self.0.path().trim_end_matches('/').to_owned();
+        let mut joined = self.url.path().trim_end_matches('/').to_owned();
         for segment in path.split('/').filter(|part| !matches!(*part, "" | ".")) {
             joined.push('/');
             joined.extend(utf8_percent_encode(segment, ESCAPED_IN_PATHS));
         }
-        let mut url = self.0.clone();
+        let mut url = self.url.clone();
         url.set_path(&joined);
-        Self(url)
+        Self { url, ..*self }
+    }
+
+    /// How many directories lie between the server's root and what is joined to this.
+    pub fn depth(&self) -> usize {
+        self.url
+            .path()
+            .split('/')
+            .filter(|part| !part.is_empty())
+            .count()
     }
 
     pub(super) fn url(&self) -> &Url {
-        &self.0
+        &self.url
+    }
+
+    pub(super) fn is_registry(&self) -> bool {
+        self.is_registry
     }
 }
 
@@ -49,13 +69,17 @@ impl FromStr for Address {
         if text.chars().any(char::is_control) {
             return Err(refuse("it holds a control character".into()));
         }
-        let url = Url::parse(text).map_err(|error| refuse(error.to_string()))?;
+        let (plain, is_registry) = match text.strip_prefix(REGISTRY) {
+            Some(plain) if plain.starts_with("https://") => (plain, true),
+            _ => (text, false),
+        };
+        let url = Url::parse(plain).map_err(|error| refuse(error.to_string()))?;
         match url.scheme() {
-            "http" | "https" | "ftp" => Ok(Self(url)),
-            "file" if url.to_file_path().is_ok() => Ok(Self(url)),
+            "http" | "https" | "ftp" => Ok(Self { url, is_registry }),
+            "file" if url.to_file_path().is_ok() => Ok(Self { url, is_registry }),
             "file" => Err(refuse("a file: URL cannot name a host".into())),
             _ => Err(refuse(
-                "it must begin with http://, https://, ftp:// or file:".into(),
+                "it must begin with http://, https://, ar+https://, ftp:// or file:".into(),
             )),
         }
     }
@@ -63,7 +87,8 @@ impl FromStr for Address {
 
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&redact(self.0.as_str()))
+        let prefix = if self.is_registry { REGISTRY } else { "" };
+        write!(f, "{prefix}{}", redact(self.url.as_str()))
     }
 }
 

@@ -1,6 +1,7 @@
 //! Retries, resumption, limits and the reuse of connections, for every protocol.
 
 use std::num::NonZeroU64;
+use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
@@ -9,8 +10,9 @@ use parking_lot::Mutex;
 use super::ftp::Ftp;
 use super::http::Http;
 use super::throttle::Throttle;
-use super::transport::{Body, Reply, Request, Validators};
-use super::{Address, Cause, FetchError, Proxies, file};
+use super::transport::{Body, Reply, Request};
+use super::{Address, Cause, Document, FetchError, Proxies, file};
+use crate::cloud::google::{CLOUD_PLATFORM, Metadata, Tokens};
 use crate::config::Config;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(200);
@@ -21,20 +23,27 @@ const MOST_IDLE_SESSIONS: usize = 32;
 pub struct Settings {
     /// How often a file is asked for. A transfer that breaks after getting further is not counted.
     pub tries: u32,
-    /// The silence after which a transfer is given up.
-    pub timeout: Duration,
+    /// The silence after which a transfer is given up, if there is one.
+    pub timeout: Option<Duration>,
     /// For all transfers together.
     pub bytes_per_second: Option<NonZeroU64>,
     pub proxies: Proxies,
+    /// For `ar+https://`. Nothing is read or asked until such an address is.
+    pub google: Arc<Tokens>,
 }
 
 impl Settings {
     pub fn from_config(config: &Config) -> Self {
         Self {
             tries: config.download_retries.saturating_add(1),
-            timeout: config.download_timeout.unsigned_abs(),
+            timeout: Some(config.download_timeout.unsigned_abs()).filter(|limit| !limit.is_zero()),
             bytes_per_second: NonZeroU64::new(config.download_limit.saturating_mul(1024)),
             proxies: Proxies::from_variables(|name| config.environment.var(name)),
+            google: Arc::new(Tokens::by_default(
+                &config.environment,
+                CLOUD_PLATFORM,
+                Metadata::IfNamed,
+            )),
         }
     }
 }
@@ -50,13 +59,6 @@ pub trait Sink {
 
     /// Judges the whole, once upstream has no more to send.
     fn check(&mut self) -> Result<(), Cause>;
-}
-
-/// A small file, with what is needed to ask later whether it has changed.
-#[derive(Debug)]
-pub struct Document {
-    pub bytes: Vec<u8>,
-    pub validators: Validators,
 }
 
 pub struct Downloader {
@@ -76,38 +78,51 @@ impl Downloader {
 
     /// A whole file of at most `limit` bytes.
     pub fn get(&self, address: &Address, limit: u64) -> Result<Vec<u8>, FetchError> {
-        Ok(self.get_document(address, limit)?.bytes)
+        Ok(self.refresh(address, limit, None)?.bytes)
     }
 
-    pub fn get_document(&self, address: &Address, limit: u64) -> Result<Document, FetchError> {
-        self.get_if_changed(address, limit, &Validators::default())?
-            .ok_or_else(|| FetchError {
-                address: address.to_string(),
-                cause: Cause::Refused("the server answered 304 without being asked".into()),
-            })
-    }
-
-    /// `None` if the server says that the file is still the version `held`.
-    pub fn get_if_changed(
+    /// [`Self::get`], which spares the transfer if the server can tell that `held` is the file.
+    pub fn refresh(
         &self,
         address: &Address,
         limit: u64,
-        held: &Validators,
-    ) -> Result<Option<Document>, FetchError> {
+        held: Option<&Document>,
+    ) -> Result<Document, FetchError> {
+        let request = Request::Fresh(held.and_then(Document::content_tag));
         self.persist(address, |session| {
-            let reply = session.open(address, Request::IfChanged(held), &self.settings)?;
-            let Some(body) = reply.body else {
-                return Ok(None);
-            };
+            let reply = session.open(address, request, &self.settings)?;
             let mut bytes = Vec::new();
-            self.receive(body, 0, limit, |piece| {
-                bytes.extend_from_slice(piece);
-                Ok(())
-            })?;
-            Ok(Some(Document {
-                bytes,
-                validators: reply.validators,
-            }))
+            match (reply.body, held) {
+                (None, Some(held)) => return Ok(held.clone()),
+                (None, None) => {}
+                (Some(body), _) => self.receive(body, 0, limit, |piece| {
+                    bytes.extend_from_slice(piece);
+                    Ok(())
+                })?,
+            }
+            let etag = reply.etag;
+            Ok(Document { bytes, etag })
+        })
+    }
+
+    /// The size of a file of at most `limit` bytes, which is read if the server does not tell.
+    pub fn measure(&self, address: &Address, limit: u64) -> Result<u64, FetchError> {
+        match self.length(address) {
+            Ok(Some(length)) => return Ok(length),
+            Err(error) if !error.is_refusal() => return Err(error),
+            // Some servers take no HEAD, and a signed link is good for GET alone.
+            _ => {}
+        }
+        self.persist(address, |session| {
+            let reply = session.open(address, Request::From(0), &self.settings)?;
+            let mut length = 0;
+            if let Some(body) = reply.body {
+                self.receive(body, 0, limit, |piece| {
+                    length += piece.len() as u64;
+                    Ok(())
+                })?;
+            }
+            Ok(length)
         })
     }
 
@@ -259,8 +274,8 @@ impl Session {
         match (url.scheme(), &mut self.http) {
             ("file", _) => file::open(url, request),
             ("ftp", _) => self.ftp.open(url, request, settings.timeout),
-            (_, Some(http)) => http.open(url, request, settings),
-            (_, vacant) => vacant.insert(Http::new()?).open(url, request, settings),
+            (_, Some(http)) => http.open(address, request, settings),
+            (_, vacant) => vacant.insert(Http::new()?).open(address, request, settings),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::address::REGISTRY;
 use crate::error::{Error, ErrorKind, Failure};
 
 #[derive(Debug, thiserror::Error)]
@@ -36,7 +37,7 @@ pub enum Cause {
     TooLarge(u64),
     #[error("{0}")]
     Mismatch(String),
-    /// The bytes arrived, and could not be kept.
+    /// The failure is on this side: the bytes could not be kept, or the credentials do not work.
     #[error("{0}")]
     Local(Error),
 }
@@ -64,6 +65,11 @@ impl FetchError {
         }
     }
 
+    /// Whether upstream answered, and would not give the file.
+    pub fn is_refusal(&self) -> bool {
+        matches!(self.cause, Cause::Missing | Cause::Status { .. })
+    }
+
     /// Whether upstream sent something, and it was not the file that was asked for.
     pub fn is_wrong_content(&self) -> bool {
         matches!(self.cause, Cause::Mismatch(_) | Cause::TooLarge(_))
@@ -77,5 +83,25 @@ impl Failure for FetchError {
             Cause::Local(error) => error.kind(),
             _ => ErrorKind::Remote,
         }
+    }
+
+    fn hint(&self) -> Option<String> {
+        let Cause::Status { status, .. } = self.cause else {
+            return None;
+        };
+        let hint = match status.as_u16() {
+            401 | 403 if self.address.starts_with(REGISTRY) => {
+                "the account needs the role Artifact Registry Reader; name its credentials in \
+                 GOOGLE_APPLICATION_CREDENTIALS, or on Google Cloud set \
+                 GCE_METADATA_HOST=metadata.google.internal"
+            }
+            401 | 403 => {
+                "if the archive needs a login, put it in the URL, as https://USER:PASSWORD@HOST/; \
+                 an object store also answers 403 for a wrong path"
+            }
+            407 => "put the proxy's login in its variable, as http://USER:PASSWORD@HOST:PORT",
+            _ => return None,
+        };
+        Some(hint.to_owned())
     }
 }

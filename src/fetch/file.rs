@@ -22,7 +22,7 @@ pub(super) fn open(url: &Url, request: Request) -> Result<Reply<'static>, Cause>
     match request {
         Request::Length => return Ok(reply),
         Request::From(offset) if offset <= metadata.len() => reply.start = offset,
-        Request::From(_) | Request::IfChanged(_) => {}
+        Request::From(_) | Request::Fresh(_) => {}
     }
     let mut file = File::open(&path).map_err(cause)?;
     if reply.start > 0 {

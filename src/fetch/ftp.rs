@@ -24,7 +24,7 @@ impl Ftp {
         &mut self,
         url: &Url,
         request: Request,
-        timeout: Duration,
+        timeout: Option<Duration>,
     ) -> Result<Reply<'_>, Cause> {
         let failed = |error| cause(error, timeout);
         // As RFC 1738 has it, the path starts at the directory that the account logs in to.
@@ -50,7 +50,7 @@ impl Ftp {
                 Err(FtpError::UnexpectedResponse(_)) => {}
                 Err(error) => return Err(failed(error)),
             },
-            Request::From(_) | Request::IfChanged(_) => {}
+            Request::From(_) | Request::Fresh(_) => {}
         }
         reply.body = Some(Box::new(FtpBody {
             transfer: Some(control.retr_as_stream(&path).map_err(failed)?),
@@ -62,7 +62,7 @@ impl Ftp {
     }
 }
 
-fn log_in(url: &Url, timeout: Duration) -> Result<FtpStream, Cause> {
+fn log_in(url: &Url, timeout: Option<Duration>) -> Result<FtpStream, Cause> {
     let failed = |error| cause(error, timeout);
     let (user, password) =
         credentials(url).unwrap_or_else(|| ("anonymous".into(), "anonymous@".into()));
@@ -102,10 +102,13 @@ fn log_in(url: &Url, timeout: Duration) -> Result<FtpStream, Cause> {
     Ok(control)
 }
 
-fn connect(address: SocketAddr, timeout: Duration) -> io::Result<TcpStream> {
-    let socket = TcpStream::connect_timeout(&address, timeout)?;
-    socket.set_read_timeout(Some(timeout))?;
-    socket.set_write_timeout(Some(timeout))?;
+fn connect(address: SocketAddr, timeout: Option<Duration>) -> io::Result<TcpStream> {
+    let socket = match timeout {
+        Some(timeout) => TcpStream::connect_timeout(&address, timeout)?,
+        None => TcpStream::connect(address)?,
+    };
+    socket.set_read_timeout(timeout)?;
+    socket.set_write_timeout(timeout)?;
     socket.set_nodelay(true)?;
     Ok(socket)
 }
@@ -115,7 +118,7 @@ struct FtpBody<T> {
     transfer: Option<T>,
     finish: fn(T) -> FtpResult<()>,
     buffer: Vec<u8>,
-    timeout: Duration,
+    timeout: Option<Duration>,
 }
 
 impl<T: Read> Body for FtpBody<T> {
@@ -134,7 +137,7 @@ impl<T: Read> Body for FtpBody<T> {
     }
 }
 
-fn cause(error: FtpError, timeout: Duration) -> Cause {
+fn cause(error: FtpError, timeout: Option<Duration>) -> Cause {
     match error {
         FtpError::ConnectionError(error) => io_cause(error, timeout),
         FtpError::UnexpectedResponse(response) => {
@@ -149,9 +152,11 @@ fn cause(error: FtpError, timeout: Duration) -> Cause {
     }
 }
 
-fn io_cause(error: io::Error, timeout: Duration) -> Cause {
-    match error.kind() {
-        io::ErrorKind::TimedOut | io::ErrorKind::WouldBlock => Cause::Stalled(timeout),
+fn io_cause(error: io::Error, timeout: Option<Duration>) -> Cause {
+    match (error.kind(), timeout) {
+        (io::ErrorKind::TimedOut | io::ErrorKind::WouldBlock, Some(timeout)) => {
+            Cause::Stalled(timeout)
+        }
         _ => Cause::Connection(error.to_string()),
     }
 }

@@ -1,28 +1,23 @@
 //! HTTP and HTTPS.
 
 use std::error::Error as StdError;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use bytes::Bytes;
-use reqwest::header::{self, HeaderName};
+use reqwest::header::{self, HeaderName, HeaderValue};
 use reqwest::{Client, Method, Response, StatusCode};
 use tokio::runtime::{self, Runtime};
 use url::Url;
 
 use super::address::credentials;
-use super::transport::{Body, Reply, Request, Validators};
-use super::{Cause, Settings};
+use super::transport::{Body, Reply, Request};
+use super::{Address, Cause, Settings, install_tls_provider};
 
 const MOST_REDIRECTS: usize = 10;
 
-/// Sets up the cryptography behind rustls. Call it before building any other `reqwest` client.
-#[expect(
-    deprecated,
-    reason = "ring lacks post-quantum key exchange, but builds with cc alone"
-)]
-pub fn install_tls_provider() {
-    // An error only says that it has been done already.
-    let _ = rustls::crypto::ring::default_provider().install_default();
+enum Login {
+    Basic { user: String, password: String },
+    Token(HeaderValue),
 }
 
 /// Connections for one transfer at a time.
@@ -52,11 +47,11 @@ impl Http {
 
     pub fn open(
         &mut self,
-        url: &Url,
+        address: &Address,
         request: Request,
         settings: &Settings,
     ) -> Result<Reply<'_>, Cause> {
-        let mut response = self.follow_redirects(url, request, settings)?;
+        let mut response = self.follow_redirects(address, request, settings)?;
         let mut start = 0;
         if let Request::From(offset @ 1..) = request {
             let resumed = text(&response, header::CONTENT_RANGE)
@@ -64,7 +59,7 @@ impl Http {
             match response.status() {
                 StatusCode::PARTIAL_CONTENT if resumed => start = offset,
                 StatusCode::PARTIAL_CONTENT | StatusCode::RANGE_NOT_SATISFIABLE => {
-                    response = self.follow_redirects(url, Request::From(0), settings)?;
+                    response = self.follow_redirects(address, Request::From(0), settings)?;
                 }
                 _ => {}
             }
@@ -72,7 +67,7 @@ impl Http {
         match (response.status(), request) {
             (StatusCode::OK, _) => {}
             (StatusCode::PARTIAL_CONTENT, _) if start > 0 => {}
-            (StatusCode::NOT_MODIFIED, Request::IfChanged(_)) => return Ok(Reply::default()),
+            (StatusCode::NOT_MODIFIED, Request::Fresh(Some(_))) => return Ok(Reply::default()),
             (status, _) => {
                 let retry_after = number(&response, header::RETRY_AFTER).map(Duration::from_secs);
                 self.drain(response);
@@ -87,8 +82,8 @@ impl Http {
             length: number(&response, header::CONTENT_LENGTH).map(|n| n.saturating_add(start)),
             ..Reply::default()
         };
-        if let Request::IfChanged(_) = request {
-            reply.validators = validators(&response);
+        if let Request::Fresh(_) = request {
+            reply.etag = text(&response, header::ETAG).map(str::to_owned);
         }
         if !matches!(request, Request::Length) {
             reply.body = Some(Box::new(HttpBody {
@@ -104,14 +99,24 @@ impl Http {
     /// Credentials go only to the server that they were given for, and HTTPS is never given up.
     fn follow_redirects(
         &mut self,
-        first: &Url,
+        address: &Address,
         request: Request,
         settings: &Settings,
     ) -> Result<Response, Cause> {
+        let first = address.url();
         let mut url = first.clone();
         for _ in 0..=MOST_REDIRECTS {
-            let login = credentials(&url)
-                .or_else(|| credentials(first).filter(|_| is_same_server(first, &url)));
+            let is_first_server = is_same_server(first, &url);
+            let login =
+                credentials(&url).or_else(|| credentials(first).filter(|_| is_first_server));
+            let login = match login {
+                Some((user, password)) => Some(Login::Basic { user, password }),
+                None if address.is_registry() && is_first_server => {
+                    let token = settings.google.authorization().map_err(Cause::Local)?;
+                    token.map(Login::Token)
+                }
+                None => None,
+            };
             let response = self.send(url.clone(), login, request, settings)?;
             if !matches!(response.status().as_u16(), 301..=303 | 307 | 308) {
                 return Ok(response);
@@ -140,7 +145,7 @@ impl Http {
     fn send(
         &mut self,
         mut url: Url,
-        login: Option<(String, String)>,
+        login: Option<Login>,
         request: Request,
         settings: &Settings,
     ) -> Result<Response, Cause> {
@@ -152,21 +157,21 @@ impl Http {
             _ => Method::GET,
         };
         let mut builder = self.client(url.scheme(), settings)?.request(method, url);
-        if let Some((user, password)) = login {
-            builder = builder.basic_auth(user, Some(password));
-        }
+        builder = match login {
+            Some(Login::Basic { user, password }) => builder.basic_auth(user, Some(password)),
+            Some(Login::Token(token)) => builder.header(header::AUTHORIZATION, token),
+            None => builder,
+        };
         match request {
             Request::From(0) | Request::Length => {}
             Request::From(offset) => {
                 builder = builder.header(header::RANGE, format!("bytes={offset}-"));
             }
-            Request::IfChanged(held) => {
+            Request::Fresh(held) => {
                 // Tells caches on the way to ask upstream too.
                 builder = builder.header(header::CACHE_CONTROL, "max-age=0");
-                if let Some(etag) = &held.etag {
+                if let Some(etag) = held {
                     builder = builder.header(header::IF_NONE_MATCH, etag);
-                } else if let Some(date) = &held.last_modified {
-                    builder = builder.header(header::IF_MODIFIED_SINCE, date);
                 }
             }
         }
@@ -205,20 +210,23 @@ impl Http {
             .is_some_and(|length| length < 16 * 1024)
         {
             // At worst the connection is lost.
-            let _ = self.wait(Duration::from_secs(1), response.bytes());
+            let _ = self.wait(Some(Duration::from_secs(1)), response.bytes());
         }
     }
 
     fn wait<T>(
         &self,
-        timeout: Duration,
+        timeout: Option<Duration>,
         work: impl Future<Output = reqwest::Result<T>>,
     ) -> Result<T, Cause> {
         let runtime = self.runtime.as_ref().expect("present until dropped");
-        runtime
-            .block_on(async { tokio::time::timeout(timeout, work).await })
-            .map_err(|_| Cause::Stalled(timeout))?
-            .map_err(|error| Cause::Connection(root_cause(error)))
+        let outcome = match timeout {
+            None => runtime.block_on(work),
+            Some(timeout) => runtime
+                .block_on(async { tokio::time::timeout(timeout, work).await })
+                .map_err(|_| Cause::Stalled(timeout))?,
+        };
+        outcome.map_err(|error| Cause::Connection(root_cause(error)))
     }
 }
 
@@ -235,7 +243,7 @@ struct HttpBody<'a> {
     http: &'a Http,
     response: Response,
     piece: Bytes,
-    timeout: Duration,
+    timeout: Option<Duration>,
 }
 
 impl Body for HttpBody<'_> {
@@ -254,20 +262,6 @@ impl Body for HttpBody<'_> {
 fn is_same_server(first: &Url, next: &Url) -> bool {
     let upgraded = next.scheme() == "https" && first.port().is_none() && next.port().is_none();
     first.origin() == next.origin() || (upgraded && first.host() == next.host())
-}
-
-/// A file that was changed a moment ago may change again within the same second, and most servers
-/// derive the ETag from that second too. Such a version cannot be asked about later.
-fn validators(response: &Response) -> Validators {
-    let date = |name| text(response, name).and_then(|date| httpdate::parse_http_date(date).ok());
-    let now = date(header::DATE).unwrap_or_else(SystemTime::now);
-    if date(header::LAST_MODIFIED).is_some_and(|changed| changed + Duration::from_secs(2) > now) {
-        return Validators::default();
-    }
-    Validators {
-        etag: text(response, header::ETAG).map(str::to_owned),
-        last_modified: text(response, header::LAST_MODIFIED).map(str::to_owned),
-    }
 }
 
 fn text(response: &Response, name: HeaderName) -> Option<&str> {

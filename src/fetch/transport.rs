@@ -1,22 +1,13 @@
 //! What the protocols have in common: one request, one reply.
 
-use serde::{Deserialize, Serialize};
-
 use super::Cause;
-
-/// What a server said about a file's version, to be quoted when asking whether it has changed.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Validators {
-    pub etag: Option<String>,
-    pub last_modified: Option<String>,
-}
 
 #[derive(Clone, Copy)]
 pub(super) enum Request<'a> {
     /// The bytes from this offset on.
     From(u64),
-    /// The whole file, unless it is still this version.
-    IfChanged(&'a Validators),
+    /// The whole file, past any cache on the way, unless it still has this ETag.
+    Fresh(Option<&'a str>),
     /// No bytes, only [`Reply::length`].
     Length,
 }
@@ -27,7 +18,7 @@ pub(super) struct Reply<'a> {
     pub start: u64,
     /// Of the whole file, if the server tells.
     pub length: Option<u64>,
-    pub validators: Validators,
+    pub etag: Option<String>,
     /// Absent if the file has not changed, or only its length was asked for.
     pub body: Option<Box<dyn Body + 'a>>,
 }

@@ -1,6 +1,7 @@
 //! The record of a mirror.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -20,6 +21,12 @@ pub struct Mirror {
     pub distribution: String,
     pub components: Vec<String>,
     pub architectures: Vec<String>,
+    /// Whether the user named them. If not, they are what upstream's Release named.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub chose_architectures: bool,
+    /// The absolute paths of the keyrings that verify Release. Empty for the default one.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub keyrings: Vec<PathBuf>,
     /// A package query, or empty.
     pub filter: String,
     pub filter_with_deps: bool,
@@ -40,8 +47,18 @@ pub struct Mirror {
     pub updated: Option<Timestamp>,
     /// A digest of the indexes and settings that `refs` was made from.
     pub made_from: Option<Sha256>,
+    /// What the filter did when `refs` was made.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub filtered: Option<FilterCounts>,
     pub extra_files: ExtraFiles,
     pub refs: RefList,
+}
+
+/// Numbers of packages.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FilterCounts {
+    pub offered: usize,
+    pub kept: usize,
 }
 
 impl_named!(Mirror, MirrorId, Table::Mirrors);
@@ -55,6 +72,8 @@ impl Mirror {
             distribution: distribution.to_owned(),
             components: Vec::new(),
             architectures: Vec::new(),
+            chose_architectures: false,
+            keyrings: Vec::new(),
             filter: String::new(),
             filter_with_deps: false,
             skip_component_check: false,
@@ -69,6 +88,7 @@ impl Mirror {
             release: BTreeMap::new(),
             updated: None,
             made_from: None,
+            filtered: None,
             extra_files: ExtraFiles::new(),
             refs: RefList::default(),
         }

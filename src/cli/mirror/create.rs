@@ -1,5 +1,6 @@
 use super::flags::{DownloadFlags, SettingFlags, TrustFlags};
 use crate::cli::Context;
+use crate::cli::output::Wording;
 use crate::error::Result;
 use crate::ops::mirror::{self, NewMirror};
 
@@ -11,7 +12,7 @@ use crate::ops::mirror::{self, NewMirror};
 pub struct Args {
     /// What to call the mirror
     name: String,
-    /// An http, https, ftp or file URL, or ppa:OWNER/NAME
+    /// An http, https, ar+https, ftp or file URL, or ppa:OWNER/NAME
     url: String,
     /// A suite such as bookworm, or the directory of a flat repository, such as ./
     distribution: Option<String>,
@@ -34,11 +35,13 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         components: args.components,
         settings: args.settings.into_edit(context)?,
     };
+    let again = args.trust.for_next_update();
     let created = mirror::create(&args.download.shelf(context)?, &new, &args.trust.into())?;
-    context.line(format_args!(
-        "Created mirror {}.\nFill it with `{} mirror update {}`.",
-        mirror::label(&created),
-        context.program(),
-        created.name
-    ))
+    let (label, program) = (mirror::label(&created), context.program());
+    let name = shlex::try_quote(&created.name).unwrap_or_default();
+    let advice = format!("Fill it with `{program} mirror update {again}{name}`.");
+    context.outcome(Wording {
+        debshelf: format!("Created mirror {label}.\n{advice}"),
+        aptly: format!("\nMirror {label} successfully added.\n{advice}"),
+    })
 }

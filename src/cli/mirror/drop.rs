@@ -1,6 +1,8 @@
 use crate::cli::Context;
+use crate::cli::output::Wording;
+use crate::cli::snapshot::dependants::print_snapshots;
 use crate::error::Result;
-use crate::ops::mirror;
+use crate::ops::mirror::{self, MirrorError};
 
 /// Delete a mirror
 ///
@@ -15,6 +17,18 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    mirror::drop(context.shelf()?, &args.name, args.force)?;
-    context.line(format_args!("Dropped mirror {}.", args.name))
+    let (shelf, name) = (context.shelf()?, &args.name);
+    if let Err(error) = mirror::drop(shelf, name, args.force) {
+        if let Some(MirrorError::HasSnapshots { snapshots, .. }) = error.downcast_ref() {
+            context.aptly_line(format_args!(
+                "Mirror `{name}` was used to create following snapshots:"
+            ))?;
+            print_snapshots(context, snapshots)?;
+        }
+        return Err(error);
+    }
+    context.outcome(Wording {
+        debshelf: format!("Dropped mirror {name}."),
+        aptly: format!("Mirror `{name}` has been removed."),
+    })
 }

@@ -1,5 +1,6 @@
 use super::flags::{DownloadFlags, SettingFlags, TrustFlags};
 use crate::cli::Context;
+use crate::cli::output::Wording;
 use crate::error::Result;
 use crate::ops::mirror::{self, MirrorEdit};
 
@@ -25,9 +26,14 @@ pub struct Args {
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let edit = MirrorEdit {
         archive_url: args.archive_url,
+        keyrings: args.trust.keyrings_to_remember(),
         ..args.settings.into_edit(context)?
     };
     let shelf = args.download.shelf(context)?;
     let edited = mirror::edit(&shelf, &args.name, &edit, &args.trust.into())?;
-    context.line(format_args!("Changed mirror {}.", mirror::label(&edited)))
+    let label = mirror::label(&edited);
+    context.outcome(Wording {
+        debshelf: format!("Changed mirror {label}."),
+        aptly: format!("Mirror {label} successfully updated."),
+    })
 }

@@ -1,5 +1,6 @@
 //! Flags that several mirror commands share.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use crate::cli::Context;
@@ -70,9 +71,10 @@ impl SettingFlags {
 
 #[derive(Debug, clap::Args)]
 pub struct TrustFlags {
-    /// Verify Release with the keys in this file; repeat for several [default: trustedkeys.gpg]
+    /// Verify Release with the keys in this file; repeat for several. `create` and `edit` make the
+    /// mirror remember them, and -keyring= makes it forget [default: trustedkeys.gpg]
     #[arg(long, value_name = "FILE")]
-    keyring: Vec<PathBuf>,
+    keyring: Vec<OsString>,
     /// Do not verify the signature of Release
     #[arg(long)]
     ignore_signatures: Option<bool>,
@@ -93,10 +95,30 @@ pub struct TrustFlags {
     allow_weak_sums: Option<bool>,
 }
 
+impl TrustFlags {
+    /// `None` without the flag.
+    pub fn keyrings_to_remember(&self) -> Option<Vec<PathBuf>> {
+        let named = self.keyring.iter().filter(|name| !name.is_empty());
+        (!self.keyring.is_empty()).then(|| named.map(PathBuf::from).collect())
+    }
+
+    /// Those that were given and that an update needs again, each followed by a space.
+    pub fn for_next_update(&self) -> String {
+        let flags = [
+            (self.ignore_signatures, "-ignore-signatures "),
+            (self.allow_expired_release, "-allow-expired-release "),
+            (Some(self.allow_future_release), "-allow-future-release "),
+            (self.allow_weak_sums, "-allow-weak-sums "),
+        ];
+        let given = flags.into_iter().filter(|(value, _)| *value == Some(true));
+        given.map(|(_, flag)| flag).collect()
+    }
+}
+
 impl From<TrustFlags> for Trust {
     fn from(flags: TrustFlags) -> Self {
         Self {
-            keyrings: flags.keyring,
+            keyrings: flags.keyrings_to_remember().unwrap_or_default(),
             ignore_signatures: flags.ignore_signatures,
             allow_expired: flags.allow_expired_release,
             allow_older: flags.allow_older_release,

@@ -1,4 +1,5 @@
 use crate::cli::Context;
+use crate::cli::output::Wording;
 use crate::error::Result;
 use crate::ops::mirror;
 
@@ -13,8 +14,9 @@ pub struct Args {
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
     mirror::rename(context.shelf()?, &args.name, &args.new_name)?;
-    context.line(format_args!(
-        "Renamed mirror {} to {}.",
-        args.name, args.new_name
-    ))
+    let Args { name, new_name } = args;
+    context.outcome(Wording {
+        debshelf: format!("Renamed mirror {name} to {new_name}."),
+        aptly: format!("\nMirror {name} -> {new_name} has been successfully renamed."),
+    })
 }

@@ -72,6 +72,10 @@ fn settings(shelf: &Shelf, mirror: &Mirror) -> Vec<(&'static str, String)> {
     if let Some(languages) = &mirror.translations {
         lines.push(("Translations", languages.join(", ")));
     }
+    let keyrings = MirrorJson::of(shelf, mirror).keyrings;
+    if !keyrings.is_empty() {
+        lines.push(("Keyrings", keyrings.join(", ")));
+    }
     if !mirror.filter.is_empty() {
         lines.push(("Filter", mirror.filter.clone()));
         lines.push(("Filter With Deps", yes_no(mirror.filter_with_deps)));

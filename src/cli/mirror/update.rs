@@ -1,7 +1,7 @@
 use super::flags::{DownloadFlags, TrustFlags};
 use crate::cli::Context;
 use crate::error::Result;
-use crate::ops::mirror::{self, UpdateOptions};
+use crate::ops::mirror::{self, Milestone, UpdateOptions};
 
 /// Bring a mirror in sync with upstream
 ///
@@ -47,6 +47,18 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         skip_missing: args.skip_missing,
         latest: args.latest,
     };
-    let report = mirror::update(&args.download.shelf(context)?, &args.name, &options)?;
-    context.line(report)
+    let print = |milestone: Milestone| {
+        // A failure to write is kept, and fails the command at its end.
+        let _ = match milestone {
+            Milestone::Downloading(_) => context.aptly_line(milestone),
+            _ => context.line(milestone),
+        };
+    };
+    let shelf = args.download.shelf(context)?;
+    let report = mirror::update_observed(&shelf, &args.name, &options, &print)?;
+    context.line(report)?;
+    context.aptly_line(format_args!(
+        "\nMirror `{}` has been updated successfully.",
+        args.name
+    ))
 }

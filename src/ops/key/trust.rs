@@ -25,7 +25,12 @@ pub fn ignores_signatures(config: &Config, asked: Option<bool>) -> bool {
 /// As in gpg, a name without a slash is a file in GnuPG's home. One that is only in the current
 /// directory is found too.
 pub fn keyring_path(shelf: &Shelf, name: &Path) -> PathBuf {
-    let environment = &shelf.config.environment;
+    keyring_path_for(&shelf.config, name)
+}
+
+/// [`keyring_path`], where no root is open.
+pub fn keyring_path_for(config: &Config, name: &Path) -> PathBuf {
+    let environment = &config.environment;
     if let Ok(relative) = name.strip_prefix("~") {
         return environment.home.join(relative);
     }

@@ -3,10 +3,12 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
 
-use super::indexes::{Indexes, is_missing, unreadable};
+use super::error::is_missing;
+use super::indexes::{Indexes, unreadable};
 use super::layout::{ArchiveLayout, Index};
+use super::packing::IndexPacking;
 use crate::error::{IoResultExt, Result, ResultExt};
-use crate::format::{Checksums, Compression, Hasher, PackageFile};
+use crate::format::{Checksums, Hasher, PackageFile};
 use crate::pool::Pins;
 use crate::store::{ExtraFiles, Mirror};
 
@@ -64,9 +66,9 @@ pub(super) fn fetch(
 /// file whose plain form is not in Release. So that form is made by unpacking.
 fn open(indexes: &Indexes, index: &Index, listed: &Checksums) -> Result<Option<Box<dyn BufRead>>> {
     if index
-        .variants
+        .forms
         .iter()
-        .any(|(form, _)| *form != Compression::Plain)
+        .any(|(form, _)| *form != IndexPacking::PLAIN)
     {
         return Ok(indexes.open_optional(index)?.map(|text| text as _));
     }
@@ -78,7 +80,10 @@ fn open(indexes: &Indexes, index: &Index, listed: &Checksums) -> Result<Option<B
             let file = File::open(&cached).on_file("open", &cached)?;
             Ok(Some(Box::new(BufReader::new(file))))
         }
-        Err(error) if is_missing(&error) => Ok(None),
+        Err(error) if is_missing(&error) => {
+            indexes.do_without(&index.path);
+            Ok(None)
+        }
         Err(error) => Err(error),
     }
 }

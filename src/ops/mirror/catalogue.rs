@@ -4,18 +4,18 @@ use std::sync::mpsc;
 use std::{mem, thread};
 
 use rayon::prelude::*;
-use uuid::Uuid;
 
-use super::indexes::{Indexes, unreadable};
-use super::layout::{ArchiveLayout, Index};
-use super::{MirrorError, UpdateOptions, installer};
-use crate::error::{Result, ResultExt};
-use crate::format::{
-    Package, PackageKey, PackageKind, Stanza, StanzaReader, Upstream, compare_versions, names,
-};
+use super::entry::{EntryReader, Verdict};
+use super::error::is_missing;
+use super::indexes::{Indexes, Text, unreadable};
+use super::layout::{ArchiveLayout, Index, PackageIndex};
+use super::trust::is_strong;
+use super::{MirrorError, UpdateOptions, installer, offer};
+use crate::error::{Error, Result, ResultExt};
+use crate::format::{Package, PackageKey, PackageKind, Stanza, StanzaReader, compare_versions};
 use crate::ops::Shelf;
 use crate::query::{self, Follow, Query, Resolver};
-use crate::store::Mirror;
+use crate::store::{FilterCounts, Mirror};
 
 const STANZAS_AT_A_TIME: usize = 256;
 
@@ -48,32 +48,20 @@ pub(super) fn read(
     options: &UpdateOptions,
 ) -> Result<Vec<UpstreamPackage>> {
     let reporter = &indexes.shelf.reporter;
+    let upstream = indexes.upstream;
+    let reader = EntryReader {
+        mirror,
+        root: &upstream.source.root,
+        takes_any_architecture: offer::takes_any_architecture(mirror, &upstream.release),
+        ignore_checksums: options.ignore_checksums,
+    };
     let mut entries = Vec::new();
-    for (index, kind) in &layout.packages {
-        for_each_stanza(index, indexes.open(index)?, |stanza| {
-            let name = stanza.text("Package").unwrap_or_default().into_owned();
-            match package_of(stanza, *kind, mirror.id.0, options) {
-                Ok(package) => entries.push(UpstreamPackage::new(package)),
-                Err(source) => {
-                    let index = index.path.clone();
-                    let problem = MirrorError::BadEntry {
-                        index,
-                        name,
-                        source,
-                    };
-                    if !options.skip_invalid {
-                        return Err(problem.into());
-                    }
-                    reporter.warning(&format!("left out: {problem}"));
-                }
-            }
-            Ok(())
-        })?;
-    }
+    for_each_index(indexes, layout, mirror, options, |index, text| {
+        read_entries(indexes.shelf, &reader, index, text, options, &mut entries)
+    })?;
     for (index, architecture) in &layout.installers {
-        entries.extend(
-            installer::read(indexes, index, architecture, mirror.id.0)?.map(UpstreamPackage::new),
-        );
+        let images = installer::read(indexes, index, architecture, mirror.id.0, options)?;
+        entries.extend(images.map(UpstreamPackage::new));
     }
 
     // Stable, so that of two entries for one version the first in the indexes counts.
@@ -89,6 +77,154 @@ pub(super) fn read(
         repeats
     });
     Ok(entries)
+}
+
+/// As in apt, an index that Release does not list is passed over, and one that it lists must be
+/// there. But a mirror is never emptied because upstream has lost every index.
+fn for_each_index(
+    indexes: &Indexes,
+    layout: &ArchiveLayout,
+    mirror: &Mirror,
+    options: &UpdateOptions,
+    mut visit: impl FnMut(&PackageIndex, Text) -> Result<()>,
+) -> Result<()> {
+    let release_lists_files = !indexes.upstream.release.files.is_empty();
+    let pass_over = |index: &Index| {
+        let notice = format!("Upstream has no {}; going on without it.", index.path);
+        indexes.shelf.reporter.notice(&notice);
+    };
+    let (mut found_any, mut first_missing) = (false, None);
+    for packages in &layout.packages {
+        let index = &packages.index;
+        if !index.is_listed() && release_lists_files && !indexes.tries_unlisted() {
+            pass_over(index);
+            continue;
+        }
+        match indexes.open(index) {
+            Ok(text) => {
+                found_any = true;
+                visit(packages, text)?;
+            }
+            Err(source) if is_missing(&source) => {
+                let missing = missing_index(mirror, packages, source);
+                match (index.is_listed(), options.skip_missing) {
+                    (true, false) => return Err(missing),
+                    (true, true) => indexes.do_without(&index.path),
+                    (false, _) => pass_over(index),
+                }
+                first_missing = first_missing.or(Some(missing));
+            }
+            Err(error) => return Err(error),
+        }
+    }
+    first_missing.filter(|_| !found_any).map_or(Ok(()), Err)
+}
+
+fn missing_index(mirror: &Mirror, packages: &PackageIndex, source: Error) -> Error {
+    let mut others = mirror.architectures.clone();
+    others.retain(|name| name != "all" && Some(name) != packages.architecture.as_ref());
+    let flag = match packages.kind {
+        PackageKind::Source => Some("-with-sources=false".to_owned()),
+        PackageKind::Udeb => Some("-with-udebs=false".to_owned()),
+        _ if mirror.is_flat() || others.is_empty() => None,
+        _ => Some(format!("-architectures={}", others.join(","))),
+    };
+    let missing = MirrorError::MissingIndex {
+        index: packages.index.path.clone(),
+        way_out: flag.map(|flag| format!("{flag} {}", mirror.name)),
+        source,
+    };
+    missing.into()
+}
+
+fn read_entries(
+    shelf: &Shelf,
+    reader: &EntryReader,
+    packages: &PackageIndex,
+    text: Text,
+    options: &UpdateOptions,
+    entries: &mut Vec<UpstreamPackage>,
+) -> Result<()> {
+    let (path, mut foreign) = (&packages.index.path, 0);
+    for_each_stanza(&packages.index, text, |stanza| {
+        let name = stanza.text("Package").unwrap_or_default().into_owned();
+        match reader.read(stanza, packages) {
+            Ok(Verdict::Taken(package)) => entries.push(UpstreamPackage::new(package)),
+            Ok(Verdict::OtherArchitecture) => foreign += 1,
+            Ok(Verdict::Incomplete(field)) => {
+                let warning = format!("left out: {path}: entry {name:?} has no {field}");
+                shelf.reporter.warning(&warning);
+            }
+            Err(source) => {
+                let index = path.clone();
+                leave_out(
+                    shelf,
+                    options,
+                    MirrorError::BadEntry {
+                        index,
+                        name,
+                        source,
+                    },
+                )?;
+            }
+        }
+        Ok(())
+    })?;
+    if foreign > 0 {
+        let notice = format!("Entries of {path} left out for their architecture: {foreign}.");
+        shelf.reporter.notice(&notice);
+    }
+    Ok(())
+}
+
+fn leave_out(shelf: &Shelf, options: &UpdateOptions, problem: MirrorError) -> Result<()> {
+    if !options.skip_invalid {
+        return Err(problem.into());
+    }
+    shelf.reporter.warning(&format!("left out: {problem}"));
+    Ok(())
+}
+
+/// Refuses or leaves out what apt would not download, or could not read once it is published.
+/// This comes after the filter, since a package that is not taken harms nobody.
+pub(super) fn vet(
+    shelf: &Shelf,
+    options: &UpdateOptions,
+    entries: &mut Vec<UpstreamPackage>,
+) -> Result<()> {
+    let is_weak = |entry: &UpstreamPackage| {
+        !options.ignore_checksums && !entry.package.files.iter().all(|file| is_strong(&file.sums))
+    };
+    let allow_weak = options.trust.allows_weak_sums(shelf);
+    let problem = |entry: &UpstreamPackage| match entry.package.check_readable_by_apt() {
+        Err(source) => Some(MirrorError::BreaksApt {
+            package: entry.key.label(),
+            source,
+        }),
+        Ok(()) => (is_weak(entry) && !allow_weak).then(|| MirrorError::WeakSums(entry.key.label())),
+    };
+    let problems: Vec<_> = (entries.par_iter().enumerate())
+        .filter_map(|(position, entry)| Some((position, problem(entry)?)))
+        .collect();
+    let mut is_sound = vec![true; entries.len()];
+    for (position, problem) in problems {
+        leave_out(shelf, options, problem)?;
+        is_sound[position] = false;
+    }
+    let mut is_sound = is_sound.into_iter();
+    entries.retain(|_| is_sound.next() == Some(true));
+
+    let mut weak = entries.iter().filter(|entry| is_weak(entry));
+    if let Some(first) = weak.next() {
+        let what = match weak.count() {
+            0 => first.key.label(),
+            more => format!("{}, like {more} more,", first.key.label()),
+        };
+        shelf
+            .reporter
+            .warning(&MirrorError::WeakSums(what).to_string());
+    }
+    Ok(())
 }
 
 /// Unpacks and splits on one thread while `visit` runs on this one.
@@ -113,45 +249,14 @@ pub(super) fn for_each_stanza(
     })
 }
 
-fn package_of(
-    stanza: Stanza,
-    kind: PackageKind,
-    mirror: Uuid,
-    options: &UpdateOptions,
-) -> Result<Package> {
-    let is_source = kind == PackageKind::Source;
-    let place = stanza.text(if is_source { "Directory" } else { "Filename" });
-    let place = place.unwrap_or_default().into_owned();
-    let mut package = Package::from_index_stanza(stanza, kind)?;
-    for file in &mut package.files {
-        let mut path = if is_source {
-            format!("{place}/{}", file.name)
-        } else {
-            place.clone()
-        };
-        // Archives made by hand say `./x.deb`, `.//x.deb` or `/pool/x.deb`, and apt takes them.
-        let is_filler = |part: &&str| matches!(*part, "" | ".");
-        if path.split('/').any(|part| is_filler(&part)) {
-            let parts: Vec<_> = path.split('/').filter(|part| !is_filler(part)).collect();
-            path = parts.join("/");
-        }
-        names::check_relative_path(&path)?;
-        if file.sums.kinds().next().is_none() && !options.ignore_checksums {
-            return Err(MirrorError::NoChecksum(path).into());
-        }
-        file.upstream = Some(Upstream { mirror, path });
-    }
-    Ok(package)
-}
-
-/// Applies the mirror's filter.
+/// Applies the mirror's filter, if it has one.
 pub(super) fn filter(
     shelf: &Shelf,
     mirror: &Mirror,
     entries: &mut Vec<UpstreamPackage>,
-) -> Result<()> {
+) -> Result<Option<FilterCounts>> {
     if mirror.filter.is_empty() {
-        return Ok(());
+        return Ok(None);
     }
     let query = Query::parse(&mirror.filter).context("filter")?;
     let packages: Vec<_> = entries
@@ -180,9 +285,6 @@ pub(super) fn filter(
         selected = resolver.with_dependencies(&selected);
     }
     let (kept, offered) = (selected.len(), packages.len());
-    shelf
-        .reporter
-        .notice(&format!("The filter keeps {kept} of {offered} packages."));
 
     let mut packages = packages.into_iter().enumerate();
     entries.retain_mut(|entry| {
@@ -191,7 +293,7 @@ pub(super) fn filter(
             .filter(|(at, _)| selected.binary_search(at).is_ok());
         kept.map(|(_, package)| entry.package = package).is_some()
     });
-    Ok(())
+    Ok(Some(FilterCounts { offered, kept }))
 }
 
 /// Keeps the highest version of each name and architecture.

@@ -16,7 +16,8 @@ use super::layout::{ArchiveLayout, ContentsIndex};
 use crate::error::{IoResultExt, Result};
 use crate::format::FormatError;
 use crate::ops::Shelf;
-use crate::store::{FileList, Table};
+use crate::query;
+use crate::store::FileList;
 
 const PILES: usize = 128;
 const LONGEST_LINE: u64 = 1 << 20;
@@ -53,7 +54,7 @@ impl FileLists {
         let is_lacking = |entry: &UpstreamPackage| {
             let is_in_pool = |file| indexes.shelf.pool.contains(file);
             Ok(entry.is_deferred
-                && !reader.has(Table::FileLists, entry.key.as_str().as_bytes())?
+                && !reader.has_file_list(&entry.key)?
                 && !entry.package.files.iter().all(is_in_pool))
         };
         let mut lacking = entries.iter().map(is_lacking).collect::<Result<Vec<_>>>()?;
@@ -177,7 +178,7 @@ fn owners_in<'e>(
 ) -> Owners<'e> {
     let mut owners = Owners::new();
     for (position, UpstreamPackage { key, package, .. }) in entries.iter().enumerate() {
-        let is_covered = |architecture| key.arch() == architecture || key.arch() == "all";
+        let is_covered = |architecture| query::runs_on(key.arch(), architecture);
         if lacking[position]
             && package.kind == contents.kind
             && contents.architecture.as_deref().is_none_or(is_covered)

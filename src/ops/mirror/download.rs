@@ -1,6 +1,6 @@
 //! Bringing package files from upstream into the pool.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fs::{self, File};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
@@ -14,15 +14,16 @@ use parking_lot::Mutex;
 use rayon::prelude::*;
 use tempfile::TempPath;
 
-use super::MirrorError;
 use super::cache::open_or_create;
+use super::error::is_missing;
 use super::sink::{HashedFile, Target};
+use super::{Milestone, MirrorError, Observer};
 use crate::error::{Error, ErrorKind, IoResultExt, Result};
 use crate::fetch::{Address, Downloader};
 use crate::format::{Checksums, HashKind, PackageFile, Sha256};
 use crate::ops::Shelf;
 use crate::pool::{Batch, Pins, Pool};
-use crate::report::{Progress, Unit};
+use crate::report::{Progress, Tally, Unit};
 
 /// Up to this size, a file arrives in memory, and is too small to be worth resuming in a later run.
 const TINY_BYTES: u64 = 64 << 10;
@@ -63,11 +64,29 @@ pub(super) struct Downloads<'a> {
     /// For a file that turns out to belong elsewhere in the pool than its index entry implied.
     pub pins: Option<&'a Pins>,
     pub ignore_checksums: bool,
+    pub if_missing: IfMissing,
+    pub observe: Observer<'a>,
+}
+
+/// What becomes of a file that upstream does not have.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum IfMissing {
+    Fail,
+    /// Fail, and point at the flag that would not.
+    OfferToSkip,
+    Skip,
+}
+
+#[derive(Default)]
+pub(super) struct Arrivals {
+    pub downloaded: Downloaded,
+    /// For each skipped file's path upstream, what the server said.
+    pub missing: HashMap<String, String>,
 }
 
 impl Downloads<'_> {
     /// Downloads in parallel, each distinct file once. What arrives stays, even if others fail.
-    pub fn all(&self, mut wanted: Vec<Wanted>) -> Result<Downloaded> {
+    pub fn all(&self, mut wanted: Vec<Wanted>) -> Result<Arrivals> {
         wanted.par_sort_unstable_by(|a, b| identity(a).cmp(&identity(b)));
         let same: Vec<_> = wanted
             .chunk_by_mut(|a, b| identity(a) == identity(b))
@@ -78,12 +97,10 @@ impl Downloads<'_> {
                 sum.saturating_add(same[0].file.sums.size)
             }),
         };
+        let counters = Counters::announce(self.shelf, self.observe, total);
         if total.files == 0 {
-            return Ok(total);
+            return Ok(Arrivals::default());
         }
-        let reporter = &self.shelf.reporter;
-        reporter.notice(&format!("To download: {total}."));
-        let progress = reporter.progress("Downloading", total.bytes, Unit::Bytes);
 
         let work = self.shelf.pool.work_directory()?;
         let run = SharedQueue {
@@ -95,14 +112,20 @@ impl Downloads<'_> {
                 .map(|entry| entry.path())
                 .collect(),
             work,
-            progress: &*progress,
+            progress: &*counters.bar,
+            counters: &counters,
+            arrivals: Mutex::default(),
         };
         let failures = self.work_through(&run, same);
         if failures.is_empty() {
-            Ok(total)
-        } else {
-            Err(MirrorError::Downloads(failures).into())
+            return Ok(run.arrivals.into_inner());
         }
+        let could_skip = self.if_missing == IfMissing::OfferToSkip;
+        Err(MirrorError::Downloads {
+            failures,
+            could_skip,
+        }
+        .into())
     }
 
     /// Workers download while this thread syncs what they have finished. Gives what went wrong.
@@ -125,7 +148,7 @@ impl Downloads<'_> {
             for working in iter::repeat_n(working, workers) {
                 scope.spawn(|| {
                     let _working = working;
-                    iter::from_fn(next).for_each(|same| note(self.one_of_many(run, same)));
+                    iter::from_fn(next).for_each(|same| note(self.one_or_skip(run, same)));
                 });
             }
             while all_done.recv_timeout(TIME_PER_SYNC) == Err(RecvTimeoutError::Timeout) {
@@ -136,10 +159,34 @@ impl Downloads<'_> {
         failures.into_inner()
     }
 
+    fn one_or_skip(&self, run: &SharedQueue, same: &mut [Wanted]) -> Result<()> {
+        let size = same[0].file.sums.size;
+        match self.one_of_many(run, same) {
+            Ok(()) => {
+                let downloaded = &mut run.arrivals.lock().downloaded;
+                downloaded.files += 1;
+                downloaded.bytes += same[0].file.sums.size;
+            }
+            Err(error) if self.if_missing == IfMissing::Skip && is_missing(&error) => {
+                let places = same
+                    .iter()
+                    .filter_map(|wanted| wanted.file.upstream.as_ref());
+                let missing = places.map(|place| (place.path.clone(), error.to_string()));
+                run.arrivals.lock().missing.extend(missing);
+                run.progress.advance(size);
+            }
+            Err(error) => return Err(error),
+        }
+        run.counters.bytes.advance(size);
+        run.counters.files.advance(1);
+        Ok(())
+    }
+
     fn one_of_many(&self, run: &SharedQueue, same: &mut [Wanted]) -> Result<()> {
         let Some((first, others)) = same.split_first_mut() else {
             return Ok(());
         };
+        (self.observe)(Milestone::Downloading(&(self.locate)(first.file)?));
         let is_begun =
             !run.begun.is_empty() && run.begun.contains(&partial_path(&run.work, first.file));
         let size = first.file.sums.size;
@@ -249,6 +296,28 @@ struct SharedQueue<'a> {
     /// The partial downloads that lay in `work` at the start.
     begun: HashSet<PathBuf>,
     progress: &'a dyn Progress,
+    counters: &'a Counters,
+    arrivals: Mutex<Arrivals>,
+}
+
+/// How far the downloads are: a bar in bytes, and the counts of a REST task.
+pub(super) struct Counters {
+    bar: Box<dyn Progress>,
+    bytes: Box<dyn Progress>,
+    files: Box<dyn Progress>,
+}
+
+impl Counters {
+    /// Says what is to be downloaded, even if that is nothing.
+    pub fn announce(shelf: &Shelf, observe: Observer, queue: Downloaded) -> Self {
+        observe(Milestone::Queued(queue));
+        let reporter = &shelf.reporter;
+        Self {
+            bar: reporter.progress("Downloading", queue.bytes, Unit::Bytes),
+            bytes: reporter.tally(Tally::DownloadBytes, queue.bytes),
+            files: reporter.tally(Tally::Packages, queue.files as u64),
+        }
+    }
 }
 
 /// Sorts by SHA-256, so that one batch touches few of the pool's directories.

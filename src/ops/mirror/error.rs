@@ -1,6 +1,7 @@
 use jiff::Timestamp;
 
 use crate::error::{Error, ErrorKind, Failure};
+use crate::fetch::FetchError;
 use crate::format::FormatError;
 
 #[derive(Debug, thiserror::Error)]
@@ -26,16 +27,45 @@ pub enum MirrorError {
     },
     #[error("upstream's Release names no {0}s")]
     NoneOffered(&'static str),
-    #[error("{0} has neither InRelease nor Release")]
-    NoRelease(String),
+    #[error("{directory} has neither InRelease nor Release: {}", source.cause)]
+    NoRelease {
+        directory: String,
+        source: FetchError,
+    },
+    #[error("{0} has an index, but no Release that could be signed")]
+    FlatWithoutRelease(String),
     #[error("{0} is not signed")]
     Unsigned(String),
     #[error("upstream's Release expired on {0}")]
     Expired(Timestamp),
     #[error("upstream's Release of {offered} is older than the one held, of {held}")]
     Older { offered: Timestamp, held: Timestamp },
+    #[error("upstream's Release is not valid yet: it is dated {date}, and now it is {now:.0}")]
+    Future { date: Timestamp, now: Timestamp },
+    #[error("upstream's Release is that of {offered:?}, not of {asked:?}")]
+    OtherSuite { asked: String, offered: String },
+    #[error("upstream changed {}", .0.join(", and "))]
+    NewIdentity(Vec<String>),
+    #[error("{0} has only weak sums (MD5 or SHA-1)")]
+    WeakSums(String),
     #[error("upstream's Release does not list {0}")]
     NotListed(String),
+    #[error("upstream's Release lists {0} with a sum or a size that cannot be read")]
+    Garbled(String),
+    #[error("upstream does not have its index {index}: {source}")]
+    MissingIndex {
+        index: String,
+        /// The flag of `mirror edit` that does without it.
+        way_out: Option<String>,
+        source: Error,
+    },
+    #[error("{package} would break apt: {source}")]
+    BreaksApt {
+        package: String,
+        source: FormatError,
+    },
+    #[error("the '..' in {0:?} leads out of the server")]
+    LeavesServer(String),
     #[error("{index}: entry {name:?}: {source}")]
     BadEntry {
         index: String,
@@ -46,10 +76,12 @@ pub enum MirrorError {
     NoChecksum(String),
     #[error("cannot read {index}: {source}")]
     BadIndex { index: String, source: FormatError },
-    #[error("the server does not tell the size of {0}")]
-    NoLength(String),
-    #[error("{}", describe_failures(.0))]
-    Downloads(Vec<Error>),
+    #[error("{}", describe_failures(failures))]
+    Downloads {
+        failures: Vec<Error>,
+        /// Whether the command could leave out what upstream lacks.
+        could_skip: bool,
+    },
     #[error("{name} is not in the pool, and cannot be fetched on demand")]
     NoUpstream { name: String },
     /// What another request for the same file ran into.
@@ -62,6 +94,11 @@ pub enum MirrorError {
         name: String,
         snapshots: Vec<String>,
     },
+}
+
+/// Whether this says that upstream has no such file.
+pub(super) fn is_missing(error: &Error) -> bool {
+    error.downcast_ref().is_some_and(FetchError::is_missing)
 }
 
 fn describe_failures(failures: &[Error]) -> String {
@@ -82,14 +119,26 @@ impl Failure for MirrorError {
             | Self::BadLanguage(_)
             | Self::NotOffered { .. }
             | Self::NoneOffered(_) => ErrorKind::Invalid,
-            Self::Unsigned(_) | Self::Expired(_) | Self::Older { .. } => ErrorKind::Denied,
-            Self::NoRelease(_)
+            Self::Unsigned(_)
+            | Self::FlatWithoutRelease(_)
+            | Self::Expired(_)
+            | Self::Older { .. }
+            | Self::Future { .. }
+            | Self::OtherSuite { .. }
+            | Self::NewIdentity(_)
+            | Self::WeakSums(_) => ErrorKind::Denied,
+            Self::NoRelease { .. }
             | Self::NotListed(_)
             | Self::BadEntry { .. }
             | Self::NoChecksum(_)
             | Self::BadIndex { .. }
-            | Self::NoLength(_) => ErrorKind::Remote,
-            Self::Downloads(failures) => failures.first().map_or(ErrorKind::Remote, Error::kind),
+            | Self::Garbled(_)
+            | Self::MissingIndex { .. }
+            | Self::BreaksApt { .. }
+            | Self::LeavesServer(_) => ErrorKind::Remote,
+            Self::Downloads { failures, .. } => {
+                failures.first().map_or(ErrorKind::Remote, Error::kind)
+            }
             Self::NoUpstream { .. } => ErrorKind::Damaged,
             Self::Shared { kind, .. } => *kind,
             Self::Busy { .. } | Self::HasSnapshots { .. } => ErrorKind::Conflict,
@@ -98,22 +147,48 @@ impl Failure for MirrorError {
 
     fn hint(&self) -> Option<String> {
         Some(match self {
-            Self::NoDistribution => "give it after the URL; for a flat repository it is ./".into(),
+            Self::NoDistribution => "name it; for a flat repository it is ./".into(),
             Self::UnknownSystem { key, .. } => format!("set {key} in the config"),
             Self::NotOffered { what, .. } => {
-                format!("`mirror create -force-{what}s` skips this check")
+                format!("-force-{what}s of `mirror create` or `mirror edit` skips this check")
             }
             Self::NoneOffered(what) => {
                 format!("name the {what}s yourself, and add -force-{what}s")
             }
-            Self::Unsigned(_) => "-ignore-signatures accepts it unverified".into(),
+            Self::NoRelease { source, .. } => source.hint().unwrap_or_else(|| {
+                "check the URL and the distribution; that of a flat repository ends in /".into()
+            }),
+            Self::Future { .. } => {
+                "check this machine's clock; -allow-future-release accepts it".into()
+            }
+            Self::OtherSuite { .. } | Self::NewIdentity(_) => {
+                "if upstream means this, accept it once with -allow-releaseinfo-change".into()
+            }
+            Self::WeakSums(_) => "-allow-weak-sums accepts that".into(),
+            Self::MissingIndex { way_out, .. } => format!(
+                "upstream may be in the middle of an update; if it stays so, {}",
+                way_out
+                    .as_ref()
+                    .map_or("check the mirror's URL".into(), |flag| {
+                        format!("do without the index: `mirror edit {flag}`, or -skip-missing")
+                    })
+            ),
+            Self::Unsigned(_) | Self::FlatWithoutRelease(_) => {
+                "-ignore-signatures accepts it unverified".into()
+            }
             Self::Expired(_) => "-allow-expired-release accepts it".into(),
             Self::Older { .. } => "try again later, or go back with -allow-older-release".into(),
-            Self::NotListed(_) => {
-                "leave it out with `mirror edit`, or use -ignore-checksums".into()
+            Self::NotListed(_) | Self::Garbled(_) => "-ignore-checksums takes it unchecked".into(),
+            Self::BadEntry { .. } | Self::BreaksApt { .. } => {
+                "-skip-invalid leaves such entries out".into()
             }
-            Self::BadEntry { .. } => "-skip-invalid leaves such entries out".into(),
-            Self::Downloads(_) => "what did arrive is kept: run the command again to resume".into(),
+            Self::Downloads {
+                failures,
+                could_skip: true,
+            } if failures.iter().any(is_missing) => {
+                "-skip-missing leaves out the packages whose files upstream lacks".into()
+            }
+            Self::Downloads { .. } => "what did arrive is kept: try again to resume".into(),
             Self::NoUpstream { .. } => {
                 "`mirror update -force` fetches again what a mirror has lost".into()
             }

@@ -4,9 +4,10 @@ use std::io::Read;
 
 use uuid::Uuid;
 
-use super::MirrorError;
 use super::indexes::{Indexes, unreadable};
 use super::layout::Index;
+use super::sink::UNCHECKED_BYTES;
+use super::{MirrorError, UpdateOptions};
 use crate::error::{Result, ResultExt};
 use crate::format::{Checksums, HashKind, Package, PackageFile, Upstream, limits, names};
 
@@ -16,6 +17,7 @@ pub(super) fn read(
     index: &Index,
     architecture: &str,
     mirror: Uuid,
+    options: &UpdateOptions,
 ) -> Result<Option<Package>> {
     let source = &indexes.upstream.source;
     let mut listing = Vec::new();
@@ -48,8 +50,21 @@ pub(super) fn read(
 
         let path = format!("{directory}{}", name.trim_start_matches("./"));
         let address = source.root.join(&path);
-        let length = source.downloader.length(&address)?;
-        sums.size = length.ok_or_else(|| MirrorError::NoLength(address.to_string()))?;
+        sums.size = match source.downloader.measure(&address, UNCHECKED_BYTES) {
+            Err(error) if error.is_missing() && options.skip_missing => {
+                indexes.do_without(&path);
+                continue;
+            }
+            Err(error) => {
+                let (failures, could_skip) = (vec![error.into()], true);
+                return Err(MirrorError::Downloads {
+                    failures,
+                    could_skip,
+                }
+                .into());
+            }
+            Ok(size) => size,
+        };
         let mut file = PackageFile::new(name, sums);
         file.upstream = Some(Upstream { mirror, path });
         files.push(file);

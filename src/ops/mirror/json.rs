@@ -6,6 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::updating_process;
+use crate::config::Flavor;
 use crate::fetch::redact;
 use crate::ops::Shelf;
 use crate::store::Mirror;
@@ -46,6 +47,9 @@ pub struct MirrorJson {
     /// Present only if the mirror has languages of its own.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub translations: Option<Vec<String>>,
+    /// Present only if the mirror remembers some, and not as `aptly`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub keyrings: Vec<String>,
     /// Present only if asked for.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub packages: Vec<String>,
@@ -79,6 +83,12 @@ impl MirrorJson {
             download_appstream: mirror.download_appstream,
             on_demand: mirror.on_demand,
             translations: mirror.translations.clone(),
+            keyrings: match shelf.config.flavor {
+                Flavor::Aptly => Vec::new(),
+                Flavor::Debshelf => (mirror.keyrings.iter())
+                    .map(|path| path.display().to_string())
+                    .collect(),
+            },
             packages: Vec::new(),
         }
     }

@@ -6,6 +6,7 @@
 use std::collections::HashSet;
 
 use super::catalogue::UpstreamPackage;
+use super::trust;
 use crate::error::Result;
 use crate::format::{Checksums, HashKind, Package, PackageFile, PackageKey, PackageKind};
 use crate::store::{Mirror, Reader};
@@ -42,9 +43,11 @@ pub(super) fn recognise(
         if mirror.on_demand {
             // apt refuses a file that has only weak sums. And a key made without SHA-256 may be
             // that of an earlier build. A download gives the sums that are lacking.
-            let is_taken = !entry.is_settled && records.iter().any(|(key, _)| *key == entry.key);
-            let is_strong =
-                |file: &PackageFile| file.sums.kinds().any(|kind| kind >= HashKind::Sha256);
+            let is_taken = !entry.is_settled
+                && records
+                    .iter()
+                    .any(|(key, _)| key.is_same_package(&entry.key));
+            let is_strong = |file: &PackageFile| trust::is_strong(&file.sums);
             entry.is_deferred = !is_taken && entry.package.files.iter().all(is_strong);
             entry.is_settled |= entry.is_deferred;
         } else if !entry.is_settled && entry.package.kind == PackageKind::Source {

@@ -2,51 +2,52 @@
 
 use std::collections::HashSet;
 
-use super::MirrorError;
+use serde::Serialize;
+
+use super::packing::IndexPacking;
 use crate::config::Config;
-use crate::error::Result;
-use crate::format::{Checksums, Compression, PackageKind, Release, names};
+use crate::format::{Checksums, PackageKind, Release, names};
 use crate::store::Mirror;
 
-/// Small and quick to unpack first.
-const PREFERRED: [Compression; 5] = [
-    Compression::Zstd,
-    Compression::Xz,
-    Compression::Gzip,
-    Compression::Bzip2,
-    Compression::Plain,
-];
-
 /// An index, in each of the forms that Release lists.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize)]
 pub(super) struct Index {
     /// Relative to Release, without an extension.
     pub path: String,
     /// Best first. Empty if Release does not list it.
-    pub variants: Vec<(Compression, Checksums)>,
+    pub forms: Vec<(IndexPacking, Checksums)>,
+    /// Whether one of Release's lines for it cannot be read.
+    pub is_garbled: bool,
 }
 
 impl Index {
     pub fn find(release: &Release, path: String) -> Self {
-        let listed = PREFERRED.into_iter().filter_map(|compression| {
-            let sums = release
-                .files
-                .get(&format!("{path}{}", compression.extension()))?;
-            Some((compression, *sums))
-        });
-        let variants = listed.collect();
-        Self { path, variants }
+        let paths = IndexPacking::PREFERRED.map(|packing| (packing, packing.path_of(&path)));
+        let listed = (paths.iter())
+            .filter_map(|(packing, path)| Some((*packing, *release.files.get(path)?)));
+        Self {
+            forms: listed.collect(),
+            is_garbled: paths.iter().any(|(_, path)| release.garbled.contains(path)),
+            path,
+        }
     }
 
     pub fn is_listed(&self) -> bool {
-        !self.variants.is_empty()
+        !self.forms.is_empty() || self.is_garbled
     }
 
-    /// The sums that identify its text: the plain form's if listed, since compressing the same
-    /// text twice need not give the same bytes.
-    pub fn identity(&self) -> Option<&Checksums> {
-        self.variants.last().map(|(_, sums)| sums)
+    pub fn sums_of(&self, packing: IndexPacking) -> Option<Checksums> {
+        let found = self.forms.iter().find(|(listed, _)| *listed == packing);
+        found.map(|(_, sums)| *sums)
     }
+}
+
+/// A Packages or Sources index.
+pub(super) struct PackageIndex {
+    pub index: Index,
+    pub kind: PackageKind,
+    /// What its directory is named for. `None` for Sources, and in a flat repository.
+    pub architecture: Option<String>,
 }
 
 /// A Contents index, and the packages that it speaks of.
@@ -59,7 +60,7 @@ pub(super) struct ContentsIndex {
 
 #[derive(Default)]
 pub(super) struct ArchiveLayout {
-    pub packages: Vec<(Index, PackageKind)>,
+    pub packages: Vec<PackageIndex>,
     /// With the architecture.
     pub installers: Vec<(Index, String)>,
     /// With the language.
@@ -80,13 +81,9 @@ impl ArchiveLayout {
         let find = |path| Index::find(release, path);
         let wants_contents = mirror.on_demand && !config.skip_contents_publishing;
         if mirror.is_flat() {
-            layout
-                .packages
-                .push((find("Packages".into()), PackageKind::Binary));
+            layout.add(find("Packages".into()), PackageKind::Binary, None);
             if mirror.download_sources {
-                layout
-                    .packages
-                    .push((find("Sources".into()), PackageKind::Source));
+                layout.add(find("Sources".into()), PackageKind::Source, None);
             }
         }
         let mut seen = HashSet::new();
@@ -124,15 +121,27 @@ impl ArchiveLayout {
 
     pub fn indexes(&self) -> impl Iterator<Item = &Index> {
         let named = self.installers.iter().chain(&self.translations);
-        (self.packages.iter().map(|(index, _)| index))
+        (self.packages.iter().map(|packages| &packages.index))
             .chain(named.map(|(index, _)| index))
             .chain(self.contents.iter().map(|contents| &contents.index))
+    }
+
+    fn add(&mut self, index: Index, kind: PackageKind, architecture: Option<&str>) {
+        self.packages.push(PackageIndex {
+            index,
+            kind,
+            architecture: architecture.map(str::to_owned),
+        });
     }
 
     fn add_packages(&mut self, mirror: &Mirror, release: &Release, directory: &str) {
         let find = |path| Index::find(release, path);
         let all_is_repeated =
             release.fields.words("No-Support-for-Architecture-all") == ["Packages"];
+        // Unless Release names `all`, apt takes its index for a leftover.
+        let named = release.architectures();
+        let all_is_named = named.is_empty()
+            || (named.iter().chain(&mirror.architectures)).any(|arch| arch == "all");
         let mut kinds = vec![("", PackageKind::Binary)];
         if mirror.download_udebs {
             kinds.push(("debian-installer/", PackageKind::Udeb));
@@ -140,16 +149,15 @@ impl ArchiveLayout {
         for (below, kind) in kinds {
             let index = |arch: &str| find(format!("{directory}/{below}binary-{arch}/Packages"));
             let machines = || mirror.architectures.iter().filter(|arch| *arch != "all");
-            self.packages
-                .extend(machines().map(|arch| (index(arch), kind)));
-            let (all, only_all) = (index("all"), machines().next().is_none());
-            if only_all || (all.is_listed() && !all_is_repeated) {
-                self.packages.push((all, kind));
+            machines().for_each(|arch| self.add(index(arch), kind, Some(arch)));
+            let (all, only_all) = (index("all"), mirror.architectures == ["all"]);
+            if only_all || (all.is_listed() && all_is_named && !all_is_repeated) {
+                self.add(all, kind, Some("all"));
             }
         }
         if mirror.download_sources {
             let index = find(format!("{directory}/source/Sources"));
-            self.packages.push((index, PackageKind::Source));
+            self.add(index, PackageKind::Source, None);
         }
         if mirror.download_installer {
             // Ubuntu 20.04 keeps them under another name.
@@ -211,73 +219,8 @@ impl ArchiveLayout {
     }
 }
 
-/// Takes over the fields of `release`, fills in the components and architectures that the user
-/// left open, and checks those that were named.
-pub(super) fn settle(mirror: &mut Mirror, release: &Release) -> Result<()> {
-    let mut architectures = release.architectures();
-    architectures.retain(|architecture| architecture != "source");
-    architectures.sort();
-    if !mirror.is_flat() || !architectures.is_empty() {
-        // A Release that names no architectures promises nothing, so nothing can be checked.
-        let unchecked = mirror.skip_architecture_check || architectures.is_empty();
-        let offers =
-            |name: &str| unchecked || name == "all" || architectures.iter().any(|a| a == name);
-        choose(
-            "architecture",
-            &mut mirror.architectures,
-            &architectures,
-            offers,
-        )?;
-    }
-    if !mirror.is_flat() {
-        let listed = release.components();
-        let directories: Vec<_> = (listed.iter())
-            .map(|name| component_directory(release, name))
-            .collect();
-        let unchecked = mirror.skip_component_check || listed.is_empty();
-        let offers = |name: &str| unchecked || listed.iter().any(|full| ends_in(full, name));
-        choose("component", &mut mirror.components, &directories, offers)?;
-    }
-    (mirror.architectures.iter()).try_for_each(|name| names::check_architecture(name))?;
-    (mirror.components.iter()).try_for_each(|name| names::check_component(name))?;
-
-    let fields = release.fields.fields().map(|(name, value)| {
-        let value = String::from_utf8_lossy(value);
-        match name {
-            // aptly prints this one with the white space around it.
-            "Description" => (name.to_owned(), format!(" {value}\n")),
-            _ => (name.to_owned(), value.into_owned()),
-        }
-    });
-    mirror.release = fields.collect();
-    Ok(())
-}
-
-fn choose(
-    what: &'static str,
-    chosen: &mut Vec<String>,
-    offered: &[String],
-    offers: impl Fn(&str) -> bool,
-) -> Result<(), MirrorError> {
-    if let Some(name) = chosen.iter().find(|name| !offers(name)) {
-        let (name, offered) = (name.clone(), offered.join(" "));
-        return Err(MirrorError::NotOffered {
-            what,
-            name,
-            offered,
-        });
-    }
-    if chosen.is_empty() {
-        *chosen = offered.to_vec();
-    }
-    if chosen.is_empty() {
-        return Err(MirrorError::NoneOffered(what));
-    }
-    Ok(())
-}
-
 /// Debian's security archive calls a component `updates/main`, and keeps its indexes in `main`.
-fn component_directory(release: &Release, component: &str) -> String {
+pub(super) fn component_directory(release: &Release, component: &str) -> String {
     let listed = release.components();
     let longer = listed
         .iter()
@@ -297,7 +240,7 @@ fn component_directory(release: &Release, component: &str) -> String {
     candidates.find(has_indexes).unwrap_or(component).to_owned()
 }
 
-fn ends_in(full: &str, name: &str) -> bool {
+pub(super) fn ends_in(full: &str, name: &str) -> bool {
     let before = full.strip_suffix(name);
     before.is_some_and(|before| before.is_empty() || before.ends_with('/'))
 }

@@ -1,14 +1,15 @@
 //! Mirrors of remote archives.
 //!
-//! [`update`] goes from upstream's Release (`release`) to the indexes that the mirror needs
-//! (`layout`, `indexes`), to packages (`catalogue`), to files (`known`, `download`), and commits
-//! once at the end. `on_demand` fetches what an update left for later.
+//! [`update`] goes from upstream's Release (`release`, `trust`) to the indexes that the mirror
+//! needs (`layout`, `indexes`), to packages (`catalogue`, `entry`), to files (`known`, `download`),
+//! and commits once at the end. `on_demand` fetches what an update left for later.
 
 mod appstream;
 mod cache;
 mod catalogue;
 mod contents;
 mod download;
+mod entry;
 mod error;
 mod indexes;
 mod installer;
@@ -17,12 +18,19 @@ mod known;
 mod layout;
 mod lock;
 mod manage;
+mod milestone;
+mod offer;
 mod on_demand;
+mod packing;
+mod phrases;
 mod ppa;
 mod release;
 mod settings;
 mod sink;
+mod slots;
 mod translations;
+mod trust;
+mod unchanged;
 mod update;
 
 pub use download::Downloaded;
@@ -30,7 +38,9 @@ pub use error::MirrorError;
 pub use json::MirrorJson;
 pub use lock::updating_process;
 pub use manage::{drop, get, label, list, package_labels, rename};
+pub use milestone::{Milestone, Observer};
 pub use on_demand::{Fetcher, fetch_mirror, fetch_snapshot};
-pub use release::Trust;
+pub use phrases::aptly_phrase;
 pub use settings::{MirrorEdit, NewMirror, create, edit};
-pub use update::{UpdateOptions, UpdateReport, update};
+pub use trust::Trust;
+pub use update::{UpdateOptions, UpdateReport, update, update_observed};

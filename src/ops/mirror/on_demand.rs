@@ -7,8 +7,9 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use super::MirrorError;
-use super::download::{Downloaded, Downloads, Wanted};
+use super::download::{Downloaded, Downloads, IfMissing, Wanted};
+use super::slots::Slot;
+use super::{Milestone, MirrorError};
 use crate::error::{ErrorKind, Result};
 use crate::fetch::{Address, Downloader, Settings};
 use crate::format::PackageFile;
@@ -44,7 +45,8 @@ impl Fetcher {
             file,
             is_settled: true,
         });
-        self.with_downloads(|downloads| downloads.all(wanted.collect()))
+        let arrivals = self.with_downloads(|downloads| downloads.all(wanted.collect()))?;
+        Ok(arrivals.downloaded)
     }
 
     fn with_downloads<T>(&self, work: impl FnOnce(&Downloads) -> T) -> T {
@@ -69,12 +71,19 @@ impl Fetcher {
             locate: &locate,
             pins: None,
             ignore_checksums: false,
+            if_missing: IfMissing::Fail,
+            observe: &|milestone| {
+                if let Milestone::Queued(queue @ Downloaded { files: 1.., .. }) = milestone {
+                    (self.shelf.reporter).notice(&format!("To download: {queue}."));
+                }
+            },
         })
     }
 }
 
 impl FileFetcher for Fetcher {
-    /// Returns once the file is in the pool, verified. It waits for no other file.
+    /// Returns once the file is in the pool, verified. It waits for other files only while
+    /// `on_demand_concurrency` of them are on their way.
     fn fetch(&self, file: &PackageFile) -> Result<()> {
         if self.shelf.pool.contains(file) {
             return Ok(());
@@ -82,6 +91,7 @@ impl FileFetcher for Fetcher {
         let path = Pool::relative_path(file);
         let flight = Arc::clone(self.flights.lock().entry(path.clone()).or_default());
         let outcome = flight.get_or_init(|| {
+            let _slot = Slot::wait(self.shelf.config.on_demand_concurrency);
             let file = &mut file.clone();
             let wanted = &mut Wanted {
                 file,

@@ -1,18 +1,18 @@
-//! Getting upstream's Release, and deciding whether to believe it.
+//! Getting upstream's Release, and checking its signature.
 
-use std::collections::BTreeMap;
 use std::fs;
-use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
 use super::MirrorError;
 use super::cache::Cache;
-use crate::error::{Result, ResultExt};
-use crate::fetch::{Address, Document, Downloader, Settings, Validators};
+use super::packing::IndexPacking;
+use super::trust::Trust;
+use crate::error::{Error, Result, ResultExt};
+use crate::fetch::{Address, Document, Downloader, FetchError, Settings};
 use crate::format::limits::RELEASE_BYTES;
-use crate::format::{Release, Sha256, Stanza, clearsigned};
-use crate::ops::{Shelf, key};
+use crate::format::{Release, Sha256, clearsigned};
+use crate::ops::Shelf;
 use crate::sign::Keyring;
 use crate::store::Mirror;
 
@@ -20,38 +20,19 @@ const CACHED: &str = "release";
 const INLINE: &str = "InRelease";
 const PLAIN: &str = "Release";
 
-/// What it takes for a Release to be believed. `None` is as the config says.
-#[derive(Debug, Clone, Default)]
-pub struct Trust {
-    /// Empty for the default keyring.
-    pub keyrings: Vec<PathBuf>,
-    pub ignore_signatures: Option<bool>,
-    pub allow_expired: Option<bool>,
-    pub allow_older: bool,
-    pub allow_future: bool,
-    /// Takes another suite's Release, and a new Origin, Label, Codename or priority.
-    pub allow_releaseinfo_change: Option<bool>,
-    /// Takes indexes and files that have neither SHA-256 nor SHA-512.
-    pub allow_weak_sums: Option<bool>,
-}
-
 /// A Release as it came, kept so that "not modified" can be judged by today's keys and date.
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 struct Received {
-    directory: String,
     name: String,
-    #[serde(with = "serde_bytes")]
-    bytes: Vec<u8>,
-    #[serde(with = "serde_bytes")]
-    detached_signature: Vec<u8>,
-    validators: Validators,
+    document: Document,
 }
 
 /// An archive whose Release has been read and believed.
 pub(super) struct Upstream {
+    /// Empty for a flat repository that has none.
     pub release: Release,
     pub source: Source,
-    received: Received,
+    received: Option<Received>,
     is_cached: bool,
 }
 
@@ -66,7 +47,7 @@ pub(super) struct Source {
 }
 
 impl Upstream {
-    /// With a `cache`, an unchanged Release costs one request and no body.
+    /// With a `cache`, a server that can tell that Release is unchanged need not send it.
     pub fn contact(
         shelf: &Shelf,
         mirror: &Mirror,
@@ -76,44 +57,42 @@ impl Upstream {
         let source = Source::new(shelf, mirror, trust)?;
         let cached = cache
             .and_then(|cache| fs::read(cache.path(CACHED)).ok())
-            .and_then(|bytes| rmp_serde::from_slice::<Received>(&bytes).ok())
-            .filter(|cached| cached.directory == source.address("").to_string());
-
-        let refreshed = match &cached {
-            Some(cached) => source.refresh(cached)?,
-            None => None,
+            .and_then(|bytes| rmp_serde::from_slice::<Received>(&bytes).ok());
+        let received = match source.fetch(cached.as_ref()) {
+            Err(error) if error.is_missing() => source.do_without(mirror, error).map(|()| None)?,
+            fetched => Some(fetched?),
         };
-        let believed =
-            refreshed.and_then(|received| Some((source.read(shelf, &received).ok()?, received)));
-        let (release, received) = match believed {
-            Some(believed) => believed,
-            None => {
-                let received = source.fetch()?;
-                let release = source.read(shelf, &received);
-                (release.context(source.address(&received.name))?, received)
-            }
+        let release = match &received {
+            Some(received) => source.read(shelf, received)?,
+            None => Release::default(),
         };
-        if source.keyring.is_some() {
-            check_expiry(shelf, &release, trust)?;
-        }
-        if !trust.allow_older {
-            check_not_older(mirror, &release)?;
-        }
+        trust.judge(shelf, mirror, &release)?;
         Ok(Self {
             release,
             source,
-            is_cached: cached.as_ref() == Some(&received),
+            is_cached: cached == received,
             received,
         })
     }
 
-    pub fn digest(&self) -> Sha256 {
-        Sha256::of(&self.received.bytes)
+    pub fn is_verified(&self) -> bool {
+        self.source.keyring.is_some()
+    }
+
+    /// Whether indexes have to be found by trying their names, as apt does for an unsigned
+    /// archive that lists none.
+    pub fn is_unlisted(&self) -> bool {
+        !self.is_verified() && self.release.files.is_empty()
+    }
+
+    pub fn digest(&self) -> Option<Sha256> {
+        (self.received.as_ref()).map(|received| Sha256::of(&received.document.bytes))
     }
 
     /// Keeps the Release for the next [`Self::contact`], which does without if this fails.
     pub fn remember(&self, cache: &Cache) {
-        if let (false, Ok(bytes)) = (self.is_cached, rmp_serde::to_vec_named(&self.received)) {
+        let new = self.received.as_ref().filter(|_| !self.is_cached);
+        if let Some(Ok(bytes)) = new.map(rmp_serde::to_vec_named) {
             let (path, draft) = (cache.path(CACHED), cache.path("release.new"));
             let written = fs::create_dir_all(cache.path(""))
                 .and_then(|()| fs::write(&draft, bytes))
@@ -127,10 +106,6 @@ impl Upstream {
 
 impl Source {
     fn new(shelf: &Shelf, mirror: &Mirror, trust: &Trust) -> Result<Self> {
-        let ignore = trust
-            .ignore_signatures
-            .unwrap_or(shelf.config.gpg_disable_verify);
-        let keyring = (!ignore).then(|| key::keyring(shelf, &trust.keyrings));
         Ok(Self {
             downloader: Downloader::new(Settings::from_config(&shelf.config)),
             root: mirror.archive_root.parse()?,
@@ -139,7 +114,7 @@ impl Source {
             } else {
                 format!("dists/{}/", mirror.distribution)
             },
-            keyring: keyring.transpose()?,
+            keyring: trust.keyring(shelf, mirror)?,
         })
     }
 
@@ -150,128 +125,96 @@ impl Source {
 
     /// A small file that Release does not vouch for, checked against its own `.gpg`.
     pub fn get_signed(&self, shelf: &Shelf, path: &str) -> Result<Option<Vec<u8>>> {
-        let Some(document) = self.get(path)? else {
+        let Some(bytes) = self.get(path)? else {
             return Ok(None);
         };
         if let Some(keyring) = &self.keyring {
             let signature = self.detached_signature(path)?;
-            let verified = keyring.verify_detached(&document.bytes, &signature, shelf.now());
+            let verified = keyring.verify_detached(&bytes, &signature, shelf.now());
             verified.context(self.address(path))?;
         }
-        Ok(Some(document.bytes))
+        Ok(Some(bytes))
     }
 
-    fn get(&self, path: &str) -> Result<Option<Document>> {
-        match self
-            .downloader
-            .get_document(&self.address(path), RELEASE_BYTES)
-        {
+    fn get(&self, path: &str) -> Result<Option<Vec<u8>>> {
+        match self.downloader.get(&self.address(path), RELEASE_BYTES) {
             Err(error) if error.is_missing() => Ok(None),
             fetched => Ok(Some(fetched?)),
         }
     }
 
     fn detached_signature(&self, path: &str) -> Result<Vec<u8>> {
-        let signature = self.get(&format!("{path}.gpg"))?;
         let unsigned = || MirrorError::Unsigned(self.address(path).to_string()).into();
-        signature
-            .map(|document| document.bytes)
-            .ok_or_else(unsigned)
+        self.get(&format!("{path}.gpg"))?.ok_or_else(unsigned)
     }
 
-    /// The same file as last time. If its detached signature no longer fits, [`Self::read`] says so.
-    fn refresh(&self, cached: &Received) -> Result<Option<Received>> {
-        let address = self.address(&cached.name);
-        match self
-            .downloader
-            .get_if_changed(&address, RELEASE_BYTES, &cached.validators)
-        {
-            Ok(None) => Ok(Some(cached.clone())),
-            Ok(Some(Document { bytes, validators })) => Ok(Some(Received {
-                bytes,
-                validators,
-                ..cached.clone()
-            })),
-            Err(error) if error.is_missing() => Ok(None),
-            Err(error) => Err(error.into()),
-        }
-    }
-
-    fn fetch(&self) -> Result<Received> {
-        let verifying = self.keyring.is_some();
-        let names = if verifying {
-            [INLINE, PLAIN]
-        } else {
-            [PLAIN, INLINE]
+    /// InRelease comes first every time, as for apt: a Release beside it may be a stale one.
+    fn fetch(&self, cached: Option<&Received>) -> Result<Received, FetchError> {
+        let get = |name: &str| {
+            let held = cached.filter(|cached| cached.name == name);
+            let held = held.map(|held| &held.document);
+            let document = (self.downloader).refresh(&self.address(name), RELEASE_BYTES, held);
+            let name = name.to_owned();
+            document.map(|document| Received { name, document })
         };
-        let mut failure = MirrorError::NoRelease(self.address("").to_string());
-        for name in names {
-            let Some(Document { bytes, validators }) = self.get(name)? else {
-                continue;
-            };
-            let detached_signature = match name {
-                PLAIN if verifying => self.detached_signature(PLAIN)?,
-                INLINE if verifying && !clearsigned::is_signed(&bytes) => {
-                    failure = MirrorError::Unsigned(self.address(INLINE).to_string());
-                    continue;
-                }
-                _ => Vec::new(),
-            };
-            return Ok(Received {
-                directory: self.address("").to_string(),
-                name: name.to_owned(),
-                bytes,
-                detached_signature,
-                validators,
-            });
+        match get(INLINE) {
+            Ok(inline) if clearsigned::is_signed(&inline.document.bytes) => Ok(inline),
+            // Some servers answer every unknown path with a page.
+            Ok(unsigned) => match get(PLAIN) {
+                Err(error) if error.is_missing() => Ok(unsigned),
+                plain => plain,
+            },
+            Err(error) if error.is_missing() || (error.is_refusal() && self.keyring.is_none()) => {
+                get(PLAIN)
+            }
+            Err(error) => Err(error),
         }
-        Err(failure.into())
+    }
+
+    /// Only a flat repository that is not verified can do without a Release.
+    fn do_without(&self, mirror: &Mirror, source: FetchError) -> Result<()> {
+        let directory = self.address("").to_string();
+        if !mirror.is_flat() || !self.has_flat_index() {
+            return Err(MirrorError::NoRelease { directory, source }.into());
+        }
+        match self.keyring {
+            Some(_) => Err(MirrorError::FlatWithoutRelease(directory).into()),
+            None => Ok(()),
+        }
+    }
+
+    fn has_flat_index(&self) -> bool {
+        let exists = |path: String| {
+            let length = self.downloader.length(&self.address(&path));
+            !length.is_err_and(|error| error.is_missing())
+        };
+        ["Packages", "Sources"].into_iter().any(|name| {
+            (IndexPacking::PREFERRED.iter()).any(|packing| exists(packing.path_of(name)))
+        })
     }
 
     fn read(&self, shelf: &Shelf, received: &Received) -> Result<Release> {
+        let (name, bytes) = (&received.name, &received.document.bytes);
+        let address = self.address(name);
         let Some(keyring) = &self.keyring else {
-            return Ok(Release::parse(&received.bytes)?);
+            return Release::parse(bytes).context(address);
         };
-        let (release, signers) = if received.name == INLINE {
-            let verified = keyring.verify_inline(&received.bytes, shelf.now())?;
-            (Release::parse(&verified.text)?, verified.signers)
+        let (text, signers) = if name == PLAIN {
+            let signature = self.detached_signature(PLAIN)?;
+            let signers = keyring.verify_detached(bytes, &signature, shelf.now());
+            (bytes.clone(), signers.context(&address)?)
+        } else if clearsigned::is_signed(bytes) {
+            let verified = keyring
+                .verify_inline(bytes, shelf.now())
+                .context(&address)?;
+            (verified.text, verified.signers)
         } else {
-            let signature = &received.detached_signature;
-            let signers = keyring.verify_detached(&received.bytes, signature, shelf.now())?;
-            (Release::parse(&received.bytes)?, signers)
+            return Err(Error::from(MirrorError::Unsigned(address.to_string())));
         };
         for signer in signers {
-            let notice = format!("{} is signed by {signer}.", received.name);
+            let notice = format!("{name} is signed by {signer}.");
             shelf.reporter.notice(&notice);
         }
-        Ok(release)
-    }
-}
-
-fn check_expiry(shelf: &Shelf, release: &Release, trust: &Trust) -> Result<()> {
-    let allowed = trust
-        .allow_expired
-        .unwrap_or(shelf.config.allow_expired_release);
-    let problem: crate::error::Error = match release.valid_until() {
-        Ok(Some(end)) if end < shelf.now() => MirrorError::Expired(end).into(),
-        Ok(_) => return Ok(()),
-        Err(unreadable) => unreadable.into(),
-    };
-    if !allowed {
-        return Err(problem);
-    }
-    shelf.reporter.warning(&problem.to_string());
-    Ok(())
-}
-
-fn check_not_older(mirror: &Mirror, release: &Release) -> Result<()> {
-    let mut fields = Stanza::default();
-    fields.set("Date", mirror.release_field("Date"));
-    let files = BTreeMap::new();
-    match (Release { fields, files }.date(), release.date()) {
-        (Ok(Some(held)), Ok(Some(offered))) if offered < held => {
-            Err(MirrorError::Older { offered, held }.into())
-        }
-        _ => Ok(()),
+        Release::parse(&text).context(address)
     }
 }

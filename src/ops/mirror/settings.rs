@@ -4,13 +4,13 @@ use std::path::PathBuf;
 
 use super::cache::Cache;
 use super::lock::{IfUpdating, lock};
-use super::release::{Trust, Upstream};
-use super::{MirrorError, layout, ppa};
+use super::release::Upstream;
+use super::{MirrorError, Trust, offer, ppa};
 use crate::config::Config;
 use crate::error::{Result, ResultExt};
 use crate::fetch::{Address, redact};
 use crate::format::names;
-use crate::ops::Shelf;
+use crate::ops::{Shelf, key};
 use crate::query::Query;
 use crate::store::{Mirror, Reader, StoreError, check_record_name};
 
@@ -51,7 +51,7 @@ pub struct MirrorEdit {
     pub keyrings: Option<Vec<PathBuf>>,
 }
 
-/// Reads and verifies upstream's Release, and nothing more.
+/// Reads and verifies upstream's Release, and nothing more. The mirror remembers the keyrings.
 pub fn create(shelf: &Shelf, new: &NewMirror, trust: &Trust) -> Result<Mirror> {
     check_record_name("mirror", &new.name)?;
     refuse_taken_name(&shelf.store.read()?, &new.name)?;
@@ -60,7 +60,9 @@ pub fn create(shelf: &Shelf, new: &NewMirror, trust: &Trust) -> Result<Mirror> {
     mirror.components = new.components.clone();
     mirror.architectures = shelf.config.architectures.clone();
     mirror.download_sources = shelf.config.download_sourcepackages;
-    new.settings.apply_to(&mut mirror);
+    mirror.chose_architectures = !mirror.architectures.is_empty();
+    mirror.keyrings = lasting_paths(&shelf.config, &trust.keyrings);
+    new.settings.apply_to(&shelf.config, &mut mirror);
     if let Some(ppa) = ppa::expand(&shelf.config, &mirror.archive_root)? {
         mirror.archive_root = ppa.url;
         if mirror.distribution.is_empty() {
@@ -75,8 +77,10 @@ pub fn create(shelf: &Shelf, new: &NewMirror, trust: &Trust) -> Result<Mirror> {
     }
     normalise(&mut mirror)?;
 
-    let upstream = Upstream::contact(shelf, &mirror, trust, None)?;
-    layout::settle(&mut mirror, &upstream.release)?;
+    if trust.keyrings.is_empty() && !mirror.keyrings.is_empty() {
+        key::keyring(shelf, &mirror.keyrings)?;
+    }
+    let upstream = ask_upstream(shelf, &mut mirror, trust)?;
     shelf.store.write(|txn| txn.save(&mirror))?;
     upstream.remember(&Cache::of(shelf, mirror.id));
     Ok(mirror)
@@ -87,19 +91,21 @@ pub fn create(shelf: &Shelf, new: &NewMirror, trust: &Trust) -> Result<Mirror> {
 pub fn edit(shelf: &Shelf, name: &str, edit: &MirrorEdit, trust: &Trust) -> Result<Mirror> {
     let (before, _lock) = lock(shelf, name, IfUpdating::Refuse)?;
     let mut mirror = edit.applied_to(&shelf.config, &before)?;
+    if !mirror.keyrings.is_empty() && mirror.keyrings != before.keyrings {
+        key::keyring(shelf, &mirror.keyrings)?;
+    }
 
     let moved = (&mirror.archive_root, &mirror.distribution)
         != (&before.archive_root, &before.distribution);
     if moved {
-        // Dates from one archive say nothing about another.
+        // Dates and names from one archive say nothing about another.
         mirror.release.clear();
     }
     if moved
         || (&mirror.components, &mirror.architectures)
             != (&before.components, &before.architectures)
     {
-        let upstream = Upstream::contact(shelf, &mirror, trust, None)?;
-        layout::settle(&mut mirror, &upstream.release)?;
+        ask_upstream(shelf, &mut mirror, trust)?;
     }
     shelf.store.write(|txn| {
         // Cleanup's repairs do not take the mirror's lock.
@@ -108,6 +114,30 @@ pub fn edit(shelf: &Shelf, name: &str, edit: &MirrorEdit, trust: &Trust) -> Resu
         txn.save(&mirror)
     })?;
     Ok(mirror)
+}
+
+fn ask_upstream(shelf: &Shelf, mirror: &mut Mirror, trust: &Trust) -> Result<Upstream> {
+    let upstream = Upstream::contact(shelf, mirror, trust, None)?;
+    offer::check(mirror, &upstream.release)?;
+    offer::settle(mirror, &upstream.release)?;
+    Ok(upstream)
+}
+
+/// Paths that mean the same from any directory, and that the store can hold. Pipes and descriptors
+/// are left out, since they last for one command.
+fn lasting_paths(config: &Config, keyrings: &[PathBuf]) -> Vec<PathBuf> {
+    let paths = keyrings
+        .iter()
+        .map(|name| key::keyring_path_for(config, name));
+    let is_fleeting = |path: &PathBuf| {
+        ["/dev/fd", "/dev/stdin", "/proc"]
+            .iter()
+            .any(|start| path.starts_with(start))
+            || path.metadata().is_ok_and(|found| !found.is_file())
+    };
+    paths
+        .filter(|path| path.to_str().is_some() && !is_fleeting(path))
+        .collect()
 }
 
 pub(super) fn refuse_taken_name(reader: &Reader, name: &str) -> Result<()> {
@@ -139,12 +169,13 @@ impl MirrorEdit {
             wanted.sort();
             held.sort();
         }
+        edited.chose_architectures = mirror.chose_architectures;
         edited != mirror
     }
 
     fn applied_to(&self, config: &Config, mirror: &Mirror) -> Result<Mirror> {
         let mut mirror = mirror.clone();
-        self.apply_to(&mut mirror);
+        self.apply_to(config, &mut mirror);
         if let Some(ppa) = ppa::expand(config, &mirror.archive_root)? {
             mirror.archive_root = ppa.url;
         }
@@ -152,7 +183,7 @@ impl MirrorEdit {
         Ok(mirror)
     }
 
-    fn apply_to(&self, mirror: &mut Mirror) {
+    fn apply_to(&self, config: &Config, mirror: &mut Mirror) {
         macro_rules! take {
             ($($field:ident),*) => {$(
                 if let Some(value) = &self.$field {
@@ -174,6 +205,10 @@ impl MirrorEdit {
             download_installer,
             download_appstream
         );
+        mirror.chose_architectures |= self.architectures.is_some();
+        if let Some(keyrings) = &self.keyrings {
+            mirror.keyrings = lasting_paths(config, keyrings);
+        }
         if self.translations.is_some() {
             mirror.translations.clone_from(&self.translations);
         }
@@ -197,6 +232,7 @@ fn normalise(mirror: &mut Mirror) -> Result<()> {
     mirror
         .architectures
         .retain(|architecture| architecture != "source");
+    mirror.chose_architectures &= !mirror.architectures.is_empty();
 
     if mirror.is_flat() || mirror.distribution.ends_with('/') {
         let directory = mirror

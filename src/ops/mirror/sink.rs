@@ -11,7 +11,7 @@ use crate::format::{Checksums, HashKind, Hasher};
 use crate::report::Progress;
 
 /// The bound on a file whose stated size is not believed.
-const UNCHECKED_BYTES: u64 = 64 << 30;
+pub(super) const UNCHECKED_BYTES: u64 = 64 << 30;
 
 /// Where the bytes go.
 pub(super) enum Target<'a> {

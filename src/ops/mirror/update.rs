@@ -1,5 +1,7 @@
 //! Bringing a mirror in sync with upstream.
 
+use std::cell::Cell;
+use std::collections::{HashMap, HashSet};
 use std::{fmt, io};
 
 use rayon::prelude::*;
@@ -7,22 +9,22 @@ use rayon::prelude::*;
 use super::cache::Cache;
 use super::catalogue::{self, UpstreamPackage};
 use super::contents::FileLists;
-use super::download::{Downloaded, Downloads, Wanted};
+use super::download::{Arrivals, Counters, Downloaded, Downloads, IfMissing, Wanted};
 use super::indexes::Indexes;
-use super::layout::{self, ArchiveLayout};
+use super::layout::ArchiveLayout;
 use super::lock::{IfUpdating, Worker, lock};
-use super::release::{Trust, Upstream};
-use super::{appstream, known, translations};
+use super::release::Upstream;
+use super::unchanged::{Inputs, passes_spot_check};
+use super::{Milestone, Observer, Trust, appstream, known, offer, translations};
+use crate::config::Flavor;
 use crate::error::Result;
-use crate::format::{Hasher, PackageFile, PackageKey, Sha256};
+use crate::format::{Hasher, PackageFile, PackageKey};
 use crate::ops::Shelf;
 use crate::pool::{Pins, Pool};
-use crate::store::{Mirror, RefList, Table};
+use crate::store::{Mirror, Writer};
 
 /// LMDB keeps a transaction's pages on the heap.
 const PACKAGES_PER_TRANSACTION: usize = 8192;
-/// When upstream is unchanged, the files of this many packages are looked for in the pool.
-const SPOT_CHECKS: usize = 1000;
 
 /// The rate limit and the number of tries are the config's: see [`Shelf::with_config`].
 #[derive(Debug, Clone, Default)]
@@ -70,6 +72,20 @@ impl fmt::Display for UpdateReport {
 
 /// On failure the mirror is as it was, and what was downloaded is kept for the next attempt.
 pub fn update(shelf: &Shelf, name: &str, options: &UpdateOptions) -> Result<UpdateReport> {
+    update_observed(shelf, name, options, &|milestone| {
+        if !matches!(milestone, Milestone::Downloading(_)) {
+            shelf.reporter.notice(&milestone.to_string());
+        }
+    })
+}
+
+/// [`update`], whose milestones go to `observe` and not to the reporter.
+pub fn update_observed(
+    shelf: &Shelf,
+    name: &str,
+    options: &UpdateOptions,
+    observe: Observer,
+) -> Result<UpdateReport> {
     let busy = if options.force {
         IfUpdating::Wait
     } else {
@@ -79,27 +95,14 @@ pub fn update(shelf: &Shelf, name: &str, options: &UpdateOptions) -> Result<Upda
     let cache = Cache::of(shelf, mirror.id);
     let _worker = Worker::announce(&cache)?;
 
-    let cached = (!options.force).then_some(&cache);
-    let upstream = Upstream::contact(shelf, &mirror, &options.trust, cached)?;
-    layout::settle(&mut mirror, &upstream.release)?;
-    upstream.remember(&cache);
+    let upstream = contact(shelf, &mut mirror, &cache, options)?;
     let layout = ArchiveLayout::of(&shelf.config, &mirror, &upstream.release);
-    let inputs = inputs(shelf, &mirror, &upstream, &layout, options);
-
+    let inputs = Inputs::of(shelf, &mirror, &upstream, &layout, options);
     if !options.force
-        && mirror.made_from.is_some()
-        && mirror.made_from == made_from(inputs.as_deref(), &mirror.refs)
+        && (inputs.as_ref()).is_some_and(|inputs| inputs.are_those_of(&mirror))
         && (options.skip_existing_packages || passes_spot_check(shelf, &mirror)?)
     {
-        mirror.updated = Some(shelf.now());
-        shelf.store.write(|txn| txn.save(&mirror))?;
-        let downloaded = Downloaded::default();
-        return Ok(UpdateReport {
-            mirror,
-            added: 0,
-            removed: 0,
-            downloaded,
-        });
+        return confirm(shelf, mirror, observe);
     }
 
     let indexes = Indexes {
@@ -107,93 +110,101 @@ pub fn update(shelf: &Shelf, name: &str, options: &UpdateOptions) -> Result<Upda
         upstream: &upstream,
         cache: &cache,
         ignore_checksums: options.ignore_checksums,
+        needs_strong_sums: upstream.is_verified()
+            && !options.ignore_checksums
+            && !options.trust.allows_weak_sums(shelf),
+        has_gaps: Cell::new(false),
     };
-    let mut entries = catalogue::read(&indexes, &layout, &mirror, options)?;
-    catalogue::filter(shelf, &mirror, &mut entries)?;
-    if options.latest {
-        catalogue::keep_latest(&mut entries);
-    }
-    translations::attach(&indexes, &layout, &mut entries)?;
-    known::recognise(&shelf.store.read()?, &mirror, &mut entries)?;
+    let mut entries = select(&indexes, &layout, &mut mirror, options, observe)?;
     let file_lists = FileLists::gather(&indexes, &layout, &entries)?;
 
     let pins = shelf.pool.pins()?;
     mirror.extra_files = appstream::fetch(&indexes, &layout, &mirror, &pins)?;
-    let downloaded = download(shelf, &mirror, &upstream, &pins, &mut entries, options)?;
+    let arrivals = download(
+        shelf,
+        &mirror,
+        &upstream,
+        &pins,
+        &mut entries,
+        options,
+        observe,
+    )?;
 
     let hold = shelf.hold()?;
     file_lists.store(shelf, &entries)?;
-    let (added, removed) = commit(shelf, &mut mirror, &entries, inputs.as_deref())?;
+    finish_entries(shelf, &mut entries, &arrivals.missing);
+    let inputs = inputs.filter(|_| arrivals.missing.is_empty() && !indexes.has_gaps.get());
+    let (added, removed) = commit(shelf, &mut mirror, &mut entries, inputs.as_ref())?;
     drop(hold);
     indexes.forget_others(&layout);
     Ok(UpdateReport {
         mirror,
         added,
         removed,
+        downloaded: arrivals.downloaded,
+    })
+}
+
+fn contact(
+    shelf: &Shelf,
+    mirror: &mut Mirror,
+    cache: &Cache,
+    options: &UpdateOptions,
+) -> Result<Upstream> {
+    let cached = (!options.force).then_some(cache);
+    let upstream = Upstream::contact(shelf, mirror, &options.trust, cached)?;
+    // Archives retire architectures and components. apt goes on without them, and aptly stops.
+    match offer::check(mirror, &upstream.release) {
+        Err(retired) if shelf.config.flavor == Flavor::Aptly => return Err(retired.into()),
+        Err(retired) => shelf.reporter.warning(&retired.to_string()),
+        Ok(()) => {}
+    }
+    offer::settle(mirror, &upstream.release)?;
+    upstream.remember(cache);
+    Ok(upstream)
+}
+
+/// Ends an update that has nothing to do. It says what a full one would.
+fn confirm(shelf: &Shelf, mut mirror: Mirror, observe: Observer) -> Result<UpdateReport> {
+    if let Some(counts) = mirror.filtered {
+        observe(Milestone::Filtered(counts));
+    }
+    let downloaded = Downloaded::default();
+    Counters::announce(shelf, observe, downloaded);
+    mirror.updated = Some(shelf.now());
+    shelf.store.write(|txn| txn.save(&mirror))?;
+    Ok(UpdateReport {
+        mirror,
+        added: 0,
+        removed: 0,
         downloaded,
     })
 }
 
-/// All that decides which packages an update arrives at; `None` if that cannot be known beforehand.
-fn inputs(
-    shelf: &Shelf,
-    mirror: &Mirror,
-    upstream: &Upstream,
+/// The packages that the mirror is to have.
+fn select(
+    indexes: &Indexes,
     layout: &ArchiveLayout,
+    mirror: &mut Mirror,
     options: &UpdateOptions,
-) -> Option<String> {
-    if options.ignore_checksums {
-        return None;
+    observe: Observer,
+) -> Result<Vec<UpstreamPackage>> {
+    let shelf = indexes.shelf;
+    let mut entries = catalogue::read(indexes, layout, mirror, options)?;
+    mirror.filtered = catalogue::filter(shelf, mirror, &mut entries)?;
+    if let Some(counts) = mirror.filtered {
+        observe(Milestone::Filtered(counts));
     }
-    let indexes: Vec<_> = layout
-        .indexes()
-        .map(|index| (&index.path, index.identity()))
-        .collect();
-    // Installer images that Release does not list are taken to change only when it does.
-    let has_unlisted = layout.indexes().any(|index| !index.is_listed());
-    let release = has_unlisted.then(|| upstream.digest());
-    let config = &shelf.config;
-    let following = mirror.filter_with_deps.then_some([
-        config.dep_follow_suggests,
-        config.dep_follow_recommends,
-        config.dep_follow_all_variants,
-        config.dep_follow_source,
-    ]);
-    let selection = (
-        &mirror.filter,
-        following,
-        &mirror.architectures,
-        options.latest,
-    );
-    let settings = (&mirror.distribution, mirror.on_demand, options.skip_invalid);
-    Some(format!(
-        "{:?}",
-        (indexes, &layout.appstream, release, selection, settings)
-    ))
+    catalogue::vet(shelf, options, &mut entries)?;
+    if options.latest {
+        catalogue::keep_latest(&mut entries);
+    }
+    translations::attach(indexes, layout, &mut entries)?;
+    known::recognise(&shelf.store.read()?, mirror, &mut entries)?;
+    Ok(entries)
 }
 
-/// Covers the result too, since `db recover` may take packages out of it.
-fn made_from(inputs: Option<&str>, refs: &RefList) -> Option<Sha256> {
-    inputs.map(|inputs| Sha256::of(format!("{inputs}{refs:?}").as_bytes()))
-}
-
-fn passes_spot_check(shelf: &Shelf, mirror: &Mirror) -> Result<bool> {
-    let reader = shelf.store.read()?;
-    let keys = reader.key_texts(&mirror.refs)?;
-    let start = rand::random::<usize>() % keys.len().max(1);
-    let is_whole = |key: &&str| {
-        let is_there = |file: &PackageFile| mirror.on_demand || shelf.pool.contains(file);
-        matches!(reader.find_package(key), Ok(Some(package)) if package.files.iter().all(is_there))
-    };
-    let mut sample = keys[start..].iter().chain(&keys[..start]).take(SPOT_CHECKS);
-    Ok(sample.all(is_whole)
-        && mirror
-            .extra_files
-            .values()
-            .all(|file| shelf.pool.contains(file)))
-}
-
-/// Leaves the files of every entry that is not deferred in the pool, pinned, and its key final.
+/// Leaves the files of every entry that is not deferred in the pool, pinned.
 fn download(
     shelf: &Shelf,
     mirror: &Mirror,
@@ -201,7 +212,8 @@ fn download(
     pins: &Pins,
     entries: &mut [UpstreamPackage],
     options: &UpdateOptions,
-) -> Result<Downloaded> {
+    observe: Observer,
+) -> Result<Arrivals> {
     let mut needed: Vec<_> = entries
         .iter_mut()
         .filter(|entry| !entry.is_deferred)
@@ -210,13 +222,14 @@ fn download(
     pins.add(needed.iter().flat_map(|entry| &entry.package.files))?;
     drop(hold);
 
-    let trusted: Vec<PackageKey> = if options.skip_existing_packages && !mirror.deferred_files {
+    let held: Vec<PackageKey> = if options.skip_existing_packages && !mirror.deferred_files {
         shelf.store.read()?.keys(&mirror.refs)?
     } else {
         Vec::new()
     };
+    let trusted: HashSet<&str> = held.iter().map(PackageKey::without_edition).collect();
     let lacking = (needed.par_iter_mut())
-        .filter(|entry| !entry.is_settled || trusted.binary_search(&entry.key).is_err())
+        .filter(|entry| !entry.is_settled || !trusted.contains(entry.key.without_edition()))
         .flat_map_iter(|entry| {
             let is_settled = entry.is_settled;
             entry
@@ -233,16 +246,38 @@ fn download(
         locate: &|file| Ok(root.join(file.upstream.as_ref().map_or("", |place| &place.path))),
         pins: Some(pins),
         ignore_checksums: options.ignore_checksums,
+        if_missing: if options.skip_missing {
+            IfMissing::Skip
+        } else {
+            IfMissing::OfferToSkip
+        },
+        observe,
     };
-    let downloaded = downloads.all(lacking.collect())?;
+    downloads.all(lacking.collect())
+}
 
-    needed.into_par_iter().for_each(|entry| {
+/// Leaves out the entries that lack a file, and gives those that were downloaded their final key.
+fn finish_entries(
+    shelf: &Shelf,
+    entries: &mut Vec<UpstreamPackage>,
+    missing: &HashMap<String, String>,
+) {
+    entries.retain(|entry| {
+        let answer = |file: &PackageFile| missing.get(&file.upstream.as_ref()?.path);
+        let answer = entry.package.files.iter().find_map(answer);
+        if let Some(answer) = answer {
+            let warning = format!("left out: {}: {answer}", entry.key.label());
+            shelf.reporter.warning(&warning);
+        }
+        answer.is_none()
+    });
+    let downloaded = entries.par_iter_mut().filter(|entry| !entry.is_deferred);
+    downloaded.for_each(|entry| {
         for file in &mut entry.package.files {
             file.upstream = None;
         }
         entry.key = entry.package.key();
     });
-    Ok(downloaded)
 }
 
 /// Whether the pool has the file. It is read only if some of its sums are still unknown.
@@ -264,36 +299,37 @@ fn take_from_pool(pool: &Pool, wanted: &mut Wanted) -> bool {
     is_right
 }
 
-/// New records go first, in batches: nothing refers to them yet. Changes to known records would be
-/// seen at once, so they go with the mirror itself. Gives how many packages came and went.
+/// Records go first, in batches: no list shows them yet. Gives how many packages came and went.
 fn commit(
     shelf: &Shelf,
     mirror: &mut Mirror,
-    entries: &[UpstreamPackage],
-    inputs: Option<&str>,
+    entries: &mut [UpstreamPackage],
+    inputs: Option<&Inputs>,
 ) -> Result<(usize, usize)> {
-    let (mut new, mut known) = (Vec::new(), Vec::new());
     let reader = shelf.store.read()?;
-    for entry in entries {
-        let is_known = reader.has(Table::Packages, entry.key.as_str().as_bytes())?;
-        if is_known { &mut known } else { &mut new }.push(entry);
+    for entry in entries.iter_mut() {
+        entry.key = reader.stored_key(&entry.key, &entry.package)?;
     }
+    let is_stored = |entry: &UpstreamPackage| {
+        let record = reader.find_package(entry.key.as_str());
+        record.is_ok_and(|record| record.as_ref() == Some(&entry.package))
+    };
+    let new: Vec<_> = entries.iter().filter(|entry| !is_stored(entry)).collect();
     drop(reader);
 
+    let put = |txn: &mut Writer, batch: &[&UpstreamPackage]| {
+        (batch.iter()).try_for_each(|entry| txn.put_package(&entry.key, &entry.package))
+    };
     // The last batch shares the final transaction, so a small update is a single one.
-    let last = new.split_off(new.len() - new.len() % PACKAGES_PER_TRANSACTION);
-    for batch in new.chunks(PACKAGES_PER_TRANSACTION) {
-        shelf.store.write(|txn| {
-            (batch.iter()).try_for_each(|entry| txn.put_package(&entry.key, &entry.package))
-        })?;
+    let mut batches = new.chunks_exact(PACKAGES_PER_TRANSACTION);
+    for batch in batches.by_ref() {
+        shelf.store.write(|txn| put(txn, batch))?;
     }
     shelf.store.write(|txn| {
-        for entry in known.iter().chain(&last) {
-            txn.put_package(&entry.key, &entry.package)?;
-        }
+        put(txn, batches.remainder())?;
         let refs = txn.make_refs(entries.iter().map(|entry| &entry.key))?;
-        let changes = txn.diff(&mirror.refs, &refs)?;
-        mirror.made_from = made_from(inputs, &refs);
+        let changes = txn.diff(&mirror.refs, &refs)?.of_packages();
+        mirror.made_from = inputs.and_then(|inputs| inputs.digest(&refs));
         mirror.refs = refs;
         mirror.updated = Some(shelf.now());
         mirror.deferred_files |= entries.iter().any(|entry| entry.is_deferred);

@@ -1,5 +1,7 @@
 //! The same commands through Debian's aptly and through debshelf.
 
+use std::collections::BTreeSet;
+
 use regex::Regex;
 
 use super::*;
@@ -57,6 +59,19 @@ fn comparable(output: &str) -> String {
         .into_owned()
 }
 
+/// The lines on standard output that scripts read, sorted, and the phrases of errors.
+fn data_lines(outcome: &Outcome) -> Vec<String> {
+    let lines = r"(?m)^(Download queue|Packages filtered|Downloading: .*/pool/|Mirror .*(success|removed|used)| \* ).*";
+    let phrases = r"\w+ \S+ not available in repo|download errors:|HTTP code 404 while fetching \S+/pool/\S+|mirror with name \S+ not found";
+    let find = |pattern, text| {
+        let pattern = Regex::new(pattern).unwrap();
+        let found = pattern.find_iter(text).map(|it| it.as_str().to_owned());
+        found.collect::<BTreeSet<_>>()
+    };
+    let found = find(lines, &outcome.stdout).into_iter();
+    found.chain(find(phrases, &outcome.stderr)).collect()
+}
+
 #[track_caller]
 fn compare(url: &str, steps: &[&str]) {
     let both = [Sandbox::real_aptly(), Sandbox::as_aptly()];
@@ -67,6 +82,9 @@ fn compare(url: &str, steps: &[&str]) {
         let command = format!("mirror {}", step.replace("URL", url));
         let [theirs, ours] = both.each_ref().map(|sandbox| sandbox.run(&command));
         assert_eq!(ours.code, theirs.code, "{command}: {ours:?} {theirs:?}");
+        if !step.starts_with("list") && !step.starts_with("show") {
+            assert_eq!(data_lines(&ours), data_lines(&theirs), "{command}");
+        }
         if step.starts_with("list") || step.starts_with("show") {
             assert_eq!(
                 comparable(&ours.stdout),
@@ -118,6 +136,7 @@ fn filters_give_the_same_packages_under_the_same_keys() {
     let steps = [
         "create -filter=app m URL stable",
         "update m",
+        "update m",
         "edit -filter-with-deps m",
         "update m",
         "update -dep-follow-recommends m",
@@ -139,11 +158,20 @@ fn a_flat_repository_is_the_same() {
         .add_as("Packages", &Deb::new("a", "1.0"), "sub/a.deb");
     scene.archive.publish();
     let steps = [
-        "create m URL sub/",
+        "create -architectures=amd64 m URL sub/",
         "update m",
         "list",
         "show -with-packages m",
         "show -json m",
     ];
     compare(&scene.server.url(), &steps);
+}
+
+#[test]
+fn sizes_and_failed_downloads_are_told_in_the_same_words() {
+    let mut scene = Scene::with(&["gone"]);
+    scene.archive.add(&bulky("big", 600_000));
+    scene.archive.publish();
+    std::fs::remove_file(scene.archive.root.join("pool/gone_1.0_amd64.deb")).unwrap();
+    compare(&scene.server.url(), &["create m URL stable", "update m"]);
 }

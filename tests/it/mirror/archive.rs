@@ -123,6 +123,11 @@ impl ForeignArchive {
 
     /// Writes the indexes and an unsigned Release, and gives the text of that.
     pub fn publish(&self) -> String {
+        self.publish_files(&self.index_files())
+    }
+
+    /// Each index in each form, by its path below `dist`.
+    pub fn index_files(&self) -> Tree {
         let mut files = Tree::new();
         for (path, text) in &self.indexes {
             for form in &self.forms {
@@ -132,6 +137,10 @@ impl ForeignArchive {
                 );
             }
         }
+        files
+    }
+
+    pub fn publish_files(&self, files: &Tree) -> String {
         let fields = self
             .fields
             .iter()
@@ -139,11 +148,11 @@ impl ForeignArchive {
         let mut release: String = fields.collect();
         for field in &self.release_sums {
             release += &format!("{field}:\n");
-            for (path, bytes) in &files {
+            for (path, bytes) in files {
                 release += &format!(" {} {} {path}\n", sum(field, bytes), bytes.len());
             }
         }
-        for (path, bytes) in &files {
+        for (path, bytes) in files {
             let written = write_file(self.path(path), bytes);
             if self.fields.contains_key("Acquire-By-Hash") {
                 let by_hash = format!("by-hash/SHA256/{}", sha256_hex(bytes));

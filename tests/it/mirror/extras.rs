@@ -27,6 +27,7 @@ fn add_described(archive: &mut ForeignArchive, name: &str) {
     for (language, text) in [
         ("en", english.as_str()),
         ("de", "kurz\n Die lange Geschichte.\n"),
+        ("pt_BR", "curto\n A longa narrativa.\n"),
     ] {
         let entry =
             format!("Package: {name}\nDescription-md5: {md5}\nDescription-{language}: {text}\n");
@@ -93,6 +94,20 @@ fn languages_are_chosen_and_an_absent_one_is_only_a_warning() {
         http_get(format!("{url}/dists/stable/main/i18n/Translation-de")).text(),
         "Geschichte",
     );
+}
+
+#[test]
+fn served_translations_spell_their_fields_as_upstream_does() {
+    let mut scene = Scene::new();
+    add_described(&mut scene.archive, "a");
+    scene.archive.publish();
+    scene.mirror("-translations=en,pt_BR");
+    scene.publish();
+    let Serving { url, .. } = &scene.shelf.serve();
+    for index in ["main/i18n/Translation-en", "main/i18n/Translation-pt_BR"] {
+        let served = http_get(format!("{url}/dists/stable/{index}")).text();
+        assert_eq!(served, scene.archive.indexes[index]);
+    }
 }
 
 #[test]

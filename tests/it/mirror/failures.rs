@@ -62,7 +62,7 @@ fn an_upstream_that_is_down() {
         .fails(["mirror", "create", "other", &url, "stable"]);
     assert_contains(
         refused.stderr,
-        format!("{url}/dists/stable/Release: Connection refused"),
+        format!("{url}/dists/stable/InRelease: Connection refused"),
     );
     assert_eq!(scene.shelf.lines("mirror list -raw"), ["m"]);
 }
@@ -107,8 +107,8 @@ fn the_next_update_resumes_a_file_and_keeps_the_others() {
     catches_up(&scene, "");
     assert_eq!(
         ranges(&scene, ""),
-        ["whole", "bytes=40000-"],
-        "Release, and the rest of the file"
+        ["whole", "whole", "bytes=40000-"],
+        "InRelease, Release, and the rest of the file"
     );
 }
 

@@ -13,6 +13,7 @@ fn entries_with_a_single_sum_get_the_same_key_as_any_other() {
         scene.archive.release_sums = vec![if sum == "MD5sum" { "MD5Sum" } else { sum }];
         scene.archive.add(&Deb::new("a", "1.0"));
         scene.archive.publish();
+        scene.shelf.configure(json!({"allow_weak_sums": true}));
         scene.mirror("");
         assert_eq!(
             keys_of(&scene.shelf, "m"),
@@ -237,11 +238,11 @@ fn what_release_does_not_offer_is_refused_unless_forced() {
 }
 
 #[test]
-fn an_index_that_release_does_not_list_needs_ignore_checksums() {
-    let mut scene = Scene::with(&["a"]);
+fn a_signed_release_that_lists_nothing_needs_ignore_checksums() {
+    let (mut scene, key, keyring) = trust::signed();
     scene.archive.release_sums.clear();
-    scene.archive.publish();
-    scene.create("");
+    scene.archive.publish_signed(&key);
+    scene.create(&keyring);
     assert_contains(
         scene.shelf.fails("mirror update m").stderr,
         format!("does not list {PACKAGES}"),

@@ -1,5 +1,8 @@
 //! Mirrors that download a package when it is first opened.
 
+use std::collections::HashSet;
+use std::io::{Read, Write};
+use std::net::TcpStream;
 use std::{fs, thread};
 
 use super::server::Fault;
@@ -205,7 +208,8 @@ fn only_files_with_a_strong_sum_are_left_for_later() {
         scene.archive.add(&Deb::new(name, "1.0"));
     }
     scene.archive.publish();
-    scene.mirror("-on-demand");
+    scene.create("-on-demand");
+    scene.shelf.ok("mirror update -allow-weak-sums m");
     assert_eq!(scene.pool(), ["b_1.0_amd64.deb"]);
     scene.publish();
     let Serving { url, .. } = &scene.shelf.serve();
@@ -213,4 +217,41 @@ fn only_files_with_a_strong_sum_are_left_for_later() {
     apt.update();
     assert_eq!(apt.download("a"), upstream_a(&scene));
     assert_eq!(apt.download("b"), Deb::new("b", "1.0").bytes());
+}
+
+#[test]
+fn a_crowd_opens_no_more_connections_than_the_limit() {
+    let names: Vec<_> = (0..300).map(|number| format!("p{number}")).collect();
+    let scene = Scene::with(&names.iter().map(String::as_str).collect::<Vec<_>>());
+    scene.shelf.configure(json!({"on_demand_concurrency": 5}));
+    scene.mirror("-on-demand");
+    scene.publish();
+    let Serving { url, .. } = &scene.shelf.serve();
+    scene.server.misbehave("pool/", Fault::StallAt(100));
+
+    let request = |name: &String| {
+        let mut client = TcpStream::connect(url.trim_start_matches("http://")).unwrap();
+        let path = format!("/pool/main/p/{name}/{name}_1.0_amd64.deb");
+        write!(
+            client,
+            "GET {path} HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n"
+        )
+        .unwrap();
+        client
+    };
+    let clients: Vec<_> = names.iter().map(request).collect();
+    let mut requests = Vec::new();
+    wait_until("the limit is reached", || {
+        requests.extend(scene.server.take_requests());
+        requests.len() >= 5
+    });
+    scene.server.behave();
+    for (name, mut client) in names.iter().zip(clients) {
+        let mut reply = Vec::new();
+        client.read_to_end(&mut reply).unwrap();
+        assert!(reply.ends_with(&Deb::new(name, "1.0").bytes()), "{name}");
+    }
+    requests.extend(scene.server.take_requests());
+    let connections: HashSet<_> = requests.iter().map(|request| request.connection).collect();
+    assert_eq!((requests.len(), connections.len()), (300, 5));
 }

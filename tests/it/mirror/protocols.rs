@@ -68,7 +68,7 @@ fn downloads_run_side_by_side_over_a_few_connections() {
 
     requests.extend(scene.server.take_requests());
     let connections: HashSet<_> = requests.iter().map(|request| request.connection).collect();
-    assert_eq!((requests.len(), connections.len()), (42, 3));
+    assert_eq!((requests.len(), connections.len()), (43, 3));
 }
 
 #[test]
@@ -208,7 +208,7 @@ fn proxy_variables_are_obeyed() {
     let requests = proxy.take_requests();
     assert_eq!(
         requests[0].target,
-        format!("{}/dists/stable/Release", scene.server.url())
+        format!("{}/dists/stable/InRelease", scene.server.url())
     );
     assert_eq!(requests[0].header("proxy-authorization"), Some(LOGIN));
     assert!(scene.server.take_requests().is_empty());
@@ -220,7 +220,7 @@ fn proxy_variables_are_obeyed() {
             proxy.take_requests().len(),
             scene.server.take_requests().len()
         ),
-        (0, 1)
+        (0, 2)
     );
 }
 
@@ -299,4 +299,25 @@ fn a_ppa_expands_as_the_config_says() {
         scene.shelf.fails("mirror create x ppa:team").stderr,
         "ppa:OWNER/NAME",
     );
+}
+
+#[test]
+fn a_timeout_of_zero_is_no_limit_over_any_protocol() {
+    let scene = Scene::with(&["a"]);
+    let (https, certificate) = Server::https(&scene.archive.root);
+    let ftp = FtpServer::serve(&scene.archive.root);
+    let urls = [
+        scene.server.url(),
+        https.url(),
+        format!("ftp://{}/", ftp.listener.address),
+        format!("file:{}", scene.archive.root.display()),
+    ];
+    for url in urls {
+        let shelf = Sandbox::new();
+        shelf.configure_yaml("gpg_disable_verify: true\ndownload_timeout: 0");
+        shelf.set_env("SSL_CERT_FILE", shelf.write("ca.pem", &certificate));
+        shelf.ok(["mirror", "create", "m", &url, "stable"]);
+        shelf.ok("mirror update m");
+        assert_eq!(packages_of(&shelf, "m"), ["a_1.0_amd64"]);
+    }
 }

@@ -30,6 +30,8 @@ pub enum Fault {
     /// Sends bytes without end.
     Flood,
     IgnoreRange,
+    /// Marks the end of the file by hanging up, and not by a Content-Length.
+    NoLength,
     /// Answers 401 unless this is the Authorization header.
     Demand(String),
     /// Answers, and hangs up without having said that it would.
@@ -273,6 +275,15 @@ impl Site {
             (_, Err(_)) => return head(404, 0, ""),
         };
 
+        if matches!(fault, Some(Fault::NoLength)) {
+            out.write_all(b"HTTP/1.1 200 OK\r\nConnection: close\r\n\r\n")?;
+            let body = if request.method == "HEAD" {
+                &[][..]
+            } else {
+                &file
+            };
+            return out.write_all(body).map(|()| false);
+        }
         let etag = format!("\"{}\"", sha256_hex(&file));
         if request.header("if-none-match") == Some(&etag) {
             return head(304, 0, "");

@@ -4,7 +4,7 @@ use std::fs;
 
 use super::*;
 
-fn signed() -> (Scene, GpgKey, String) {
+pub(super) fn signed() -> (Scene, GpgKey, String) {
     let scene = Scene::with(&["a"]);
     scene.shelf.configure(json!({"gpgDisableVerify": false}));
     let key = GpgKey::generate(&scene.shelf, "archive");
@@ -32,7 +32,13 @@ fn either_form_of_signature_is_verified_on_the_original_bytes() {
             assert_eq!(scene.packages(), ["a_1.0_amd64"]);
             scene.server.take_requests();
             scene.shelf.ok(format!("mirror update {keyring} m"));
-            assert_eq!(scene.server.take_requests().len(), 1);
+            assert!(
+                scene
+                    .server
+                    .take_targets()
+                    .iter()
+                    .all(|it| it.contains("Release"))
+            );
             scene.shelf.ok("mirror drop m");
         }
     }
@@ -195,7 +201,8 @@ fn debians_own_release_verifies_against_debians_keyring() {
     for release in releases {
         write_file(scene.archive.path("InRelease"), release);
         scene.create(
-            "-allow-expired-release -keyring=/usr/share/keyrings/debian-archive-keyring.gpg",
+            "-allow-expired-release -allow-releaseinfo-change \
+             -keyring=/usr/share/keyrings/debian-archive-keyring.gpg",
         );
         let shown = scene.shelf.json("mirror show -json m");
         assert_eq!(
@@ -203,5 +210,25 @@ fn debians_own_release_verifies_against_debians_keyring() {
             (&json!("Debian"), &json!("main"))
         );
         scene.shelf.ok("mirror drop m");
+    }
+}
+
+#[test]
+fn an_inrelease_that_appears_beside_a_stale_release_is_seen() {
+    for flag in ["", "-ignore-signatures"] {
+        let (mut scene, key, keyring) = signed();
+        let stale = ["Release", "Release.gpg"].map(|name| scene.archive.path(name));
+        let stale = stale.map(|path| (fs::read(&path).unwrap(), path));
+        scene.archive.delete("InRelease");
+        scene.create(&keyring);
+        scene.shelf.ok(format!("mirror update {flag} m"));
+
+        scene.archive.add(&Deb::new("b", "1.0"));
+        scene.archive.publish_signed(&key);
+        for (bytes, path) in stale {
+            write_file(path, bytes);
+        }
+        scene.shelf.ok(format!("mirror update {flag} m"));
+        assert_eq!(scene.packages(), ["a_1.0_amd64", "b_1.0_amd64"]);
     }
 }

@@ -32,8 +32,8 @@ fn an_update_follows_upstream_and_fetches_only_what_is_new() {
 
 #[test]
 fn an_unchanged_upstream_costs_one_conditional_request() {
-    let scene = Scene::with(&["a"]);
-    scene.mirror("");
+    let (scene, _, keyring) = trust::signed();
+    scene.mirror(&keyring);
     scene.shelf.set_now("2030-01-02T03:04:05Z");
     scene.shelf.ok("mirror update m");
     let requests = scene.server.take_requests();
@@ -46,40 +46,90 @@ fn an_unchanged_upstream_costs_one_conditional_request() {
 }
 
 #[test]
-fn a_release_that_is_only_dated_anew_costs_one_request() {
+fn a_release_that_is_only_dated_anew_costs_no_index() {
     let mut scene = Scene::with(&["a"]);
     scene.mirror("");
     scene.archive.set("Date", "Fri, 02 Jan 2026 00:00:00 UTC");
     scene.archive.publish();
     scene.shelf.ok("mirror update m");
-    assert_eq!(scene.server.take_targets(), ["/dists/stable/Release"]);
+    assert_eq!(
+        scene.server.take_targets(),
+        ["/dists/stable/InRelease", "/dists/stable/Release"]
+    );
     assert_contains(scene.shelf.ok("mirror show m"), "Date: Fri, 02 Jan 2026");
 }
 
 #[test]
-fn two_changes_within_a_second_are_both_seen_through_nginx() {
+fn a_new_release_with_the_old_time_and_size_is_seen_through_nginx() {
     let mut scene = Scene::with(&["a"]);
     scene.archive.forms = vec![Packing::Plain];
     let nginx = Nginx::serve(&scene.archive.root);
-    // nginx makes its ETag of the size and the second, and here neither changes.
-    let moment = std::time::SystemTime::now() + std::time::Duration::from_secs(3600);
-    let publish = |archive: &ForeignArchive| {
+    // nginx makes its ETag of the size and the second.
+    let publish = |archive: &ForeignArchive, seconds| {
         archive.publish();
-        fs::File::open(archive.path("Release"))
-            .unwrap()
-            .set_modified(moment)
-            .unwrap();
+        let moment = std::time::UNIX_EPOCH + std::time::Duration::from_secs(seconds);
+        let release = fs::File::open(archive.path("Release")).unwrap();
+        release.set_modified(moment).unwrap();
     };
-    publish(&scene.archive);
+    publish(&scene.archive, 1_000_000);
     scene
         .shelf
         .ok(["mirror", "create", "m", &nginx.url(), "stable"]);
     scene.shelf.ok("mirror update m");
-    scene.archive.remove("a");
-    scene.archive.add(&Deb::new("b", "1.0"));
-    publish(&scene.archive);
-    scene.shelf.ok("mirror update m");
-    assert_eq!(scene.packages(), ["b_1.0_amd64"]);
+    for (old, new, seconds) in [("a", "b", 1_000_000), ("b", "c", 500_000)] {
+        scene.archive.remove(old);
+        scene.archive.add(&Deb::new(new, "1.0"));
+        publish(&scene.archive, seconds);
+        scene.shelf.ok("mirror update m");
+        assert_eq!(scene.packages(), [format!("{new}_1.0_amd64")]);
+    }
+}
+
+#[test]
+fn mirrors_of_one_file_each_publish_their_own_upstreams_fields() {
+    for flag in ["", "-on-demand"] {
+        let [mut first, mut second] = [(); 2].map(|()| Scene::with(&["a"]));
+        let say = |scene: &mut Scene, old: &str, new: &str| {
+            scene.archive.edit(PACKAGES, |text| text.replace(old, new));
+            scene.archive.publish();
+        };
+        say(
+            &mut second,
+            "optional",
+            "important\nPhased-Update-Percentage: 10",
+        );
+        let shelf =
+            Sandbox::new().with_config(json!({"gpgDisableVerify": true, "gpgDisableSign": true}));
+        for (name, scene) in [("first", &first), ("second", &second)] {
+            shelf.ok(format!(
+                "mirror create {flag} {name} {} stable",
+                scene.server.url()
+            ));
+        }
+        // The third update takes the shortcut for an unchanged upstream, and the fourth does not.
+        for update in ["first", "second", "first", "-force second"] {
+            shelf.ok(format!("mirror update {update}"));
+        }
+        shelf.ok("snapshot create first from mirror first");
+        shelf.ok("snapshot create second from mirror second");
+        say(&mut first, "optional", "extra");
+        assert_contains(shelf.ok("mirror update first"), "Packages: 1 (+0, -0)");
+        shelf.ok("snapshot create later from mirror first");
+        shelf.ok("db cleanup");
+
+        let Serving { url, .. } = &shelf.serve();
+        for (name, priority) in [
+            ("first", "optional"),
+            ("second", "important"),
+            ("later", "extra"),
+        ] {
+            shelf.ok(["publish", "snapshot", name, name]);
+            let index = http_get(format!("{url}/{name}/dists/stable/{PACKAGES}")).text();
+            assert_contains(&index, format!("Priority: {priority}\n"));
+            assert_eq!(index.contains("Phased-Update"), name == "second");
+        }
+        assert_eq!(keys_of(&shelf, "first"), keys_of(&shelf, "second"));
+    }
 }
 
 #[test]

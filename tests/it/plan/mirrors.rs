@@ -102,3 +102,32 @@ fn max_tries_repeats_a_download() {
         2
     );
 }
+
+#[test]
+fn a_plan_can_name_a_keyring_and_accept_a_change() {
+    let site = Site::new();
+    let plan = |rest: &str| {
+        let (url, keyring) = (site.server.url(), site.key.keyring.display());
+        let mirror = format!("archive = '{url}'\ndistribution = 'stable'\nkeyring = '{keyring}'");
+        site.sandbox
+            .write("plan.toml", format!("[mirror.up]\n{mirror}\n{rest}"));
+    };
+    plan("");
+    site.apply("");
+    assert_eq!(site.apply(""), ["update mirror up"]);
+
+    site.upstream.ok("publish drop stable");
+    site.upstream
+        .ok("publish repo -origin=Other -skip-signing main");
+    site.release("gone", "1");
+    let pool = site.upstream.root().join("public/pool");
+    std::fs::remove_file(pool.join("main/g/gone/gone_1_amd64.deb")).unwrap();
+    let mut keys = String::new();
+    for key in ["allow-releaseinfo-change", "skip-missing"] {
+        assert_contains(site.sandbox.fails("apply plan.toml").stderr, key);
+        keys += &format!("{key} = true\n");
+        plan(&keys);
+    }
+    site.apply("");
+    assert_eq!(site.sandbox.lines("mirror search up"), ["app_1_amd64"]);
+}

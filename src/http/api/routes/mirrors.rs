@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use super::*;
+use crate::ops::Shelf;
 use crate::ops::mirror::{self, MirrorEdit, MirrorJson, NewMirror, Trust, UpdateOptions};
-use crate::store::Mirror;
+use crate::store::{Mirror, StoreError};
 
 pub fn routes() -> Vec<Route> {
     vec![
@@ -18,12 +19,13 @@ pub fn routes() -> Vec<Route> {
         Route::new(
             "POST /api/mirrors",
             Admin,
-            Direct(create),
+            Queued(create),
             "Create a mirror",
         )
         .body(one::<MirrorCreation>)
         .body(one::<MirrorSettings>)
         .body(one::<MirrorTrust>)
+        .background(Background::Never)
         .status(201)
         .returns(one::<MirrorJson>)
         .errors(&[(403, 400), (404, 400), (500, 400)]),
@@ -37,11 +39,12 @@ pub fn routes() -> Vec<Route> {
         Route::new(
             "POST /api/mirrors/{name}",
             Admin,
-            Direct(edit),
+            Queued(edit),
             "Change a mirror's settings",
         )
         .body(one::<MirrorSettings>)
         .body(one::<MirrorTrust>)
+        .background(Background::Never)
         .returns(one::<MirrorJson>)
         .errors(&[(403, 500)]),
         Route::new(
@@ -102,7 +105,8 @@ struct MirrorSettings {
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, rename_all = "PascalCase")]
 struct MirrorTrust {
-    keyrings: Vec<String>,
+    /// A mirror remembers those that it is created or edited with. An empty list makes it forget.
+    keyrings: Option<Vec<String>>,
     ignore_signatures: Option<bool>,
     /// Take a Release that is past its Valid-Until.
     allow_expired: Option<bool>,
@@ -153,10 +157,24 @@ impl From<MirrorSettings> for MirrorEdit {
     }
 }
 
+impl MirrorTrust {
+    fn keyrings(&self) -> Option<Vec<PathBuf>> {
+        let names = self
+            .keyrings
+            .as_ref()?
+            .iter()
+            .filter_map(|name| given(name));
+        Some(names.map(PathBuf::from).collect())
+    }
+}
+
 fn trust(call: &Call) -> Answer<Trust> {
     let body: MirrorTrust = call.body()?;
     for (field, is_given) in [
-        ("Keyrings", !body.keyrings.is_empty()),
+        (
+            "Keyrings",
+            body.keyrings().is_some_and(|named| !named.is_empty()),
+        ),
         ("IgnoreSignatures", body.ignore_signatures == Some(true)),
         ("AllowExpired", body.allow_expired == Some(true)),
         ("AllowOlder", body.allow_older),
@@ -170,12 +188,7 @@ fn trust(call: &Call) -> Answer<Trust> {
         call.caller.reserve_for_admin(field, is_given)?;
     }
     Ok(Trust {
-        keyrings: body
-            .keyrings
-            .iter()
-            .filter_map(|name| given(name))
-            .map(PathBuf::from)
-            .collect(),
+        keyrings: body.keyrings().unwrap_or_default(),
         ignore_signatures: body.ignore_signatures,
         allow_expired: body.allow_expired,
         allow_older: body.allow_older,
@@ -185,8 +198,8 @@ fn trust(call: &Call) -> Answer<Trust> {
     })
 }
 
-fn describe(call: &Call, mirror: &Mirror) -> Answer {
-    Reply::json(&MirrorJson::of(call.shelf(), mirror))
+fn describe(shelf: &Shelf, mirror: &Mirror) -> Answer {
+    Reply::json(&MirrorJson::of(shelf, mirror))
 }
 
 fn list(call: &Call) -> Answer {
@@ -199,28 +212,41 @@ fn list(call: &Call) -> Answer {
     )
 }
 
-fn create(call: &Call) -> Answer {
+fn create(call: &Call) -> Answer<Job> {
     let MirrorCreation { name, archive_url } = call.body()?;
-    let settings = call.body::<MirrorSettings>()?.into();
+    let (settings, trust) = (call.body::<MirrorSettings>()?.into(), trust(call)?);
     let new = NewMirror {
         name,
         archive_url,
         settings,
         ..NewMirror::default()
     };
-    describe(call, &mirror::create(call.shelf(), &new, &trust(call)?)?)
+    Ok(Job::new(
+        format!("Create mirror {}", new.name),
+        vec![Resource::Mirror(new.name.clone())],
+        move |shelf| describe(shelf, &mirror::create(shelf, &new, &trust)?),
+    ))
 }
 
 fn show(call: &Call) -> Answer {
-    describe(call, &mirror::get(call.shelf(), call.parameter("name"))?)
+    describe(
+        call.shelf(),
+        &mirror::get(call.shelf(), call.parameter("name"))?,
+    )
 }
 
-fn edit(call: &Call) -> Answer {
-    let edit = call.body::<MirrorSettings>()?.into();
-    describe(
-        call,
-        &mirror::edit(call.shelf(), call.parameter("name"), &edit, &trust(call)?)?,
-    )
+fn edit(call: &Call) -> Answer<Job> {
+    let name = existing::<Mirror>(call, call.parameter("name"))?;
+    let edit = MirrorEdit {
+        keyrings: call.body::<MirrorTrust>()?.keyrings(),
+        ..call.body::<MirrorSettings>()?.into()
+    };
+    let trust = trust(call)?;
+    Ok(Job::new(
+        format!("Edit mirror {name}"),
+        vec![Resource::Mirror(name.clone())],
+        move |shelf| describe(shelf, &mirror::edit(shelf, &name, &edit, &trust)?),
+    ))
 }
 
 /// Clients written for aptly 1.5 change the settings in the same request.
@@ -244,26 +270,28 @@ fn update(call: &Call) -> Answer<Job> {
         skip_invalid: body.skip_invalid,
         skip_missing: body.skip_missing,
     };
-    let resources = vec![
-        Resource::Mirror(name.clone()),
-        Resource::Mirror(new_name.clone()),
-    ];
-    Ok(Job::new(
+    let [old, new] = [&name, &new_name].map(|name| Resource::Mirror(name.clone()));
+    // As in aptly, a taken name is refused at once, even with `_async`.
+    if new_name != name && !call.is_pending(&new) && mirror::get(call.shelf(), &new_name).is_ok() {
+        let (kind, name) = ("mirror", new_name);
+        return Err(crate::error::Error::from(StoreError::Exists { kind, name }).into());
+    }
+    let job = Job::new(
         format!("Update mirror {new_name}"),
-        resources,
+        Vec::new(),
         move |shelf| {
-            if let Some(edit) = edit {
-                mirror::edit(shelf, &name, &edit, &options.trust)?;
-            }
             if new_name != name {
                 mirror::rename(shelf, &name, &new_name)?;
             }
-            shelf
-                .reporter
-                .notice(&mirror::update(shelf, &new_name, &options)?.to_string());
+            if let Some(edit) = edit {
+                mirror::edit(shelf, &new_name, &edit, &options.trust)?;
+            }
+            let report = mirror::update(shelf, &new_name, &options)?;
+            shelf.reporter.notice(&report.to_string());
             Reply::json(&())
         },
-    ))
+    );
+    Ok(job.renaming(old, new))
 }
 
 fn drop(call: &Call) -> Answer<Job> {
