@@ -1,6 +1,6 @@
 //! All the indexes of one generation.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::os::unix::fs::MetadataExt;
 use std::panic::resume_unwind;
@@ -12,7 +12,7 @@ use super::files::{self, FileSpec};
 use super::overrides::Overrides;
 use super::package_files::require_files;
 use super::segments;
-use super::{PendingWrites, Placement, SOURCE, release};
+use super::{ALL, PendingWrites, Placement, SOURCE, release};
 use crate::error::{IoResultExt, Result};
 use crate::format::{Compression, Package, PackageKey, PackageKind, Sha256};
 use crate::pool::Pool;
@@ -26,6 +26,8 @@ const CONTENTS_HEADER: &[u8] = b"FILE LOCATION\n";
 
 /// By path under `dists/DIST`.
 type Files = BTreeMap<String, PublishedFile>;
+
+static NO_FILES: Files = Files::new();
 
 /// What one component is to show.
 #[derive(Debug, Clone)]
@@ -98,7 +100,8 @@ impl Builder<'_> {
                 listings: &generation.contents,
             });
             let (patches, _) = self.prepare_contents(&lists.collect(), base, moved)?;
-            (indexes.contents, indexes.files) = self.contents("", &patches)?;
+            let before = previous.map_or(&NO_FILES, |generation| &generation.files);
+            (indexes.contents, indexes.files) = self.contents("", &patches, before)?;
         }
         Ok(indexes)
     }
@@ -115,7 +118,7 @@ impl Builder<'_> {
     /// A file that Release does not list, such as Release itself.
     pub fn unlisted_file(&self, bytes: Vec<u8>) -> Result<PublishedFile> {
         let spec = FileSpec::plain(String::new(), vec![self.pending.put_chunk(bytes)]);
-        let file = files::make(self.pending, &[spec], &[])?.swap_remove(0);
+        let file = files::make(self.pending, &[spec], &[], &NO_FILES)?.swap_remove(0);
         Ok(PublishedFile {
             listed: false,
             ..file
@@ -125,15 +128,13 @@ impl Builder<'_> {
     /// A listed file with the bytes of `source`.
     pub fn copied_file(&self, source: &Path) -> Result<PublishedFile> {
         let spec = self.copy(String::new(), source)?;
-        Ok(files::make(self.pending, &[spec], &self.options.sums)?.swap_remove(0))
+        Ok(files::make(self.pending, &[spec], &self.options.sums, &NO_FILES)?.swap_remove(0))
     }
 
     /// The bytes of a small file of this build, or of an earlier one.
     pub fn read(&self, file: &PublishedFile) -> Result<Vec<u8>> {
         let pieces = self.pending.layout(file.layout)?.pieces.into_iter();
-        let chunks: Result<Vec<_>> = pieces
-            .map(|piece| self.pending.chunk(piece.chunk))
-            .collect();
+        let chunks: Result<Vec<_>> = pieces.map(|piece| self.pending.piece(piece)).collect();
         Ok(chunks?.concat())
     }
 
@@ -166,6 +167,7 @@ impl Builder<'_> {
             .refs(&input.refs)
             .number(segments::ENTRY_RENDERING)
             .number(options.skip_contents.into())
+            .number(options.split_contents.into())
             .texts(options.compression.iter().map(|kind| kind.extension()))
             .texts(options.sums.iter().map(|kind| kind.release_field()))
             .text(release::for_index(self.location, options, name, ""))
@@ -189,9 +191,11 @@ impl Builder<'_> {
         let (patches, is_whole) = self.prepare_contents(&lists, base, moved)?;
 
         // Merging Contents keeps only one core busy, and so does hashing an index.
+        let files_before = before.map_or(&NO_FILES, |before| &before.files);
         thread::scope(|scope| {
-            let contents = scope.spawn(|| self.contents(&format!("{name}/"), &patches));
-            let mut files = self.make(self.index_specs(name, input)?)?;
+            let contents =
+                scope.spawn(|| self.contents(&format!("{name}/"), &patches, files_before));
+            let mut files = self.make(self.index_specs(name, input)?, files_before)?;
 
             // Last, so that its lines are not in memory together with those of Contents.
             let base = before.map(|before| (&before.refs, before.pool));
@@ -218,8 +222,8 @@ impl Builder<'_> {
     }
 
     /// Of two with one path, the later counts.
-    fn make(&self, specs: Vec<FileSpec>) -> Result<Files> {
-        let made = files::make(self.pending, &specs, &self.options.sums)?;
+    fn make(&self, specs: Vec<FileSpec>, before: &Files) -> Result<Files> {
+        let made = files::make(self.pending, &specs, &self.options.sums, before)?;
         Ok(specs.into_iter().map(|spec| spec.path).zip(made).collect())
     }
 
@@ -272,18 +276,31 @@ impl Builder<'_> {
             pool: self.pool,
             reporter: self.reporter,
             overrides: Overrides::of_section(&self.options.overrides)?,
+            is_split: self.options.split_contents,
             moved,
         };
         let (mut patches, mut is_whole) = (Vec::new(), true);
-        let architectures = self.options.architectures.iter();
-        for architecture in
-            architectures.filter(|name| *name != SOURCE && !self.options.skip_contents)
-        {
+        for architecture in self.contents_architectures() {
             let patch = builder.prepare(architecture, lists, base.as_ref())?;
             is_whole &= patch.is_some();
             patches.extend(patch);
         }
+        // A client reads two parts of a split Contents as one, which must have no holes.
+        if self.options.split_contents && !is_whole {
+            patches.clear();
+        }
         Ok((patches, is_whole))
+    }
+
+    fn contents_architectures(&self) -> BTreeSet<&str> {
+        let names = self.options.architectures.iter().map(String::as_str);
+        let mut names = BTreeSet::from_iter(
+            names.filter(|name| *name != SOURCE && !self.options.skip_contents),
+        );
+        if self.options.split_contents && !names.is_empty() {
+            names.insert(ALL);
+        }
+        names
     }
 
     /// The Contents listings by name, and their files.
@@ -291,6 +308,7 @@ impl Builder<'_> {
         &self,
         directory: &str,
         patches: &[Patch],
+        before: &Files,
     ) -> Result<(BTreeMap<String, ListingId>, Files)> {
         let (mut listings, mut specs) = (BTreeMap::new(), Vec::new());
         let overrides = Overrides::of_section(&self.options.overrides)?;
@@ -309,7 +327,7 @@ impl Builder<'_> {
             plain.served = false;
             specs.extend([plain.compressed(Compression::Gzip), plain]);
         }
-        Ok((listings, self.make(specs)?))
+        Ok((listings, self.make(specs, before)?))
     }
 }
 

@@ -4,12 +4,13 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use rayon::prelude::*;
 
-use super::PendingWrites;
 use super::input_digest::InputDigest;
 use super::listing::{CONTENTS, Edit};
 use super::merge::Merge;
 use super::overrides::Overrides;
+use super::patch::Patcher;
 use super::variants::ShownBuilds;
+use super::{ALL, PendingWrites};
 use crate::error::{Error, ErrorKind, Result, ResultExt};
 use crate::format::{PackageKey, PackageKind, deb};
 use crate::pool::Pool;
@@ -32,6 +33,8 @@ pub(super) struct ContentsBuilder<'c> {
     pub pool: &'c Pool,
     pub reporter: &'c dyn Reporter,
     pub overrides: Overrides<'c>,
+    /// Whether the packages for all architectures have a Contents of their own.
+    pub is_split: bool,
     pub moved: u64,
 }
 
@@ -79,7 +82,8 @@ impl Patch {
                 None => Listing::default(),
             };
             let own = Vec::from_iter(changes.iter().filter(|change| change.kind == kind));
-            let listing = CONTENTS.patch(pending, &before, edits(&txn, &own)?)?;
+            let listing =
+                CONTENTS.patch_with(pending, &before, |patcher| edit(patcher, &txn, &own))?;
             pending.put_record(Table::Listings, id.0, &listing)?;
         }
         Ok(self.wanted.clone())
@@ -167,7 +171,14 @@ impl ContentsBuilder<'_> {
     fn ids(&self, architecture: &str, lists: &Lists) -> Vec<(String, ListingId)> {
         let id = |kind| {
             let name = file_name(kind, architecture);
-            let digest = InputDigest::new("contents").text(&name).number(self.moved);
+            let kind_of_listing = if self.is_split {
+                "split contents"
+            } else {
+                "contents"
+            };
+            let digest = InputDigest::new(kind_of_listing)
+                .text(&name)
+                .number(self.moved);
             let digest = lists
                 .values()
                 .fold(digest, |digest, refs| digest.refs(refs));
@@ -185,7 +196,13 @@ impl ContentsBuilder<'_> {
         after: &Lists,
     ) -> Result<(Vec<PackageKey>, Vec<PackageKey>)> {
         let txn = self.pending.store().read()?;
-        let shown = |keys| ShownBuilds::among(architecture, keys);
+        let is_elsewhere =
+            |key: &str| self.is_split && architecture != ALL && PackageKey::arch_in(key) == ALL;
+        let shown = |keys| {
+            let mut shown = ShownBuilds::among(architecture, keys);
+            shown.retain(|key| !is_elsewhere(key));
+            shown
+        };
         let (mut added, mut removed) = (Vec::new(), Vec::new());
         let nothing = RefList::default();
         for component in before.keys().chain(after.keys()).collect::<BTreeSet<_>>() {
@@ -300,16 +317,20 @@ fn describe<'k>(
     })
 }
 
-/// The paths of many packages, merged into one order straight from the store's pages.
-fn edits<'t>(txn: &'t Reader, changes: &[&'t Change]) -> Result<impl Iterator<Item = Edit<'t>>> {
+/// Merges the paths of many packages into one order.
+fn edit(patcher: &mut Patcher, txn: &Reader, changes: &[&Change]) -> Result<()> {
+    let key = |change: &Change<'_>| change.key.without_edition().as_bytes().to_vec();
     let lists = changes.iter().map(|change| {
-        let missing = || Table::FileLists.missing(change.key.without_edition().as_bytes());
-        txn.file_list(change.key)?.ok_or_else(missing)
+        txn.file_list(change.key)?
+            .ok_or_else(|| Table::FileLists.missing(&key(change)))
     });
-    let merged = Merge::new(lists.collect::<Result<Vec<_>>>()?);
-    Ok(merged.map(|(path, at)| Edit {
-        path,
-        value: changes[at].owner.as_bytes(),
-        add: changes[at].add,
-    }))
+    let mut merge = Merge::new(lists.collect::<Result<Vec<_>>>()?);
+    while let Some((path, at)) = merge.next_path() {
+        let (value, add) = (changes[at].owner.as_bytes(), changes[at].add);
+        patcher.edit(Edit { path, value, add })?;
+    }
+    match merge.unreadable() {
+        Some(at) => Err(Table::FileLists.damaged(&key(changes[at]), "it cannot be unpacked")),
+        None => Ok(()),
+    }
 }

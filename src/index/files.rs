@@ -6,9 +6,9 @@ use std::io::Read;
 use rayon::prelude::*;
 
 use super::input_digest::InputDigest;
-use super::{PendingWrites, compress};
+use super::{PendingWrites, compress, sums};
 use crate::error::Result;
-use crate::format::{Checksums, Compression, HashKind, Hasher};
+use crate::format::{Checksums, Compression, HashKind};
 use crate::store::{Layout, LayoutId, Piece, PublishedFile, Table};
 
 const CHUNKS_AT_ONCE: usize = 32;
@@ -73,11 +73,13 @@ pub(super) fn copy_in(
 }
 
 /// Makes the files that have not been made before, all at once so that every core has work.
-/// They come back in the order of `specs`, listed, with an mtime of 0.
+/// They come back in the order of `specs`, listed, with an mtime of 0. `before` are the files of
+/// the last generation, by path.
 pub(super) fn make(
     pending: &PendingWrites,
     specs: &[FileSpec],
     sums: &[HashKind],
+    before: &BTreeMap<String, PublishedFile>,
 ) -> Result<Vec<PublishedFile>> {
     // SHA-256 is a file's identity in the view, whatever Release lists.
     let kinds: BTreeSet<HashKind> = sums.iter().copied().chain([HashKind::Sha256]).collect();
@@ -88,11 +90,18 @@ pub(super) fn make(
     for (id, spec) in ids.iter().copied().zip(specs).collect::<BTreeMap<_, _>>() {
         match pending.made_before::<Layout>(Table::Layouts, id.0) {
             Some(layout) => drop(known.insert(id, layout.sums)),
-            None => new.push((id, lay_out(pending, spec)?)),
+            None => new.push((id, lay_out(pending, spec)?, before.get(&spec.path))),
         }
     }
-    hash(pending, &mut new, &kinds)?;
-    for (id, layout) in new {
+    let kinds = Vec::from_iter(kinds);
+    new.sort_by_key(|(_, layout, _)| std::cmp::Reverse(layout.sums.size));
+    new.iter_mut()
+        .par_bridge()
+        .try_for_each(|(_, layout, before)| {
+            let before = before.and_then(|file| pending.made_before(Table::Layouts, file.layout.0));
+            sums::compute(pending, layout, &kinds, before.as_ref())
+        })?;
+    for (id, layout, _) in new {
         pending.put_record(Table::Layouts, id.0, &layout)?;
         known.insert(id, layout.sums);
     }
@@ -132,32 +141,6 @@ fn lay_out(pending: &PendingWrites, spec: &FileSpec) -> Result<Layout> {
         pieces,
         sums,
         parts,
+        checkpoints: Vec::new(),
     })
-}
-
-/// Hashing each whole file is the floor of a publish. One job for each file and kind of sum, the
-/// largest first.
-fn hash(
-    pending: &PendingWrites,
-    layouts: &mut [(LayoutId, Layout)],
-    kinds: &BTreeSet<HashKind>,
-) -> Result<()> {
-    layouts.sort_by_key(|(_, layout)| std::cmp::Reverse(layout.sums.size));
-    let jobs = layouts.iter().enumerate();
-    let jobs = jobs.flat_map(|(at, (_, layout))| kinds.iter().map(move |kind| (at, layout, *kind)));
-    let hashed = jobs.par_bridge().map(|(at, layout, kind)| {
-        let mut hasher = Hasher::new(&[kind]);
-        for piece in &layout.pieces {
-            pending.with_chunk(piece.chunk, |chunk| hasher.update(chunk))?;
-        }
-        Ok((at, hasher.finish()))
-    });
-    for (at, one) in hashed.collect::<Result<Vec<_>>>()? {
-        let sums = &mut layouts[at].1.sums;
-        sums.md5 = sums.md5.or(one.md5);
-        sums.sha1 = sums.sha1.or(one.sha1);
-        sums.sha256 = sums.sha256.or(one.sha256);
-        sums.sha512 = sums.sha512.or(one.sha512);
-    }
-    Ok(())
 }

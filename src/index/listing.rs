@@ -3,39 +3,41 @@
 //! Contents is such a listing, of owners. So is the list of a publication's package files, of
 //! [`super::ListedFile`]s, which lets the view find a path without loading the reflist.
 
-use std::collections::{BTreeSet, HashSet};
-use std::iter::Peekable;
+use std::collections::HashSet;
 use std::ops::ControlFlow;
 
-use serde_bytes::ByteBuf;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::PendingWrites;
 use crate::error::Result;
-use crate::store::{Listing, ListingChunk, Reader};
+use crate::store::{Listing, Reader};
 
 /// How the lines of one kind of listing are written and cut.
 #[derive(Debug, Clone, Copy)]
 pub struct Syntax {
     /// Stands before the values, which never hold it. A path may.
-    separator: u8,
+    pub(super) separator: u8,
     mean_chunk_lines: u64,
+    /// Whether its chunks are stored only in their gzip form, and so cannot be read in place.
+    pub(super) is_deflated: bool,
 }
 
 pub const CONTENTS: Syntax = Syntax {
     separator: b' ',
     mean_chunk_lines: 2048,
+    is_deflated: true,
 };
 
 pub const FILES: Syntax = Syntax {
     separator: b'\t',
     mean_chunk_lines: 256,
+    is_deflated: false,
 };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Line<'t> {
     pub path: &'t [u8],
-    values: &'t [u8],
+    pub(super) values: &'t [u8],
 }
 
 impl<'t> Line<'t> {
@@ -70,36 +72,14 @@ impl Syntax {
         self,
         pending: &PendingWrites,
         base: &Listing,
-        edits: impl Iterator<Item = Edit<'e>>,
+        mut edits: impl Iterator<Item = Edit<'e>>,
     ) -> Result<Listing> {
-        let mut edits = edits.peekable();
-        let mut cutter = Cutter::new(self, pending);
-        for chunk in &base.chunks {
-            let closed = self.ends_chunk(&chunk.last);
-            let touched = edits
-                .peek()
-                .is_some_and(|edit| !closed || edit.path <= &chunk.last[..]);
-            if !touched && cutter.text.is_empty() {
-                cutter.chunks.push(chunk.clone());
-                continue;
-            }
-            let text = pending.chunk(chunk.piece.chunk)?;
-            for line in self.lines(&text) {
-                while let Some(edit) = edits.peek().filter(|edit| edit.path < line.path) {
-                    cutter.write(edit.path, None, &mut edits)?;
-                }
-                cutter.write(line.path, Some(line), &mut edits)?;
-            }
-        }
-        while let Some(edit) = edits.peek() {
-            cutter.write(edit.path, None, &mut edits)?;
-        }
-        cutter.cut()?;
-        let chunks = cutter.chunks;
-        Ok(Listing { chunks })
+        self.patch_with(pending, base, |patcher| {
+            edits.try_for_each(|edit| patcher.edit(edit))
+        })
     }
 
-    fn ends_chunk(self, path: &[u8]) -> bool {
+    pub(super) fn ends_chunk(self, path: &[u8]) -> bool {
         xxh3_64(path).is_multiple_of(self.mean_chunk_lines)
     }
 
@@ -168,86 +148,7 @@ pub fn text_not_in(pending: &PendingWrites, listing: &Listing, other: &Listing) 
     let pieces = pieces.filter(|piece| !shared.contains(&piece.chunk));
     let mut text = Vec::with_capacity(pieces.clone().map(|piece| piece.len as usize).sum());
     for piece in pieces {
-        pending.with_chunk(piece.chunk, |chunk| text.extend_from_slice(chunk))?;
+        pending.with_piece(piece, |chunk| text.extend_from_slice(chunk))?;
     }
     Ok(text)
-}
-
-struct Cutter<'c> {
-    syntax: Syntax,
-    pending: &'c PendingWrites<'c>,
-    chunks: Vec<ListingChunk>,
-    text: Vec<u8>,
-    first: Vec<u8>,
-    last: Vec<u8>,
-}
-
-impl<'c> Cutter<'c> {
-    fn new(syntax: Syntax, pending: &'c PendingWrites<'c>) -> Self {
-        Self {
-            syntax,
-            pending,
-            chunks: Vec::new(),
-            text: Vec::new(),
-            first: Vec::new(),
-            last: Vec::new(),
-        }
-    }
-
-    /// Writes the line of `path`, taking its edits from the front of `edits`.
-    fn write<'e>(
-        &mut self,
-        path: &[u8],
-        before: Option<Line>,
-        edits: &mut Peekable<impl Iterator<Item = Edit<'e>>>,
-    ) -> Result<()> {
-        let mut own = std::iter::from_fn(|| edits.next_if(|edit| edit.path == path));
-        match (before, own.next(), own.next()) {
-            // Nearly every line is one of these two, which need no list of values.
-            (Some(line), None, _) => self.write_line(path, line.values),
-            (None, Some(edit), None) if edit.add => self.write_line(path, edit.value),
-            (_, first, second) => {
-                let all = first.into_iter().chain(second).chain(own);
-                let (added, removed): (Vec<_>, Vec<_>) = all.partition(|edit| edit.add);
-                let mut values: BTreeSet<&[u8]> =
-                    before.into_iter().flat_map(Line::values).collect();
-                for edit in removed {
-                    values.remove(edit.value);
-                }
-                values.extend(added.iter().map(|edit| edit.value));
-                self.write_line(path, &Vec::from_iter(values).join(&b','))
-            }
-        }
-    }
-
-    fn write_line(&mut self, path: &[u8], values: &[u8]) -> Result<()> {
-        if values.is_empty() {
-            return Ok(());
-        }
-        if self.text.is_empty() {
-            path.clone_into(&mut self.first);
-        }
-        path.clone_into(&mut self.last);
-        self.text.extend_from_slice(path);
-        self.text.push(self.syntax.separator);
-        self.text.extend_from_slice(values);
-        self.text.push(b'\n');
-        if self.syntax.ends_chunk(path) {
-            self.cut()?;
-        }
-        Ok(())
-    }
-
-    fn cut(&mut self) -> Result<()> {
-        if self.text.is_empty() {
-            return Ok(());
-        }
-        self.chunks.push(ListingChunk {
-            piece: self.pending.put_chunk(self.text.clone()),
-            first: ByteBuf::from(self.first.as_slice()),
-            last: ByteBuf::from(self.last.as_slice()),
-        });
-        self.text.clear();
-        self.pending.make_room()
-    }
 }

@@ -13,6 +13,7 @@ use parking_lot::Mutex;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::pieces;
 use crate::error::Result;
 use crate::format::Sha256;
 use crate::store::{
@@ -85,18 +86,37 @@ impl<'s> PendingWrites<'s> {
         }
     }
 
-    pub(super) fn with_chunk<T>(&self, id: ChunkId, read: impl FnOnce(&[u8]) -> T) -> Result<T> {
-        let found = self.with(Table::Chunks, id.key(), read)?;
-        found.ok_or_else(|| Table::Chunks.missing(id.key()))
+    /// [`read_piece`](super::read_piece), of what is unwritten too.
+    pub(super) fn with_piece<T>(&self, piece: Piece, read: impl FnOnce(&[u8]) -> T) -> Result<T> {
+        if let Some(chunk) = self.unwritten(Table::Chunks, piece.chunk.key()) {
+            return Ok(read(&chunk));
+        }
+        match self.unwritten(Table::Chunks, pieces::deflated(piece.chunk).key()) {
+            Some(deflated) if !self.has_plain(piece) => {
+                Ok(read(&pieces::inflate(piece, &deflated)?))
+            }
+            _ => Ok(read(&pieces::read_piece(&self.store.read()?, piece)?)),
+        }
     }
 
-    pub fn chunk(&self, id: ChunkId) -> Result<Vec<u8>> {
-        self.with_chunk(id, <[u8]>::to_vec)
+    fn has_plain(&self, piece: Piece) -> bool {
+        self.chunk_len(piece.chunk).is_some()
+    }
+
+    pub(super) fn piece(&self, piece: Piece) -> Result<Vec<u8>> {
+        self.with_piece(piece, <[u8]>::to_vec)
+    }
+
+    /// A chunk that is stored as it is.
+    pub(super) fn chunk(&self, id: ChunkId) -> Result<Vec<u8>> {
+        let found = self.with(Table::Chunks, id.key(), <[u8]>::to_vec)?;
+        found.ok_or_else(|| Table::Chunks.missing(id.key()))
     }
 
     /// The chunk's length, if it is there and sound.
     pub(super) fn chunk_len(&self, id: ChunkId) -> Option<u32> {
-        self.with_chunk(id, |chunk| chunk.len() as u32).ok()
+        self.with(Table::Chunks, id.key(), |chunk| chunk.len() as u32)
+            .ok()?
     }
 
     pub(super) fn put(&self, table: Table, key: &[u8], mut value: Vec<u8>) {
@@ -110,11 +130,8 @@ impl<'s> PendingWrites<'s> {
 
     /// Stores bytes under their own digest.
     pub(super) fn put_chunk(&self, bytes: Vec<u8>) -> Piece {
-        let piece = Piece {
-            chunk: ChunkId(Sha256::of(&bytes)),
-            len: bytes.len() as u32,
-        };
-        if self.chunk_len(piece.chunk).is_none() {
+        let piece = Piece::of(&bytes);
+        if !self.has_plain(piece) {
             self.put(Table::Chunks, piece.chunk.key(), bytes);
         }
         piece
@@ -177,7 +194,7 @@ impl<'s> PendingWrites<'s> {
         Ok(())
     }
 
-    /// Makes all that is staged visible to a new reader.
+    /// Makes all that is pending visible to a new reader.
     pub fn flush(&self) -> Result<()> {
         let mut writer = self.writer.lock();
         if !self.unwritten.lock().waiting.is_empty() {

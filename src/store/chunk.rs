@@ -5,7 +5,7 @@ use serde_bytes::ByteBuf;
 
 use super::{ChunkId, LayoutId, ListingId, Reader, Table};
 use crate::error::Result;
-use crate::format::Checksums;
+use crate::format::{Checksums, HashKind, Sha256};
 
 /// A chunk and its length.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -13,6 +13,16 @@ use crate::format::Checksums;
 pub struct Piece {
     pub chunk: ChunkId,
     pub len: u32,
+}
+
+impl Piece {
+    /// A plain chunk goes by its own digest.
+    pub fn of(bytes: &[u8]) -> Self {
+        Self {
+            chunk: ChunkId(Sha256::of(bytes)),
+            len: bytes.len() as u32,
+        }
+    }
 }
 
 impl From<(ChunkId, u32)> for Piece {
@@ -34,6 +44,17 @@ pub struct Layout {
     pub sums: Checksums,
     /// Other chunks that it took to put a compressed file together, kept for the next time.
     pub parts: Vec<ChunkId>,
+    /// A later file that begins with the same pieces is hashed on from one of these.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub checkpoints: Vec<Checkpoint>,
+}
+
+/// How far hashing a file had come after some of its pieces.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Checkpoint {
+    pub pieces: usize,
+    pub kind: HashKind,
+    pub state: ByteBuf,
 }
 
 /// Lines sorted by path, in chunks whose ends depend on the paths alone.
@@ -50,6 +71,7 @@ pub struct ListingChunk {
 }
 
 impl Reader<'_> {
+    /// A chunk that is stored as it is. A plain chunk of an index may not be: see `index::read_piece`.
     pub fn chunk(&self, id: ChunkId) -> Result<&[u8]> {
         let stored = self.bytes(Table::Chunks, id.key())?;
         stored.ok_or_else(|| Table::Chunks.missing(id.key()))

@@ -5,4 +5,5 @@ mod layering;
 mod model;
 mod queries;
 mod signing;
+mod store;
 pub mod support;

@@ -55,29 +55,50 @@ pub(super) fn compress(
     compression: Compression,
     plain: Piece,
 ) -> Result<Piece> {
-    let (id, record_id) = ids(compression, plain.chunk);
-    let has_record = record_id.is_none_or(|id| pending.chunk_len(id).is_some());
-    if let Some(len) = pending.chunk_len(id).filter(|_| has_record) {
-        return Ok(Piece { chunk: id, len });
+    match stored(pending, compression, plain.chunk) {
+        Some(piece) => Ok(piece),
+        None => pending.with_piece(plain, |text| store(pending, compression, plain.chunk, text))?,
     }
+}
+
+/// Stores a plain chunk in its gzip form alone.
+pub(super) fn put_deflated(pending: &PendingWrites, text: &[u8]) -> Result<Piece> {
+    let plain = Piece::of(text);
+    if stored(pending, Compression::Gzip, plain.chunk).is_none() {
+        store(pending, Compression::Gzip, plain.chunk, text)?;
+    }
+    Ok(plain)
+}
+
+fn stored(pending: &PendingWrites, compression: Compression, plain: ChunkId) -> Option<Piece> {
+    let (chunk, record) = ids(compression, plain);
+    let has_record = record.is_none_or(|id| pending.chunk_len(id).is_some());
+    let len = pending.chunk_len(chunk).filter(|_| has_record)?;
+    Some(Piece { chunk, len })
+}
+
+fn store(
+    pending: &PendingWrites,
+    compression: Compression,
+    plain: ChunkId,
+    text: &[u8],
+) -> Result<Piece> {
     let without_record = |bytes| (bytes, Vec::new());
-    let compressed = pending.with_chunk(plain.chunk, |text| match compression {
+    let compressed = match compression {
         Compression::Plain => Ok(without_record(text.to_vec())),
         Compression::Gzip => gzip::deflate(text),
         Compression::Xz => xz::block(text),
         Compression::Zstd => zstd::bulk::compress(text, ZSTD_LEVEL).map(without_record),
         Compression::Bzip2 => bzip2::blocks(text).map(without_record),
-    })?;
+    };
     let (compressed, record) = compressed.map_err(CompressError)?;
+    let (chunk, record_id) = ids(compression, plain);
     if let Some(id) = record_id {
         pending.put(Table::Chunks, id.key(), record);
     }
-    let piece = Piece {
-        chunk: id,
-        len: compressed.len() as u32,
-    };
-    pending.put(Table::Chunks, id.key(), compressed);
-    Ok(piece)
+    let len = compressed.len() as u32;
+    pending.put(Table::Chunks, chunk.key(), compressed);
+    Ok(Piece { chunk, len })
 }
 
 /// The pieces of the whole file, and the other chunks that it takes to put it together again.
@@ -107,7 +128,8 @@ pub(super) fn assemble(
         Compression::Plain | Compression::Zstd => (compressed, Vec::new()),
         Compression::Gzip => {
             let trailer = gzip::trailer(records.iter().zip(plain.iter().map(|piece| piece.len)));
-            (framed(gzip::HEADER.to_vec(), trailer), parts)
+            // The gzip form of a plain chunk is kept for as long as the chunk is needed.
+            (framed(gzip::HEADER.to_vec(), trailer), Vec::new())
         }
         Compression::Xz => (framed(xz::header(), xz::trailer(&records)), parts),
         Compression::Bzip2 => {
@@ -115,7 +137,7 @@ pub(super) fn assemble(
             let mut pieces = Vec::new();
             for piece in &compressed {
                 pending
-                    .with_chunk(piece.chunk, |blocks| stream.append(blocks))?
+                    .with_piece(*piece, |blocks| stream.append(blocks))?
                     .map_err(CompressError)?;
                 pieces.push(pending.put_chunk(stream.take_bytes()));
                 pending.make_room()?;

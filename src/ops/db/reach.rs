@@ -1,17 +1,19 @@
 //! What the records name, directly or not. All else in the store and the pool is garbage.
 
 use std::collections::HashSet;
+use std::path::Path;
 
 use jiff::Timestamp;
 
 use crate::error::Result;
 use crate::index::listing::FILES;
-use crate::index::{ListedFile, Owner, Segment};
+use crate::index::{ListedFile, Owner, Segment, crc_of, deflated};
 use crate::pool::Pool;
 use crate::store::{
     BucketId, ChunkId, ExtraFiles, Generation, LayoutId, ListingId, Mirror, Publication, Reader,
     RefList, Repo, Snapshot, Table,
 };
+use crate::view::open_indexes;
 
 /// Marking fails on a record that cannot be read: what that names is unknown, and must not go.
 #[derive(Default)]
@@ -19,10 +21,42 @@ pub(super) struct Reach<'t> {
     pub buckets: HashSet<BucketId>,
     listings: HashSet<ListingId>,
     layouts: HashSet<LayoutId>,
+    /// Those whose plain chunks stay beside their gzip forms, since they are read often or in place.
+    plain_listings: HashSet<ListingId>,
+    plain_layouts: HashSet<LayoutId>,
     /// Packages that only superseded files, still in their grace period, name.
     pub packages_in_grace: HashSet<&'t str>,
     /// Pool files that belong to no package.
     pub extra_files: HashSet<String>,
+}
+
+/// The chunks that can be read, and those among them that must be stored as they are.
+#[derive(Default)]
+struct Chunks {
+    readable: HashSet<ChunkId>,
+    plain: HashSet<ChunkId>,
+}
+
+impl Chunks {
+    fn add(&mut self, chunks: impl Iterator<Item = ChunkId> + Clone, must_be_plain: bool) {
+        self.readable.extend(chunks.clone());
+        self.plain.extend(chunks.filter(|_| must_be_plain));
+    }
+
+    /// The entries that stay. Where a chunk has a sound gzip form, that one does.
+    fn stored(&self, txn: &Reader) -> Result<HashSet<ChunkId>> {
+        let mut stored = self.plain.clone();
+        for &chunk in &self.readable {
+            let gzip = deflated(chunk);
+            let is_needed = !txn.has(Table::Chunks, gzip.key())?
+                || (txn.has(Table::Chunks, chunk.key())?
+                    && !self.plain.contains(&chunk)
+                    && txn.chunk(gzip).is_err());
+            stored.extend(is_needed.then_some(chunk));
+            stored.extend([gzip, crc_of(chunk)]);
+        }
+        Ok(stored)
+    }
 }
 
 /// An entry of the store.
@@ -47,11 +81,26 @@ impl<'t> Reach<'t> {
         }
         for publication in publications {
             reach.add_generation(&publication.current);
+            let served = publication
+                .current
+                .all_files()
+                .filter(|(_, file)| file.served);
+            reach
+                .plain_layouts
+                .extend(served.map(|(_, file)| file.layout));
             if let Some(id) = publication.in_grace {
                 reach.add_in_grace(txn, id, now)?;
             }
         }
         Ok(reach)
+    }
+
+    /// A client that is reading an index must get all of it. Call this in the write transaction.
+    pub fn add_open_indexes(&mut self, txn: &Reader, root: &Path) -> Result<()> {
+        let open = open_indexes(root)?.into_iter();
+        self.layouts
+            .extend(open.filter(|id| txn.layout(*id).is_ok()));
+        Ok(())
     }
 
     fn add_list(&mut self, refs: &RefList, extra_files: &ExtraFiles) {
@@ -66,11 +115,13 @@ impl<'t> Reach<'t> {
         self.listings.extend(generation.listings());
         for component in generation.components.values() {
             self.buckets.extend(component.refs.buckets());
+            self.plain_listings.insert(component.pool);
         }
     }
 
     fn add_in_grace(&mut self, txn: &'t Reader, id: ListingId, now: Timestamp) -> Result<()> {
         self.listings.insert(id);
+        self.plain_listings.insert(id);
         FILES.for_each(txn, &txn.listing(id)?, |line| {
             for entry in ListedFile::all(line) {
                 let entry = entry?;
@@ -96,25 +147,21 @@ impl<'t> Reach<'t> {
     /// The buckets and index data that are not reached. Segments come first and chunks last, so
     /// that nothing is ever left naming what has been removed.
     pub fn unused_index_data(&self, txn: &Reader) -> Result<Vec<Garbage>> {
-        let mut chunks: HashSet<ChunkId> = HashSet::new();
+        let mut chunks = Chunks::default();
         for id in &self.listings {
-            chunks.extend(
-                txn.listing(*id)?
-                    .chunks
-                    .iter()
-                    .map(|chunk| chunk.piece.chunk),
-            );
+            let listing = txn.listing(*id)?;
+            let ids = listing.chunks.iter().map(|chunk| chunk.piece.chunk);
+            chunks.add(ids, self.plain_listings.contains(id));
         }
         for id in &self.layouts {
             let layout = txn.layout(*id)?;
-            chunks.extend(
-                layout
-                    .pieces
-                    .iter()
-                    .map(|piece| piece.chunk)
-                    .chain(layout.parts),
+            let ids = layout.pieces.iter().map(|piece| piece.chunk);
+            chunks.add(
+                ids.chain(layout.parts.iter().copied()),
+                self.plain_layouts.contains(id),
             );
         }
+        let stored = chunks.stored(txn)?;
 
         let mut garbage = Vec::new();
         for key in txn.table_keys(Table::Segments)? {
@@ -123,7 +170,7 @@ impl<'t> Reach<'t> {
                 found
                     .pieces
                     .values()
-                    .all(|piece| chunks.contains(&piece.chunk))
+                    .all(|piece| chunks.readable.contains(&piece.chunk))
             }) {
                 garbage.push((Table::Segments, key.to_vec()));
             }
@@ -141,7 +188,7 @@ impl<'t> Reach<'t> {
                 Table::Buckets,
                 self.buckets.iter().map(|id| id.key()).collect(),
             ),
-            (Table::Chunks, chunks.iter().map(|id| id.key()).collect()),
+            (Table::Chunks, stored.iter().map(|id| id.key()).collect()),
         ];
         for (table, reached) in reached {
             let unused = txn

@@ -6,6 +6,7 @@ use crate::ops::Shelf;
 use crate::store::Counter;
 
 const PUBLISHES_BETWEEN: u64 = 32;
+const LIST_BYTES_PER_TRANSACTION: usize = 64 << 20;
 
 /// Does nothing unless it is due and nobody would have to be waited for. Packages and their files
 /// are left to `db cleanup`.
@@ -21,9 +22,28 @@ pub fn tidy(shelf: &Shelf) -> Result<()> {
     else {
         return Ok(());
     };
+    remove_unused_index_data(shelf)
+}
+
+/// Brings what format 1 stored to the size that this format gives it, so that a copy of the store is
+/// smaller. Each step is whole, and an interrupted run can be repeated.
+pub fn shrink(shelf: &Shelf) -> Result<()> {
+    let mut next = Some(vec![0]);
+    while let Some(start) = next {
+        next = shelf
+            .store
+            .write(|txn| txn.pack_file_lists(&start, LIST_BYTES_PER_TRANSACTION))?;
+    }
+    let _alone = shelf.locks.exclude_holds(|| {})?;
+    remove_unused_index_data(shelf)
+}
+
+/// Call it while there is no hold.
+fn remove_unused_index_data(shelf: &Shelf) -> Result<()> {
     shelf.store.write(|txn| {
         let publications = txn.publications()?;
         let mut reach = Reach::of_current(txn, &publications, shelf.now())?;
+        reach.add_open_indexes(txn, shelf.root())?;
         for publication in &publications {
             txn.history(publication.id)?
                 .iter()

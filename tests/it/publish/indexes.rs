@@ -238,3 +238,111 @@ fn skeleton_files_are_published_and_listed() {
         assert_contains(archive.text("dists/stable/Release"), sha256_hex(text));
     }
 }
+
+/// The packages that apt-file finds a path in, for a client of `url`.
+fn apt_file(archive: &Archive, url: &str, path: &str) -> String {
+    let unpacked = installed("apt-file");
+    let apt = archive.client(url);
+    let settings = "etc/apt/apt.conf.d/50apt-file.conf";
+    std::fs::copy(unpacked.join(settings), apt.path(settings)).unwrap();
+    apt.update();
+    let mut command = apt.command("perl");
+    command
+        .arg(unpacked.join("usr/bin/apt-file"))
+        .args(["search", "--package-only", path])
+        .ok()
+}
+
+#[test]
+fn a_split_contents_lists_shared_packages_once_and_apt_file_reads_both_parts() {
+    let archive = Archive::new();
+    let with_path = |name| {
+        Deb::new(name, "1")
+            .without_files()
+            .file(&format!("usr/bin/{name}"), "")
+    };
+    archive.add(&with_path("native"));
+    archive.add(&with_path("foreign").arch("arm64"));
+    archive.add(&with_path("shared").arch("all"));
+    archive.ok("publish repo -split-contents main");
+    let part = |name| contents(&archive, &format!("dists/stable/main/Contents-{name}.gz"));
+    assert_eq!(
+        part("amd64"),
+        "FILE LOCATION\nusr/bin/native utils/native\n"
+    );
+    assert_eq!(part("all"), "FILE LOCATION\nusr/bin/shared utils/shared\n");
+
+    archive.add(&with_path("later").arch("all"));
+    archive.ok("publish update stable");
+    let server = archive.serve();
+    assert_eq!(
+        apt_file(&archive, &server.url, "usr/bin/"),
+        "later\nnative\nshared\n"
+    );
+    for apt in [Apt::new(), Apt::three()] {
+        let apt = apt.signed(format!("{} stable main", server.url), &archive.key);
+        apt.update();
+        apt.install("shared native");
+    }
+
+    archive.ok("publish update -split-contents=false stable");
+    assert_contains(part("amd64"), "usr/bin/shared");
+    assert!(
+        !archive
+            .tree()
+            .contains_key("dists/stable/main/Contents-all.gz")
+    );
+    assert_eq!(
+        apt_file(&archive, &server.url, "usr/bin/"),
+        "later\nnative\nshared\n"
+    );
+}
+
+#[test]
+fn sums_that_go_on_from_a_checkpoint_are_those_of_the_whole_file() {
+    let archive = Archive::in_sandbox(
+        Sandbox::new().with_config(json!({"release_sums": ["md5", "sha1", "sha256", "sha512"]})),
+    );
+    // Several chunks, and several megabytes before the last of them.
+    for number in 0..1500 {
+        let deb = Deb::new(&format!("p{number}"), "1").field("X-Long", &"word ".repeat(1000));
+        deb.write(archive.path("many"));
+    }
+    archive.ok("repo add main many");
+    archive.ok("publish repo -skip-contents main");
+    for name in ["z", "p7x", "a", "zz"] {
+        archive.add(&Deb::new(name, "1"));
+        archive.ok("publish update stable");
+        let tree = archive.tree();
+        let index = archive.write("Packages", &tree[PACKAGES]);
+        for program in ["md5sum", "sha1sum", "sha256sum", "sha512sum"] {
+            let sum = tool(program).arg(&index).ok();
+            let line = format!(
+                " {} {:8} main/binary-amd64/Packages\n",
+                sum.split(' ').next().unwrap(),
+                tree[PACKAGES].len()
+            );
+            assert_contains(String::from_utf8_lossy(&tree["dists/stable/Release"]), line);
+        }
+    }
+}
+
+#[test]
+fn an_earlier_index_is_served_whole_after_only_its_gzip_form_is_left() {
+    let archive = Archive::published();
+    let first = archive.text(PACKAGES);
+    archive.add(&Deb::new("other", "1"));
+    archive.ok("publish update stable");
+    let before = archive.index_chunks();
+    archive.ok("db cleanup");
+    assert!(archive.index_chunks() < before);
+
+    let by_hash = format!(
+        "dists/stable/main/binary-amd64/by-hash/SHA256/{}",
+        sha256_hex(&first)
+    );
+    assert_eq!(archive.text(&by_hash), first);
+    archive.ok("publish rollback stable");
+    assert_eq!(archive.text(PACKAGES), first);
+    archive.ok("db verify");
+}

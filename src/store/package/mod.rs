@@ -3,43 +3,18 @@
 //! The fields of a record never change, so a list of keys fixes what its indexes say. A package that
 //! comes again with other fields gets another record, as another edition.
 
+mod file_list;
+
 use jiff::Timestamp;
 use rayon::prelude::*;
 
+pub use self::file_list::{FileList, Paths};
 use super::{Reader, RefList, StoreError, Table, Writer};
 use crate::error::{ErrorKind, Result};
 use crate::format::{Package, PackageFile, PackageKey};
 
 /// When the package was first stored, in seconds, and the package.
 type Stored = (i64, Package);
-
-/// The paths that a package installs: sorted, each followed by a newline.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct FileList(Vec<u8>);
-
-impl FileList {
-    /// Drops repeats, and paths that cannot stand on one line of Contents.
-    pub fn new(paths: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Self {
-        let mut paths: Vec<_> = paths.into_iter().collect();
-        paths.retain(|path| !path.as_ref().is_empty() && !path.as_ref().contains(&b'\n'));
-        paths.sort_unstable_by(|a, b| a.as_ref().cmp(b.as_ref()));
-        paths.dedup_by(|a, b| a.as_ref() == b.as_ref());
-        let mut text = Vec::with_capacity(paths.iter().map(|path| path.as_ref().len() + 1).sum());
-        for path in paths {
-            text.extend_from_slice(path.as_ref());
-            text.push(b'\n');
-        }
-        Self(text)
-    }
-
-    pub fn into_bytes(self) -> Vec<u8> {
-        self.0
-    }
-
-    pub fn as_bytes(&self) -> &[u8] {
-        &self.0
-    }
-}
 
 impl Reader<'_> {
     pub fn find_package(&self, key: &str) -> Result<Option<Package>> {
@@ -145,7 +120,7 @@ impl Reader<'_> {
         Ok(keys)
     }
 
-    /// The text of a [`FileList`], if the package's is known. Its editions share it.
+    /// The bytes of a [`FileList`], if the package's is known. Its editions share it.
     pub fn file_list(&self, key: &PackageKey) -> Result<Option<&[u8]>> {
         self.bytes(Table::FileLists, key.without_edition().as_bytes())
     }
@@ -197,6 +172,32 @@ impl Writer<'_> {
             key.without_edition().as_bytes(),
             list.as_bytes(),
         )
+    }
+
+    /// Packs the file lists that format 1 wrote, from the key `start` on, until `budget` bytes are
+    /// read. Gives the key to go on from.
+    pub fn pack_file_lists(&mut self, start: &[u8], mut budget: usize) -> Result<Option<Vec<u8>>> {
+        let mut next = start.to_vec();
+        while let Some(key) = self
+            .first_key_from(Table::FileLists, &next)?
+            .map(<[u8]>::to_vec)
+        {
+            if budget == 0 {
+                return Ok(Some(key));
+            }
+            // What is damaged is left for `db recover`.
+            let stored = self
+                .bytes(Table::FileLists, &key)
+                .ok()
+                .flatten()
+                .unwrap_or_default();
+            if let Some(packed) = FileList::from_text(stored) {
+                budget = budget.saturating_sub(stored.len());
+                self.put_bytes(Table::FileLists, &key, packed.as_bytes())?;
+            }
+            next = [&key[..], b"\0"].concat();
+        }
+        Ok(None)
     }
 
     /// Removes one edition, and with the last one the package's file list.

@@ -1,0 +1,3 @@
+//! The store, through its own interface.
+
+mod file_lists;
