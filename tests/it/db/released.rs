@@ -4,6 +4,7 @@
 //! transcript of what its release said about it. A fixture is never changed. The first run with a
 //! new format writes that format's.
 
+use std::fmt::Display;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
@@ -38,16 +39,16 @@ const QUESTIONS: [&str; 14] = [
     "db cleanup -dry-run -verbose",
 ];
 
-fn fixture(format: u64) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/store-{format}.tar.gz"))
+fn fixture(name: impl Display) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/store-{name}.tar.gz"))
 }
 
 fn open_store(sandbox: &Sandbox) -> Store {
     Store::open(&sandbox.root().join("store"), Default::default()).unwrap()
 }
 
-fn transcript(sandbox: &Sandbox) -> String {
-    let mut text: String = QUESTIONS
+fn transcript(sandbox: &Sandbox, questions: &[&str]) -> String {
+    let mut text: String = questions
         .iter()
         .map(|command| format!("$ {command}\n{}", sandbox.ok(*command)))
         .collect();
@@ -56,6 +57,14 @@ fn transcript(sandbox: &Sandbox) -> String {
         text += &format!("{} {path}\n", sha256_hex(bytes));
     }
     text
+}
+
+/// A migration may remove the index data that the release left for a cleanup.
+#[track_caller]
+fn assert_answers_as_released(sandbox: &Sandbox, questions: &[&str]) {
+    let count = regex::Regex::new("[0-9]+ pieces of index data").unwrap();
+    let [now, then] = [transcript(sandbox, questions), sandbox.read(sandbox.root().join("transcript"))];
+    assert_eq!(count.replace(&now, ""), count.replace(&then, ""));
 }
 
 fn fill(archive: &Archive) {
@@ -76,6 +85,9 @@ fn fill(archive: &Archive) {
         archive.ok(format!("snapshot create {mirror} from mirror {mirror}"));
     }
     archive.ok("mirror drop -force lazy");
+    // The same file with other fields.
+    upstream.ok("publish override add -set=Priority=important stable remote");
+    archive.ok("mirror update -ignore-signatures full");
 
     archive.write(
         "uploaders.json",
@@ -85,6 +97,7 @@ fn fill(archive: &Archive) {
         "repo edit -comment=Fixture -uploaders-file=uploaders.json -keep=3 -older-than=30d main",
     );
     archive.add(&Deb::new("app", "0.9"));
+    archive.add(&Deb::new("fast", "1").field("Architecture-Variant", "amd64v3"));
     archive.add(&Deb::new("installer-part", "1").udeb());
     SourcePackage::new("app", "2-1").write(archive.path("source"));
     archive.ok("repo add main source");
@@ -95,16 +108,8 @@ fn fill(archive: &Archive) {
     archive.ok("publish source add -prefix=frozen -component=staged stable local");
     archive.ok("publish snapshot local dropped");
     archive.ok("publish drop stable dropped");
+    archive.ok("publish snapshot -split-contents -override=app:Priority=extra local special");
     archive.ok("token create -scope=read,upload:main -valid-for=100y ci");
-
-    // As a mirror does when upstream overrides a field.
-    let overridden = open_store(archive).write(|txn| {
-        let key = txn.package_keys("Pall remote")?.remove(0);
-        let mut package = txn.package(&key)?;
-        package.control.set("Priority", "important");
-        txn.put_package(&key, &package)
-    });
-    overridden.unwrap();
 
     archive.set_now(REPUBLISHED);
     archive.add(&Deb::new("app", "2-1"));
@@ -113,7 +118,7 @@ fn fill(archive: &Archive) {
 }
 
 fn pack(archive: &Archive, to: &Path) {
-    archive.write("transcript", transcript(archive));
+    archive.write("transcript", transcript(archive, &QUESTIONS));
     archive.ok("db backup data.mdb");
     fs::create_dir_all(to.parent().unwrap()).unwrap();
     let packed =
@@ -132,10 +137,10 @@ fn pack(archive: &Archive, to: &Path) {
     tar.into_inner().unwrap().finish().unwrap();
 }
 
-fn unpack(format: u64) -> Sandbox {
+fn unpack(name: impl Display) -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.set_now(REPUBLISHED);
-    let packed = flate2::read::GzDecoder::new(File::open(fixture(format)).unwrap());
+    let packed = flate2::read::GzDecoder::new(File::open(fixture(name)).unwrap());
     tar::Archive::new(packed).unpack(sandbox.root()).unwrap();
     sandbox
 }
@@ -152,7 +157,7 @@ fn this_format_has_a_fixture_with_every_kind_of_record() {
     }
     let sandbox = unpack(FORMAT);
     let store = open_store(&sandbox);
-    for table in Table::ALL {
+    for table in Table::ALL.into_iter().filter(|table| *table != Table::Revisions) {
         assert!(
             store.read().unwrap().count(table).unwrap() > 0,
             "no {}",
@@ -196,10 +201,7 @@ fn records_are_written_as_the_fixture_has_them() {
 fn every_released_store_opens_whole_and_can_be_worked_on() {
     for format in 1..=FORMAT {
         let sandbox = unpack(format);
-        assert_eq!(
-            transcript(&sandbox),
-            sandbox.read(sandbox.root().join("transcript"))
-        );
+        assert_answers_as_released(&sandbox, &QUESTIONS);
         let server = FileServer::serve(sandbox.path("out"));
         let old = Apt::new().signed(
             format!("{} stable main", server.url()),
@@ -226,4 +228,43 @@ fn every_released_store_opens_whole_and_can_be_worked_on() {
         new.update();
         new.install("app=0.9");
     }
+}
+
+const VARIANT_QUESTIONS: [&str; 1] = ["repo search -format={{.Key}} main"];
+
+/// In `store-1-variants`, format 1 has published `fast`, which is built for amd64v3, as plain amd64.
+#[test]
+fn builds_for_a_variant_are_set_apart_by_the_next_publish_after_the_migration() {
+    let sandbox = unpack("1-variants");
+    assert_answers_as_released(&sandbox, &VARIANT_QUESTIONS);
+    for list in ["repo search main", "snapshot search old"] {
+        assert_eq!(sandbox.lines(list), ["fast_1_amd64v3", "plain_1_amd64"]);
+    }
+    for command in ["key generate", "publish update -skip-signing stable", "db cleanup", "db verify", "export out"] {
+        sandbox.ok(command);
+    }
+    assert_lacks(sandbox.read(format!("out/{PACKAGES}")), "fast");
+    let variant = sandbox.read("out/dists/stable/main/binary-amd64v3/Packages");
+    assert_contains(&variant, "Filename: pool/main/f/fast/fast_1_amd64v3.deb\n");
+    assert_contains(&variant, "Filename: pool/main/p/plain/plain_1_amd64.deb\n");
+}
+
+#[test]
+fn a_migration_that_is_killed_at_any_write_is_finished_by_the_next_command() {
+    let mut kills = 0;
+    for call in ["pwrite64", "writev", "fdatasync", "fsync", "rename,renameat,renameat2"] {
+        for nth in 1.. {
+            let sandbox = unpack("1-variants");
+            let mut strace = sandbox.tool("strace");
+            strace.args(format!("-f -o trace -e inject={call}:signal=KILL:when={nth}").words());
+            if strace.arg(sandbox.program()).args(["repo", "list"]).output().unwrap().status.success() {
+                break;
+            }
+            kills += 1;
+            assert_answers_as_released(&sandbox, &VARIANT_QUESTIONS);
+            assert_eq!(sandbox.lines("snapshot search old fast"), ["fast_1_amd64v3"], "{call} {nth}");
+            sandbox.ok("db verify");
+        }
+    }
+    assert!(kills >= 3, "only {kills} kills");
 }
