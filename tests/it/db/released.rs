@@ -86,7 +86,7 @@ fn fill(archive: &Archive) {
     }
     archive.ok("mirror drop -force lazy");
     // The same file with other fields.
-    upstream.ok("publish override add -set=Priority=important stable remote");
+    upstream.ok("publish override add stable remote Priority=important");
     archive.ok("mirror update -ignore-signatures full");
 
     archive.write(
@@ -108,7 +108,7 @@ fn fill(archive: &Archive) {
     archive.ok("publish source add -prefix=frozen -component=staged stable local");
     archive.ok("publish snapshot local dropped");
     archive.ok("publish drop stable dropped");
-    archive.ok("publish snapshot -split-contents -override=app:Priority=extra local special");
+    archive.ok("publish snapshot -split-contents -override='app => Priority=extra' local special");
     archive.ok("token create -scope=read,upload:main -valid-for=100y ci");
 
     archive.set_now(REPUBLISHED);
