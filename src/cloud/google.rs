@@ -146,6 +146,15 @@ impl Tokens {
     }
 }
 
+/// The owner may be dropped in async code, where waiting for a runtime to end would panic.
+impl Drop for Tokens {
+    fn drop(&mut self) {
+        if let Some(Ok((runtime, _))) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
+    }
+}
+
 /// All that are read are strings, so the error quotes no secret.
 fn fields<T: DeserializeOwned>(file: &Value) -> CloudResult<T> {
     T::deserialize(file).map_err(CloudError::new)

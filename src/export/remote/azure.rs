@@ -14,7 +14,7 @@ use reqsign_core::{Context, SignRequest};
 
 use super::bucket::Bucket;
 use super::operator::{LargeFiles, OperatorBucket};
-use super::refusal::{Refusal, Remedy};
+use super::refusal::Refusal;
 use super::settings::{Settings, address, bucket_name, or_variable, without_slash};
 use super::transport::{Protocol, Transport, add_content_md5};
 use crate::cloud::{Client, CloudResult};
@@ -88,9 +88,6 @@ impl Protocol for Azure {
 
     fn judge(&self, request: &Parts, response: &mut Response<Bytes>) -> Option<Refusal> {
         let refusal = Refusal::by_status(request, response)?;
-        Some(match &*refusal.code {
-            "Md5Mismatch" => refusal.with(Remedy::Wait),
-            _ => refusal,
-        })
+        Some(refusal.repeated_if_damaged("MD5"))
     }
 }

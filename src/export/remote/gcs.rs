@@ -15,7 +15,7 @@ use opendal::services::Gcs;
 
 use super::bucket::{Bucket, parse_md5};
 use super::operator::{LargeFiles, MD5_KEY, OperatorBucket};
-use super::refusal::{Refusal, Remedy};
+use super::refusal::Refusal;
 use super::settings::{Settings, address, bucket_name, or_variable, without_slash, word};
 use super::transport::{Protocol, Transport, set_header};
 use crate::cloud::google::{Metadata, Tokens};
@@ -151,11 +151,10 @@ impl Protocol for Google {
             return None;
         }
         let refusal = Refusal::by_status(request, response)?;
-        let is_garbled = request.method == Method::POST && refusal.message.contains("MD5 hash");
-        Some(if is_garbled {
-            refusal.with(Remedy::Wait)
-        } else {
-            refusal
+        // A resumable upload cannot be mended by sending its last part again.
+        Some(match request.method {
+            Method::POST => refusal.repeated_if_damaged("MD5 hash"),
+            _ => refusal,
         })
     }
 }

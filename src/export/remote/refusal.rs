@@ -86,6 +86,14 @@ impl Refusal {
         self
     }
 
+    /// `sign` is in the store's message when a body does not match its checksum.
+    pub fn repeated_if_damaged(self, sign: &str) -> Self {
+        match self.message.contains(sign) {
+            true => self.with(Remedy::Wait),
+            false => self,
+        }
+    }
+
     pub fn advising(mut self, advice: impl Into<String>) -> Self {
         self.advice = Some(advice.into());
         self

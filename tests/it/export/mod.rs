@@ -1,15 +1,23 @@
 //! Exports to directories and object stores.
 
+mod amazon;
+mod artifactory;
+mod aws_credentials;
 mod directory;
 mod endpoints;
 mod failures;
+mod gcs;
 mod interruptions;
+mod jfrog;
 mod object_stores;
+mod programs;
 mod proxy;
 mod s3;
+mod s3_refusals;
 mod servers;
 mod settings;
 mod swift_login;
+mod transfers;
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
@@ -20,6 +28,7 @@ use serde_json::{Value, json};
 use crate::support::*;
 
 const APP: &str = "pool/main/a/app/app_1.0_amd64.deb";
+const LARGE: &str = "pool/main/l/large/large_1_amd64.deb";
 const PLUS: &str = "pool/main/t/tool++/tool++_1.0+git~1_amd64.deb";
 
 /// A signing key, and the repo `main` with `app`, which depends on `tool++`.
@@ -35,6 +44,13 @@ fn stocked(sandbox: Sandbox) -> Sandbox {
 
 fn app() -> Deb {
     Deb::new("app", "1.0").field("Depends", "tool++")
+}
+
+/// Too large for one part. It is published at [`LARGE`].
+fn large() -> Deb {
+    Deb::new("large", "1")
+        .packing(Packing::Plain, Packing::Plain)
+        .file("filler", b"0123456789a".repeat(3 << 20))
 }
 
 fn add(sandbox: &Sandbox, debs: &[Deb]) {

@@ -1,6 +1,6 @@
-//! One life of a publication, on each of the four stores.
+//! One life of a publication, on each of the five stores.
 
-use super::proxy::Seen;
+use super::proxy::{Seen, Verdict};
 use super::servers::{Kind, Store};
 use super::*;
 
@@ -33,6 +33,7 @@ impl Scene {
         scene.objects_have_their_headers();
         scene.one_more_package_takes_few_requests_in_the_safe_order();
         scene.verify_reads_every_page_and_mends();
+        scene.an_upload_that_is_damaged_on_its_way_is_sent_again();
         scene.a_large_package_arrives_whole();
         scene.removals_wait_for_the_grace_period_and_spare_the_operators_files();
     }
@@ -80,7 +81,9 @@ impl Scene {
         ] {
             let reply = self.store.get(&key(path));
             assert_eq!(reply.header("content-type"), Some(content_type), "{path}");
-            assert_eq!(reply.header("cache-control"), Some(caching), "{path}");
+            if self.store.kind != Kind::JFrog {
+                assert_eq!(reply.header("cache-control"), Some(caching), "{path}");
+            }
             assert_eq!(reply.header("content-encoding"), None, "{path}");
         }
     }
@@ -126,7 +129,10 @@ impl Scene {
         assert_contains(self.run("export -verify"), ": 0 written");
         let requests = self.store.proxy.take();
         let pages = requests.iter().filter(|seen| seen.is_listing()).count();
-        assert!(pages > 70 / 3, "{pages} pages");
+        assert!(
+            pages > 70 / 3 || self.store.kind == Kind::JFrog,
+            "{pages} pages"
+        );
         assert!(requests.len() <= pages + 1, "the listing should be enough");
 
         self.store.delete(&key(PLUS));
@@ -143,14 +149,31 @@ impl Scene {
         self.store.proxy.pass_all();
     }
 
+    fn an_upload_that_is_damaged_on_its_way_is_sent_again(&self) {
+        let frail = Deb::new("frail", "1");
+        add(&self.sandbox, std::slice::from_ref(&frail));
+        let is_frail = |seen: &Seen| seen.is_upload() && seen.names("/frail/");
+        let (kind, mut is_first) = (self.store.kind, true);
+        self.store.proxy.rule(move |seen| {
+            if is_frail(seen) && std::mem::take(&mut is_first) {
+                seen.body = bstr::ByteSlice::replace(&seen.body[..], "!<arch>", "?<arch>").into();
+            }
+            match kind {
+                Kind::Gcs if seen.is_upload() => super::gcs::check_md5(seen),
+                _ => Verdict::Pass,
+            }
+        });
+        self.run("publish update stable");
+        self.store.proxy.pass_all();
+        assert_eq!(self.store.proxy.count(is_frail), 2);
+        assert_eq!(self.client().download("frail"), frail.bytes());
+    }
+
     fn a_large_package_arrives_whole(&self) {
-        let filler: Vec<u8> = b"0123456789a".repeat(3 << 20);
-        let large = Deb::new("large", "1")
-            .packing(Packing::Plain, Packing::Plain)
-            .file("filler", filler);
+        let large = large();
         add(&self.sandbox, std::slice::from_ref(&large));
         self.run("publish update stable");
-        let reply = self.store.get(&key("pool/main/l/large/large_1_amd64.deb"));
+        let reply = self.store.get(&key(LARGE));
         assert!(reply.body == large.bytes());
         assert_eq!(
             reply.header("content-type"),
@@ -179,7 +202,7 @@ impl Scene {
 }
 
 #[test]
-fn s3_on_moto() {
+fn s3_on_seaweedfs() {
     Scene::play(Kind::S3);
 }
 
@@ -196,4 +219,9 @@ fn gcs_on_fake_gcs_server() {
 #[test]
 fn swift_on_swift() {
     Scene::play(Kind::Swift);
+}
+
+#[test]
+fn jfrog_on_a_stand_in() {
+    Scene::play(Kind::JFrog);
 }

@@ -1,17 +1,22 @@
 //! Stands before an object store, to count requests and to make them fail.
 
 use std::future::pending;
+use std::io;
 use std::net::TcpListener;
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::Router;
 use axum::body::{Body, Bytes, to_bytes};
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, Method};
 use axum::response::Response;
+use futures_util::{StreamExt, stream};
 use parking_lot::Mutex;
 use percent_encoding::percent_decode_str;
 use tokio::runtime::{Builder, Runtime};
+
+use crate::support::free_port;
 
 #[derive(Debug, Clone)]
 pub struct Seen {
@@ -34,16 +39,44 @@ impl Seen {
     }
 
     pub fn is_listing(&self) -> bool {
-        self.method == Method::GET && self.names("prefix=")
+        (self.method == Method::GET && self.names("prefix=")) || self.names("/api/search/aql")
     }
 
     pub fn is_upload(&self) -> bool {
         self.method == Method::PUT || self.target.starts_with("/upload/")
     }
 
+    /// The last step of an upload in parts to S3.
+    pub fn is_completion(&self) -> bool {
+        self.method == Method::POST && self.names("uploadId=")
+    }
+
+    /// A field of the query, decoded.
+    pub fn parameter(&self, name: &str) -> Option<String> {
+        field(self.target.split_once('?')?.1.as_bytes(), name)
+    }
+
+    /// A field of the form in the body, decoded.
+    pub fn form(&self, name: &str) -> Option<String> {
+        field(&self.body, name)
+    }
+
+    /// Decoded.
+    pub fn path(&self) -> String {
+        let path = self.target.split('?').next().unwrap();
+        percent_decode_str(path).decode_utf8_lossy().into_owned()
+    }
+
     pub fn is_removal(&self) -> bool {
         self.method == Method::DELETE || self.target.ends_with("?delete")
     }
+}
+
+fn field(form: &[u8], name: &str) -> Option<String> {
+    let mut fields = url::form_urlencoded::parse(form);
+    fields
+        .find(|(key, _)| key == name)
+        .map(|(_, value)| value.into_owned())
 }
 
 pub enum Verdict {
@@ -53,6 +86,10 @@ pub enum Verdict {
     Stall,
     /// The connection is cut.
     Break,
+    /// The request is passed on, and the connection cut in place of the answer.
+    LoseAnswer,
+    /// The request is passed on, and spaces go before the answer's root element for this long.
+    Dawdle(Duration),
 }
 
 pub fn answer(status: u16, body: impl Into<String>) -> Verdict {
@@ -62,6 +99,16 @@ pub fn answer(status: u16, body: impl Into<String>) -> Verdict {
             .body(body.into().into())
             .unwrap(),
     )
+}
+
+impl Verdict {
+    /// Adds a header to an answer.
+    pub fn with(mut self, name: &'static str, value: &str) -> Self {
+        if let Self::Answer(response) = &mut self {
+            response.headers_mut().insert(name, value.parse().unwrap());
+        }
+        self
+    }
 }
 
 type Rule = Box<dyn FnMut(&mut Seen) -> Verdict + Send>;
@@ -111,6 +158,13 @@ impl Proxy {
         }
     }
 
+    /// A server that is nothing but `rule`.
+    pub fn playing(rule: impl FnMut(&mut Seen) -> Verdict + Send + 'static) -> Self {
+        let proxy = Self::before(free_port());
+        proxy.rule(rule);
+        proxy
+    }
+
     pub fn url(&self) -> String {
         format!("http://127.0.0.1:{}", self.port)
     }
@@ -118,6 +172,12 @@ impl Proxy {
     /// Judges all later requests, and may change them.
     pub fn rule(&self, rule: impl FnMut(&mut Seen) -> Verdict + Send + 'static) {
         *self.shared.rule.lock() = Box::new(rule);
+    }
+
+    /// Gives the first request that is `wanted` this verdict, and passes all others.
+    pub fn once(&self, wanted: impl Fn(&Seen) -> bool + Send + 'static, verdict: Verdict) {
+        let mut verdict = Some(verdict);
+        self.rule(move |seen| verdict.take_if(|_| wanted(seen)).unwrap_or(Verdict::Pass));
     }
 
     pub fn pass_all(&self) {
@@ -154,25 +214,50 @@ async fn relay(State(shared): State<Arc<Shared>>, request: Request) -> Response 
     shared.seen.lock().push(seen.clone());
     let verdict = shared.rule.lock()(&mut seen);
     match verdict {
-        Verdict::Pass => {}
-        Verdict::Answer(response) => return response,
+        Verdict::Pass => shared.forward(seen).await.map(Body::from),
+        Verdict::Answer(response) => response,
         Verdict::Stall => pending().await,
-        Verdict::Break => {
-            let broken =
-                futures_util::stream::iter([Err::<Bytes, _>(std::io::Error::other("cut"))]);
-            return Response::new(Body::from_stream(broken));
+        Verdict::Break => broken(),
+        Verdict::LoseAnswer => {
+            shared.forward(seen).await;
+            broken()
+        }
+        Verdict::Dawdle(time) => {
+            let mut response = shared.forward(seen).await;
+            response.headers_mut().remove("content-length");
+            response.map(|xml| after_spaces(xml, time))
         }
     }
-    let url = format!("http://127.0.0.1:{}{}", shared.upstream, seen.target);
-    let request = shared
-        .client
-        .request(seen.method, url)
-        .headers(seen.headers)
-        .body(seen.body);
-    let answer = request.send().await.unwrap();
-    let (status, mut headers) = (answer.status(), answer.headers().clone());
-    headers.remove("transfer-encoding");
-    let mut response = Response::new(answer.bytes().await.unwrap().into());
-    (*response.status_mut(), *response.headers_mut()) = (status, headers);
-    response
+}
+
+impl Shared {
+    async fn forward(&self, seen: Seen) -> Response<Bytes> {
+        let url = format!("http://127.0.0.1:{}{}", self.upstream, seen.target);
+        let request = self.client.request(seen.method, url);
+        let request = request.headers(seen.headers).body(seen.body);
+        let answer = request.send().await.unwrap();
+        let (status, mut headers) = (answer.status(), answer.headers().clone());
+        headers.remove("transfer-encoding");
+        let mut response = Response::new(answer.bytes().await.unwrap());
+        (*response.status_mut(), *response.headers_mut()) = (status, headers);
+        response
+    }
+}
+
+fn broken() -> Response {
+    let error = Err::<Bytes, _>(io::Error::other("cut"));
+    Response::new(Body::from_stream(stream::iter([error])))
+}
+
+fn after_spaces(mut xml: Bytes, time: Duration) -> Body {
+    const PAUSE: Duration = Duration::from_millis(100);
+    let declaration = xml.split_to(memchr::memmem::find(&xml, b"?>").map_or(0, |at| at + 2));
+    let spaces = stream::iter(0..time.div_duration_f32(PAUSE) as u32).then(|_| async {
+        tokio::time::sleep(PAUSE).await;
+        Bytes::from(" ")
+    });
+    let pieces = stream::iter([declaration])
+        .chain(spaces)
+        .chain(stream::iter([xml]));
+    Body::from_stream(pieces.map(io::Result::Ok))
 }

@@ -1,6 +1,6 @@
 //! The settings of S3 endpoints.
 
-use super::proxy::{Seen, Verdict, answer};
+use super::proxy::{Seen, answer};
 use super::servers::{Kind, SECRET, Store};
 use super::*;
 
@@ -19,13 +19,14 @@ fn upload_with(store: &Store, sandbox: &Sandbox, keys: Value) -> Seen {
 }
 
 #[test]
-fn settings_and_credentials_reach_the_requests() {
+fn settings_reach_the_requests() {
     let store = Store::start(Kind::S3);
     let sandbox = store.sandbox(json!({}));
     let keys = json!({
         "acl": "bucket-owner-full-control", "storageClass": "STANDARD_IA", "encryptionMethod": "AES256",
         "region": "eu-west-3", "awsSessionToken": "token-of-the-config",
     });
+    store.amazon().region = "eu-west-3";
     let upload = upload_with(&store, &sandbox, keys);
     assert_eq!(
         upload.header("x-amz-acl"),
@@ -46,6 +47,7 @@ fn settings_and_credentials_reach_the_requests() {
     );
     assert!(upload.header("content-md5").is_some());
 
+    store.amazon().region = "us-east-1";
     let upload = upload_with(
         &store,
         &sandbox,
@@ -60,67 +62,32 @@ fn settings_and_credentials_reach_the_requests() {
         assert_eq!(upload.header(absent), None);
     }
 
-    let bare = json!({"acl": "none", "awsAccessKeyID": "", "awsSecretAccessKey": "", "region": ""});
-    store.configure(&sandbox, bare.clone());
-    assert_contains(
-        sandbox.fails("publish repo main s3:store:").stderr,
-        "no usable credentials were found",
-    );
-    sandbox.ok("publish drop -force-drop stable s3:store:");
-    sandbox.write(
-        "home/.aws/credentials",
-        "[default]\naws_access_key_id=from-file\naws_secret_access_key=x\n",
-    );
-    let upload = upload_with(&store, &sandbox, bare.clone());
-    assert_contains(
-        upload.header("authorization").unwrap(),
-        "Credential=from-file/",
-    );
+    let upload = upload_with(&store, &sandbox, json!({"acl": "none"}));
     assert_eq!(upload.header("x-amz-acl"), None);
-
-    sandbox.set_env("AWS_ACCESS_KEY_ID", "from-variable");
-    sandbox.set_env("AWS_SECRET_ACCESS_KEY", SECRET);
-    sandbox.set_env("AWS_REGION", "eu-north-1");
-    let upload = upload_with(&store, &sandbox, bare);
-    assert_contains(
-        upload.header("authorization").unwrap(),
-        "Credential=from-variable/",
-    );
-    assert_contains(upload.header("authorization").unwrap(), "/eu-north-1/");
 }
 
 #[test]
 fn the_bucket_is_in_the_host_or_in_the_path() {
     let store = Store::start(Kind::S3);
     let sandbox = store.sandbox(json!({}));
-    // Through the proxy, no name has to be resolved.
-    sandbox.set_env("http_proxy", store.proxy.url());
-    let port = store.proxy.port;
-    let keys =
-        json!({"endpoint": format!("http://localhost:{port}"), "forceVirtualHostedStyle": true});
+    // These names are reached through `http_proxy`, so nobody has to resolve them.
+    let bucket = &store.bucket;
+    let keys = json!({"endpoint": "http://s3.localhost", "forceVirtualHostedStyle": true});
     let upload = upload_with(&store, &sandbox, keys);
     assert_eq!(
         upload.header("host"),
-        Some(&*format!("bucket.localhost:{port}"))
+        Some(&*format!("{bucket}.s3.localhost"))
     );
     assert_eq!(upload.target, format!("/{APP}"));
 
     // A host that happens to start with the bucket's name is not shortened.
-    store.proxy.rule(|seen| {
-        // moto would read the bucket from it.
-        seen.headers.remove("host");
-        Verdict::Pass
-    });
     let upload = upload_with(
         &store,
         &sandbox,
-        json!({"endpoint": format!("http://bucket.localhost:{port}")}),
+        json!({"endpoint": format!("http://{bucket}.localhost")}),
     );
-    assert_eq!(
-        upload.header("host"),
-        Some(&*format!("bucket.localhost:{port}"))
-    );
-    assert_eq!(upload.target, format!("/bucket/{APP}"));
+    assert_eq!(upload.header("host"), Some(&*format!("{bucket}.localhost")));
+    assert_eq!(upload.target, format!("/{bucket}/{APP}"));
 }
 
 #[test]
@@ -153,18 +120,13 @@ fn the_plus_workaround_and_single_removals() {
 fn errors_name_the_cause_and_neither_they_nor_the_log_hold_secrets() {
     let store = Store::start(Kind::S3);
     let sandbox = store.sandbox(json!({"debug": true, "awsSessionToken": "token-of-the-config"}));
-    let mut times_out = true;
-    store.proxy.rule(move |seen| {
-        if seen.is_upload() && std::mem::take(&mut times_out) {
-            return answer(400, "<Error><Code>RequestTimeout</Code></Error>");
-        }
-        Verdict::Pass
-    });
+    let times_out = answer(400, "<Error><Code>RequestTimeout</Code></Error>");
+    store.proxy.once(Seen::is_upload, times_out);
     let outcome = sandbox.run("publish repo main s3:store:");
     assert_eq!(outcome.code, 0, "{outcome:?}");
     assert_contains(
         &outcome.stderr,
-        format!("PUT {}/bucket/{APP}", store.proxy.url()),
+        format!("PUT {}/{}/{APP}", store.proxy.url(), store.bucket),
     );
 
     sandbox.configure(json!({"logLevel": "debug"}));

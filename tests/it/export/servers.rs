@@ -1,14 +1,19 @@
-//! Object stores on loopback, each with the public bucket `bucket` and a proxy before it.
-//! `tests/install-object-stores` installs them.
+//! A public bucket of its own for each test, in an object store on loopback, with a proxy before it.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use parking_lot::{Mutex, MutexGuard};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use reqsign_core::hash::base64_hmac_sha256;
 use reqwest::Method;
 use reqwest::blocking::RequestBuilder;
-use sha2::{Digest, Sha256};
-use tempfile::TempDir;
 
+use super::amazon::{self, Amazon};
+use super::artifactory::Artifactory;
+use super::programs;
 use super::proxy::{Proxy, Seen, Verdict};
 use super::*;
 
@@ -21,82 +26,69 @@ pub enum Kind {
     Azure,
     Gcs,
     Swift,
+    JFrog,
 }
 
 pub struct Store {
     pub kind: Kind,
     pub proxy: Proxy,
+    pub bucket: String,
     port: u16,
-    _processes: Vec<Background>,
-    _data: TempDir,
+    own: Own,
 }
 
-fn installed(path: &str) -> PathBuf {
-    let cache = python().ancestors().nth(3).unwrap().to_owned();
-    cache.join("object-stores").join(path)
-}
-
-fn launch(program: impl AsRef<Path>, args: String, directory: &Path, port: u16) -> Background {
-    let mut command = tool(program.as_ref());
-    command
-        .args(args.words())
-        .current_dir(directory)
-        .env("HOME", directory);
-    command
-        .env("AWS_EC2_METADATA_DISABLED", "true")
-        .env("NO_GCE_CHECK", "true");
-    command.env("AZURITE_ACCOUNTS", format!("tester:{SECRET}"));
-    let mut process = Background::spawn(&mut command);
-    process.wait_for_port(port);
-    process
+/// What runs for this test alone.
+enum Own {
+    Nothing,
+    Amazon(Arc<Mutex<Amazon>>, #[expect(dead_code)] Proxy),
+    Artifactory(Arc<Mutex<Artifactory>>, #[expect(dead_code)] Proxy),
+    Process(#[expect(dead_code)] Background),
 }
 
 impl Store {
     pub fn start(kind: Kind) -> Self {
-        let (port, data) = (free_port(), open_temp_dir());
-        let (proxy, directory) = (Proxy::before(port), data.path());
-        let start = |program, args| vec![launch(installed(program), args, directory, port)];
-        let processes = match kind {
-            Kind::S3 => start("python/bin/moto_server", format!("-H 127.0.0.1 -p {port}")),
-            Kind::Azure => start(
-                "node/node_modules/.bin/azurite-blob",
-                format!(
-                    "--blobHost 127.0.0.1 --blobPort {port} --inMemoryPersistence --disableTelemetry --silent"
-                ),
-            ),
-            Kind::Gcs => start(
-                "fake-gcs-server",
-                format!(
-                    "-scheme http -host 127.0.0.1 -port {port} -backend memory -log-level error \
-                     -public-host 127.0.0.1:{port} -external-url {}",
-                    proxy.url()
-                ),
-            ),
-            Kind::Swift => {
-                let cache_port = free_port();
-                let cache = format!("-u nobody -l 127.0.0.1 -p {cache_port} -U 0");
-                write_file(directory.join("server.py"), include_str!("swift_server.py"));
-                let swift = format!(
-                    "server.py {} {port} {cache_port} {SECRET}",
-                    directory.display()
+        static STARTED: AtomicU32 = AtomicU32::new(0);
+        let bucket = format!("bucket{}", STARTED.fetch_add(1, Ordering::Relaxed));
+        let shared = |port| (port, Proxy::before(port), Own::Nothing);
+        let (port, proxy, own) = match kind {
+            Kind::Azure => shared(programs::azurite()),
+            Kind::Swift => shared(programs::swift()),
+            Kind::S3 => {
+                let (port, amazon) = (
+                    programs::seaweedfs(),
+                    Arc::new(Mutex::new(Amazon::new(&bucket))),
                 );
-                vec![
-                    launch(
-                        installed("memcached/usr/bin/memcached"),
-                        cache,
-                        directory,
-                        cache_port,
-                    ),
-                    launch("/usr/bin/python3", swift, directory, port),
-                ]
+                let (strict, rules) = (Proxy::before(port), amazon.clone());
+                strict.rule(move |seen| rules.lock().judge(seen));
+                (
+                    port,
+                    Proxy::before(strict.port),
+                    Own::Amazon(amazon, strict),
+                )
+            }
+            Kind::Gcs => {
+                let port = free_port();
+                let proxy = Proxy::before(port);
+                let process = programs::fake_gcs_server(port, &proxy.url());
+                (port, proxy, Own::Process(process))
+            }
+            Kind::JFrog => {
+                let artifactory = Arc::new(Mutex::new(Artifactory::new(&bucket)));
+                let state = artifactory.clone();
+                let server = Proxy::playing(move |seen| state.lock().answer(seen));
+                (
+                    server.port,
+                    Proxy::before(server.port),
+                    Own::Artifactory(artifactory, server),
+                )
             }
         };
         let store = Self {
             kind,
             proxy,
+            bucket,
             port,
-            _processes: processes,
-            _data: data,
+            own,
         };
         store.create_bucket();
         store
@@ -110,8 +102,24 @@ impl Store {
             Kind::Swift => request.header("x-container-read", ".r:*"),
             Kind::Gcs => http_client()
                 .post(self.direct("/storage/v1/b"))
-                .json(&json!({"name": "bucket"})),
+                .json(&json!({"name": self.bucket})),
+            Kind::JFrog => return,
         });
+    }
+
+    /// The rules that stand before an S3 store.
+    pub fn amazon(&self) -> MutexGuard<'_, Amazon> {
+        match &self.own {
+            Own::Amazon(amazon, _) => amazon.lock(),
+            _ => panic!("{:?} is not S3", self.kind),
+        }
+    }
+
+    pub fn artifactory(&self) -> MutexGuard<'_, Artifactory> {
+        match &self.own {
+            Own::Artifactory(artifactory, _) => artifactory.lock(),
+            _ => panic!("{:?} is not JFrog", self.kind),
+        }
     }
 
     fn direct(&self, path: &str) -> String {
@@ -120,39 +128,49 @@ impl Store {
 
     /// Where anyone can read the bucket, without passing the proxy.
     pub fn url(&self) -> String {
-        self.direct(match self.kind {
-            Kind::S3 | Kind::Gcs => "/bucket",
-            Kind::Azure => "/tester/bucket",
-            Kind::Swift => "/v1/AUTH_test/bucket",
-        })
+        let account = match self.kind {
+            Kind::S3 | Kind::Gcs => "",
+            Kind::Azure => "/tester",
+            Kind::Swift => "/v1/AUTH_test",
+            Kind::JFrog => "/artifactory",
+        };
+        self.direct(&format!("{account}/{}", self.bucket))
     }
 
     /// A sandbox with packages, in which this store is the endpoint `store`.
     pub fn sandbox(&self, keys: Value) -> Sandbox {
         let sandbox = stocked(Sandbox::new());
+        // Whatever is sent to another host by mistake stays on this one.
+        sandbox.set_env("http_proxy", self.proxy.url());
+        sandbox.set_env("https_proxy", self.proxy.url());
+        sandbox.set_env("no_proxy", "127.0.0.1");
         self.configure(&sandbox, keys);
         sandbox
     }
 
     pub fn configure(&self, sandbox: &Sandbox, keys: Value) {
-        let url = self.proxy.url();
+        let (url, bucket) = (self.proxy.url(), &self.bucket);
         let (section, endpoint) = match self.kind {
             Kind::S3 => (
                 "S3PublishEndpoints",
-                json!({"endpoint": url, "region": "us-east-1", "bucket": "bucket", "acl": "public-read",
+                json!({"endpoint": url, "region": "us-east-1", "bucket": bucket, "acl": "public-read",
                        "awsAccessKeyID": "tester", "awsSecretAccessKey": SECRET}),
             ),
             Kind::Azure => (
                 "AzurePublishEndpoints",
-                json!({"endpoint": format!("{url}/tester"), "container": "bucket", "accountName": "tester", "accountKey": SECRET}),
+                json!({"endpoint": format!("{url}/tester"), "container": bucket, "accountName": "tester", "accountKey": SECRET}),
             ),
             Kind::Gcs => (
                 "GcsPublishEndpoints",
-                json!({"endpoint": format!("{url}/storage/v1/"), "bucket": "bucket"}),
+                json!({"endpoint": format!("{url}/storage/v1/"), "bucket": bucket}),
             ),
             Kind::Swift => (
                 "SwiftPublishEndpoints",
-                json!({"authurl": format!("{url}/auth/v1.0"), "container": "bucket", "osname": "test:tester", "password": SECRET}),
+                json!({"authurl": format!("{url}/auth/v1.0"), "container": bucket, "osname": "test:tester", "password": SECRET}),
+            ),
+            Kind::JFrog => (
+                "JFrogPublishEndpoints",
+                json!({"url": format!("{url}/artifactory/"), "repository": bucket, "user": "tester", "password": SECRET}),
             ),
         };
         sandbox.configure(json!({section: {"store": merged(endpoint, keys)}}));
@@ -181,16 +199,15 @@ impl Store {
         let request = match self.kind {
             Kind::Gcs => {
                 let path = format!(
-                    "/upload/storage/v1/b/bucket/o?uploadType=media&name={}",
+                    "/upload/storage/v1/b/{}/o?uploadType=media&name={}",
+                    self.bucket,
                     encode(key)
                 );
                 http_client().post(self.direct(&path))
             }
             _ => self.as_owner(Method::PUT, &self.object_url(key)),
         };
-        let request = request
-            .header("x-ms-blob-type", "BlockBlob")
-            .header("x-amz-acl", "public-read");
+        let request = request.header("x-ms-blob-type", "BlockBlob");
         succeed(
             request
                 .header("content-type", "application/octet-stream")
@@ -204,7 +221,7 @@ impl Store {
 
     fn object_url(&self, key: &str) -> String {
         match self.kind {
-            Kind::Gcs => self.direct(&format!("/storage/v1/b/bucket/o/{}", encode(key))),
+            Kind::Gcs => self.direct(&format!("/storage/v1/b/{}/o/{}", self.bucket, encode(key))),
             _ => format!("{}/{}", self.url(), encode(key).replace("%2F", "/")),
         }
     }
@@ -212,12 +229,11 @@ impl Store {
     fn as_owner(&self, method: Method, url: &str) -> RequestBuilder {
         let request = |url: &str| http_client().request(method.clone(), url).body("");
         match self.kind {
-            // moto looks at whether a request is signed, and not at how.
-            Kind::S3 => request(url).header(
-                "authorization",
-                "AWS4-HMAC-SHA256 Credential=tester/20260101/us-east-1/s3/aws4_request, Signature=0",
-            ),
-            Kind::Azure if url == self.url() => request(&format!("{url}?restype=container&{}", azure_signature())),
+            Kind::S3 => request(url).headers(amazon::owners_headers(method.clone(), url)),
+            Kind::JFrog => request(url).basic_auth("tester", Some(SECRET)),
+            Kind::Azure if url == self.url() => {
+                request(&format!("{url}?restype=container&{}", azure_signature()))
+            }
             Kind::Azure => request(&format!("{url}?{}", azure_signature())),
             Kind::Gcs => request(url),
             Kind::Swift => request(url).header("x-auth-token", self.swift_token()),
@@ -240,6 +256,7 @@ impl Store {
         self.proxy.rule(move |seen: &mut Seen| {
             if seen.is_listing() {
                 seen.target += &match kind {
+                    Kind::JFrog => String::new(),
                     Kind::S3 => "&max-keys=3".to_owned(),
                     Kind::Gcs => "&maxResults=3".to_owned(),
                     Kind::Swift => "&limit=3".to_owned(),
@@ -249,6 +266,9 @@ impl Store {
                         format!("&maxresults=3&{}", azure_signature())
                     }
                 };
+                if kind == Kind::S3 {
+                    amazon::sign_as_owner(seen);
+                }
             }
             Verdict::Pass
         });
@@ -268,19 +288,8 @@ fn encode(text: &str) -> String {
 
 /// A shared access signature for the whole test account, as a query.
 fn azure_signature() -> String {
-    let mut key = BASE64_STANDARD.decode(SECRET).unwrap();
-    key.resize(64, 0);
-    let keyed = |pad: u8, text: &[u8]| {
-        let padded: Vec<u8> = key.iter().map(|byte| byte ^ pad).collect();
-        Sha256::digest([&padded, text].concat())
-    };
-    let hmac = keyed(
-        0x5c,
-        &keyed(
-            0x36,
-            b"tester\nrwdlc\nb\nsco\n\n2999-01-01\n\n\n2019-12-12\n",
-        ),
-    );
-    let signature = encode(&BASE64_STANDARD.encode(hmac));
+    let key = BASE64_STANDARD.decode(SECRET).unwrap();
+    let fields = b"tester\nrwdlc\nb\nsco\n\n2999-01-01\n\n\n2019-12-12\n";
+    let signature = encode(&base64_hmac_sha256(&key, fields));
     format!("sv=2019-12-12&ss=b&srt=sco&sp=rwdlc&se=2999-01-01&sig={signature}")
 }

@@ -1,9 +1,6 @@
-//! Settings that are refused, and those of Azure and GCS.
+//! Settings that are refused, and those of Azure.
 
-use base64::Engine;
-use base64::prelude::BASE64_STANDARD;
-
-use super::proxy::{Proxy, Verdict, answer};
+use super::proxy::{Proxy, answer};
 use super::servers::{Kind, SECRET, Store};
 use super::*;
 
@@ -24,7 +21,16 @@ fn what_cannot_work_is_refused_by_name_before_any_change() {
         "Swift",
         json!({"authurl": format!("{url}/v3"), "container": "c", "osname": "u", "password": SECRET}),
     );
+    let jfrog = ("jfrog", "JFrog", json!({"url": url, "repository": "r"}));
     let cases = [
+        (&jfrog, "url", json!("")),
+        (&jfrog, "repository", json!("a/b")),
+        (&jfrog, "user", json!("u")),
+        (&jfrog, "password", json!(SECRET)),
+        (&jfrog, "apiKey", json!(format!("{SECRET}\nx"))),
+        (&jfrog, "prefix", json!("a/../../other")),
+        (&s3, "prefix", json!("../other")),
+        (&s3, "region", json!("eu west")),
         (&s3, "forceSigV2", json!(true)),
         (&s3, "forceVirtualHostedStyle", json!(true)),
         (&s3, "bucket", json!("")),
@@ -67,7 +73,7 @@ fn what_cannot_work_is_refused_by_name_before_any_change() {
     for (target, cause) in [
         ("s3:two:", "no endpoint \"two\" in S3PublishEndpoints"),
         ("s3:two:", "it has: one"),
-        ("jfrog:one:", "JFrogPublishEndpoints is not supported"),
+        ("s3:two:", "published S3 storage two not configured"),
         ("tape:one:", "\"tape:one\" is not an endpoint"),
     ] {
         assert_contains(
@@ -85,59 +91,14 @@ fn azure_checks_the_key_which_may_come_from_the_environment() {
     let sandbox = store.sandbox(json!({"accountKey": "WrongKey"}));
     let error = sandbox.fails("publish repo main azure:store:").stderr;
     assert_contains(&error, "PermissionDenied");
+    assert_contains(
+        &error,
+        "AuthorizationFailure: Server failed to authenticate",
+    );
     assert_lacks(&error, "WrongKey");
     store.configure(&sandbox, json!({"accountName": "", "accountKey": ""}));
     sandbox.set_env("AZURE_STORAGE_ACCOUNT", "tester");
     sandbox.set_env("AZURE_STORAGE_KEY", SECRET);
     sandbox.ok("export azure:store:");
     assert!(store.has(IN_RELEASE));
-}
-
-#[test]
-fn gcs_settings_and_credentials_reach_the_requests() {
-    let store = Store::start(Kind::Gcs);
-    let sandbox = store.sandbox(json!({}));
-    // The one kind of credentials that names its own token service.
-    let credentials = json!({
-        "type": "external_account", "audience": "tests", "token_url": store.proxy.url() + "/token",
-        "subject_token_type": "urn:ietf:params:oauth:token-type:jwt",
-        "credential_source": {"file": sandbox.write("subject", SECRET), "format": {"type": "text"}},
-    });
-    store.proxy.rule(|seen| match &*seen.target {
-        "/token" => answer(
-            200,
-            json!({"access_token": "granted", "token_type": "Bearer", "expires_in": 3600})
-                .to_string(),
-        ),
-        _ => Verdict::Pass,
-    });
-    let key = "k".repeat(32);
-    let common = json!({"acl": "public-read", "storageClass": "NEARLINE", "project": "payer", "disableMultiDel": true});
-    for keys in [
-        json!({"serviceAccountJSON": credentials.to_string(), "encryptionKey": key}),
-        json!({"credentialsFile": sandbox.write("google.json", format!("\u{feff}{credentials}")),
-               "encryptionKey": BASE64_STANDARD.encode(&key)}),
-    ] {
-        store.configure(&sandbox, merged(common.clone(), keys));
-        sandbox.ok("publish repo main gcs:store:");
-        sandbox.ok("publish drop stable gcs:store:");
-        let requests = store.proxy.take();
-        let upload = requests.iter().find(|seen| seen.is_upload()).unwrap();
-        assert_eq!(upload.header("authorization"), Some("Bearer granted"));
-        assert_eq!(upload.header("x-goog-user-project"), Some("payer"));
-        assert_eq!(
-            upload.header("x-goog-encryption-key"),
-            Some(&*BASE64_STANDARD.encode(&key))
-        );
-        assert_contains(&upload.target, "predefinedAcl=publicRead");
-        assert_contains(
-            String::from_utf8_lossy(&upload.body),
-            "\"storageClass\":\"NEARLINE\"",
-        );
-        let login = requests
-            .iter()
-            .find(|seen| seen.target == "/token")
-            .unwrap();
-        assert_eq!(login.header("x-goog-encryption-key"), None);
-    }
 }

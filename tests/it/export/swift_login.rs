@@ -99,6 +99,17 @@ fn keystone_v2_and_v3_get_the_configured_identity() {
         login_with("v3", json!({"osname": "", "password": ""})),
         v3(json!({"name": "Default"}), json!({"id": "4"}))
     );
+    sandbox.set_env("OS_IDENTITY_API_VERSION", "3");
+    assert_eq!(
+        login_with("", json!({"authurl": store.proxy.url()})),
+        v3(json!({"name": "Default"}), json!({"id": "4"}))
+    );
+
+    sandbox.set_env("OS_REGION_NAME", "west");
+    assert_contains(
+        sandbox.fails("publish repo main swift:store:").stderr,
+        "no address of an object store in the region \"west\"",
+    );
 }
 
 #[test]
@@ -127,4 +138,10 @@ fn v1_refuses_a_wrong_password_and_a_token_that_expires_is_renewed() {
     });
     sandbox.ok("export swift:store:");
     client(&sandbox, store.url()).install("app");
+
+    store.configure(&sandbox, json!({"container": "missing"}));
+    assert_contains(
+        sandbox.fails("export swift:store:").stderr,
+        "the container does not exist",
+    );
 }

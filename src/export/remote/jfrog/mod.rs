@@ -13,7 +13,7 @@ use hyper::http::{HeaderValue, Method, Request, Response};
 
 use self::repository::Repository;
 use super::bucket::Bucket;
-use super::refusal::{Refusal, Remedy};
+use super::refusal::Refusal;
 use super::settings::{Settings, address, bucket_name, or_variable, without_slash};
 use super::transport::{Protocol, Transport, set_header};
 use crate::cloud::{Client, CloudResult};
@@ -154,7 +154,7 @@ impl Protocol for Artifactory {
                 "{:?} must be a local repository, and {CHECK_THE_URL}",
                 self.repository
             )),
-            409 if refusal.message.contains("Checksum") => refusal.with(Remedy::Wait),
+            409 => refusal.repeated_if_damaged("Checksum"),
             _ => refusal,
         })
     }
