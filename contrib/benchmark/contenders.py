@@ -2,54 +2,58 @@
 
 import json
 import os
+import shutil
 from collections.abc import Callable
 from pathlib import Path
 
 import corpus
+import real
 from measure import Cost, run
 
-REPUBLISH = "add one package and republish, no Contents"
-REPUBLISH_CONTENTS = "the same with Contents"
-FIRST_PUBLISH = "first publish, with Contents"
+ADD_ALL = "`repo add` of all"
+PUBLISH_REPO = "first publish of that repo, with Contents"
+ADD_KERNEL = "add the kernel and publish"
+PUBLISH_MIRROR = "first publish of a full mirror of them"
+
+ON_DEMAND = "first mirror update, on demand"
 FIRST_UPDATE = "first mirror update"
-ON_DEMAND = "the same on demand"
+FIRST_PUBLISH = "first publish, with Contents"
 UNCHANGED = "mirror update, upstream unchanged"
 SEARCH = "search by regular expression"
 VERIFY = "snapshot verify"
-WORKS = [
-    REPUBLISH,
-    REPUBLISH_CONTENTS,
-    FIRST_PUBLISH,
-    FIRST_UPDATE,
-    ON_DEMAND,
-    UNCHANGED,
-    SEARCH,
-    VERIFY,
-]
+REPUBLISH_CONTENTS = "add one package and republish, with Contents"
+REPUBLISH_SPLIT = "the same with Contents split"
+REPUBLISH = "the same without Contents"
 
 #: The works of a phase are done in order, round after round. Each builds on those before it.
-PHASES = [
+REAL_PHASES = [[ADD_ALL, PUBLISH_REPO, ADD_KERNEL, PUBLISH_MIRROR]]
+DEBIAN_PHASES = [
     [ON_DEMAND, FIRST_UPDATE, FIRST_PUBLISH],
     [UNCHANGED, SEARCH, VERIFY, REPUBLISH_CONTENTS],
+    [REPUBLISH_SPLIT],
     [REPUBLISH],
 ]
+
+#: Work that aptly lacks is compared with this work of aptly's.
+COUNTERPARTS = {ON_DEMAND: FIRST_UPDATE, REPUBLISH_SPLIT: REPUBLISH_CONTENTS}
 
 Works = dict[str, Callable[[], Cost]]
 
 #: They fall in different buckets and chunks, the largest among them.
-NEW_NAMES = ["python3-new", "a-new", "golang-new", "libnew", "new", "r-cran-new", "z-new"]
+NEW_NAMES = ["libnew", "a-new", "python3-new", "z-new", "golang-new", "new", "r-cran-new"]
 
 
 class Contender:
-    """A tool with a home of its own, which holds its root and its signing key."""
+    """A tool with a home of its own, which holds its roots and its signing key."""
 
-    def __init__(self, home: Path, program: Path, upstream: str) -> None:
-        self.home, self.program, self.upstream = home, program, upstream
-        self.added = 0
+    def __init__(self, home: Path, program: Path, archive: Path, upstream: str) -> None:
+        self.home, self.program, self.archive, self.upstream = home, program, archive, upstream
+        self.added = self.roots = 0
         (home / "gnupg").mkdir(parents=True, mode=0o700)
 
-    def run(self, *arguments: str | Path) -> Cost:
-        return run([self.program, *arguments], self.home)
+    @property
+    def root(self) -> Path:
+        return self.home / f"root{self.roots}"
 
     def make_gpg_key(self) -> None:
         generate = ["--passphrase=", "--quick-generate-key", "benchmark@example.org", "ed25519"]
@@ -59,115 +63,173 @@ class Contender:
         run(["gpgconf", "--kill", "gpg-agent"], self.home)
 
     def new_package(self) -> Path:
-        self.added += 1
         name = f"{NEW_NAMES[self.added % len(NEW_NAMES)]}{self.added}"
+        self.added += 1
         return corpus.new_package(self.home / "new", name)
 
-    def works(self, turn: int) -> Works:
-        """What the tool does in this round of a phase."""
-        raise NotImplementedError
-
-    def skip_contents(self) -> None:
+    def works(self) -> Works:
         raise NotImplementedError
 
 
 class Aptly(Contender):
-    """aptly, or debshelf, which takes the same commands."""
-
-    def __init__(self, home: Path, program: Path, upstream: str, is_debshelf: bool) -> None:
-        super().__init__(home, program, upstream)
-        self.is_debshelf = is_debshelf
-        self.config = f"-config={home}/config.json"
-        self.roots = 0
-        if not is_debshelf:
-            self.make_gpg_key()
+    """aptly, and what debshelf shares with it."""
 
     @property
-    def root(self) -> Path:
-        return self.home / f"root{self.roots}"
+    def config(self) -> str:
+        return f"-config={self.home}/config.json"
+
+    def run(self, *arguments: str | Path) -> Cost:
+        return run([self.program, self.config, *arguments], self.home)
 
     def new_root(self) -> None:
         # Earlier roots stay: ext4 is slow to make files where others were just removed.
         self.roots += 1
         (self.home / "config.json").write_text(json.dumps({"rootDir": str(self.root)}))
+        self.make_key()
 
-    def run(self, *arguments: str | Path) -> Cost:
-        return super().run(self.config, *arguments)
+    def make_key(self) -> None:
+        if self.roots == 1:
+            self.make_gpg_key()
+
+    def add_all(self) -> Cost:
+        self.new_root()
+        self.run("repo", "create", "-distribution=corpus", "all")
+        return self.run("repo", "add", "all", self.archive / "pool")
+
+    def publish(self) -> Cost:
+        corpus.warm(self.root)
+        os.sync()
+        return self.run("publish", "repo", "-skip-bz2", "all")
+
+    def add_kernel(self) -> Cost:
+        self.new_root()
+        self.run("repo", "create", "-distribution=corpus", "all")
+        self.run("repo", "add", "all", self.new_package())
+        self.publish()
+        return self.republish(real.kernel(self.archive))
 
     def first_update(self, *flags: str) -> Cost:
         self.new_root()
         self.run("mirror", "create", "-ignore-signatures", *flags, "up", self.upstream, "corpus")
+        corpus.warm(self.archive)
         os.sync()
         return self.update()
 
     def update(self) -> Cost:
         return self.run("mirror", "update", "-ignore-signatures", "up")
 
-    def republish(self) -> Cost:
-        added = self.run("repo", "add", "all", self.new_package())
-        return added.then(self.run("publish", "update", "corpus"))
-
     def first_publish(self) -> Cost:
-        if self.is_debshelf:
-            self.run("key", "generate")
         self.run("snapshot", "create", "all", "from", "mirror", "up")
         self.run("repo", "create", "-distribution=corpus", "all", "from", "snapshot", "all")
-        corpus.warm(self.root)
-        os.sync()
-        return self.run("publish", "repo", "-skip-bz2", "all")
+        return self.publish()
 
-    def skip_contents(self) -> None:
-        self.run("publish", "update", "-skip-contents", "corpus")
+    def publish_mirror(self) -> Cost:
+        self.first_update()
+        return self.first_publish()
 
-    def works(self, turn: int) -> Works:
-        works: Works = {
+    def republish(self, package: Path | None = None, *flags: str) -> Cost:
+        added = self.run("repo", "add", "all", package or self.new_package())
+        return added.then(self.run("publish", "update", *flags, "corpus"))
+
+    def works(self) -> Works:
+        return {
+            ADD_ALL: self.add_all,
+            PUBLISH_REPO: self.publish,
+            ADD_KERNEL: self.add_kernel,
+            PUBLISH_MIRROR: self.publish_mirror,
             FIRST_UPDATE: self.first_update,
             FIRST_PUBLISH: self.first_publish,
             UNCHANGED: self.update,
             SEARCH: lambda: self.run("snapshot", "search", "all", "Name (~ ^lib.*-dev$)"),
             VERIFY: lambda: self.run("snapshot", "verify", "all"),
             REPUBLISH_CONTENTS: self.republish,
-            REPUBLISH: self.republish,
+            REPUBLISH: lambda: self.republish(None, "-skip-contents"),
         }
-        if self.is_debshelf:
-            works[ON_DEMAND] = lambda: self.first_update("-on-demand")
-        return works
+
+
+class Debshelf(Aptly):
+    """Under either of its names."""
+
+    def make_key(self) -> None:
+        self.run("key", "generate")
+
+    def republish_with(self, flag: str) -> Cost:
+        # A change of options builds the indexes anew, which is not what is timed.
+        self.run("publish", "update", flag, "corpus")
+        os.sync()
+        return self.republish()
+
+    def store_megabytes(self) -> float:
+        return (self.root / "store/data.mdb").stat().st_size / 1e6
+
+    def works(self) -> Works:
+        return super().works() | {
+            ON_DEMAND: lambda: self.first_update("-on-demand"),
+            REPUBLISH_SPLIT: lambda: self.republish_with("-split-contents"),
+            REPUBLISH: lambda: self.republish_with("-skip-contents"),
+        }
 
 
 class Reprepro(Contender):
-    def __init__(self, home: Path, program: Path, upstream: str) -> None:
-        super().__init__(home, program, upstream)
-        self.make_gpg_key()
-        self.configure(contents=True)
-
     def run(self, *arguments: str | Path) -> Cost:
-        return super().run("--basedir", self.home, "--silent", *arguments)
+        return run([self.program, "--basedir", self.root, "--silent", *arguments], self.home)
 
-    def configure(self, contents: bool) -> None:
-        (self.home / "conf").mkdir(exist_ok=True)
-        (self.home / "conf/distributions").write_text(
+    def new_root(self) -> None:
+        self.roots += 1
+        if self.roots == 1:
+            self.make_gpg_key()
+        self.configure("Contents: percomponent nocompatsymlink .gz\n")
+
+    def configure(self, contents: str) -> None:
+        shutil.rmtree(self.root / "conf", ignore_errors=True)
+        (self.root / "conf").mkdir(parents=True)
+        (self.root / "conf/distributions").write_text(
             "Codename: corpus\nArchitectures: amd64\nComponents: main\nUpdate: up\nSignWith: yes\n"
-            + ("Contents: percomponent nocompatsymlink .gz\n" if contents else "")
+            + contents
         )
-        (self.home / "conf/updates").write_text(
+        (self.root / "conf/updates").write_text(
             f"Name: up\nMethod: {self.upstream}\nVerifyRelease: blindtrust\nGetInRelease: no\n"
         )
+
+    def add_all(self) -> Cost:
+        self.new_root()
+        packages = (self.archive / "pool").glob("*.deb")
+        return self.run("--export=silent-never", "includedeb", "corpus", *packages)
+
+    def add_kernel(self) -> Cost:
+        self.new_root()
+        self.republish()
+        return self.run("includedeb", "corpus", real.kernel(self.archive))
+
+    def first_update(self) -> Cost:
+        self.new_root()
+        corpus.warm(self.archive)
+        return self.run("--export=silent-never", "update")
+
+    def publish(self) -> Cost:
+        corpus.warm(self.root / "pool")
+        os.sync()
+        return self.run("export")
+
+    def publish_mirror(self) -> Cost:
+        self.first_update()
+        return self.publish()
 
     def republish(self) -> Cost:
         return self.run("includedeb", "corpus", self.new_package())
 
-    def first_publish(self) -> Cost:
-        corpus.warm(self.home / "pool")
-        os.sync()
-        return self.run("export")
+    def republish_without_contents(self) -> Cost:
+        self.configure("")
+        return self.republish()
 
-    def skip_contents(self) -> None:
-        self.configure(contents=False)
-
-    def works(self, turn: int) -> Works:
-        works: Works = {REPUBLISH_CONTENTS: self.republish, REPUBLISH: self.republish}
-        # Its first update takes minutes.
-        if turn == 0:
-            works[FIRST_UPDATE] = lambda: self.run("--export=silent-never", "update")
-            works[FIRST_PUBLISH] = self.first_publish
-        return works
+    def works(self) -> Works:
+        return {
+            ADD_ALL: self.add_all,
+            PUBLISH_REPO: self.publish,
+            ADD_KERNEL: self.add_kernel,
+            PUBLISH_MIRROR: self.publish_mirror,
+            FIRST_UPDATE: self.first_update,
+            FIRST_PUBLISH: self.publish,
+            REPUBLISH_CONTENTS: self.republish,
+            REPUBLISH: self.republish_without_contents,
+        }

@@ -1,8 +1,10 @@
-"""What only debshelf is measured on: the mount, and a root with many snapshots."""
+"""What only debshelf is measured on: the store's size, many snapshots, and serving."""
 
+import contextlib
+import gzip
+import hashlib
 import os
 import re
-import shutil
 import statistics
 import subprocess
 import time
@@ -11,20 +13,21 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import corpus
-from contenders import Aptly
-from measure import median, nginx, running
+from contenders import Debshelf
+from measure import free_port, median, nginx, running, wait_for_port
 
 #: A label, the size of the payload, and how many such files the cold rate reads.
-FILE_SIZES = [("300 KB", 300_000, 200), ("30 MB", 30_000_000, 8)]
+FILE_SIZES = [("20 KB", 20_000, 200), ("300 KB", 300_000, 200), ("30 MB", 30_000_000, 8)]
 SNAPSHOTS = 1000
-REPUBLISHES = 21
+REPUBLISHES = 200
+FEW_REPUBLISHES = 21
 #: The machine's speed drifts, so the two servers take many short turns.
-WARM_TURNS = 15
+WARM_TURNS = 8
 
 
 def warm_rate(url: str) -> float:
     """Requests a second."""
-    command = ["wrk", "--threads=1", "--connections=4", "--duration=2s", url]
+    command = ["wrk", "--threads=1", "--connections=8", "--duration=1s", url]
     report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     match = re.search(r"Requests/sec:\s+([\d.]+)", report)
     if match is None or "Non-2xx" in report:
@@ -46,7 +49,7 @@ def cold_rate(url: str, paths: list[str], backing: list[Path]) -> float:
     return size / (time.perf_counter() - started) / 1e6
 
 
-def serving(shelf: Aptly) -> Iterator[str]:
+def serving(shelf: Debshelf) -> Iterator[str]:
     paths: dict[str, list[str]] = {}
     plain, mount = shelf.home / "plain", shelf.home / "mount"
     for label, size, count in FILE_SIZES:
@@ -66,56 +69,73 @@ def serving(shelf: Aptly) -> Iterator[str]:
                 raise SystemExit("the mount failed")
             time.sleep(0.001)
         yield f"| mount ready | {time.perf_counter() - started:.3f} s |"
-        with nginx(plain, shelf.home) as of_files, nginx(mount, shelf.home) as of_mount:
+        with (
+            nginx(plain, shelf.home) as of_files,
+            nginx(mount, shelf.home) as of_mount,
+            own_server(shelf) as of_server,
+        ):
             for label, served in paths.items():
                 files = cold_rate(of_files, served, [plain / path for path in served])
                 mounted = cold_rate(of_mount, served, pool_files)
-                yield (
-                    f"| nginx, cold mount, {label} files | {mounted / files:.2f} of plain files "
-                    f"({mounted:.0f} against {files:.0f} MB/s) |"
-                )
-                urls = [f"{url}/{served[0]}" for url in (of_files, of_mount)]
+                yield compared(f"nginx, cold mount, {label} files", mounted, files, "MB/s")
+                urls = [f"{url}/{served[0]}" for url in (of_files, of_mount, of_server)]
                 turns = [[warm_rate(url) for url in urls] for _ in range(WARM_TURNS)]
-                files, mounted = (statistics.mean(rates) for rates in zip(*turns))
-                yield (
-                    f"| nginx, warm mount, {label} files | {mounted / files:.2f} of plain files "
-                    f"({mounted:.0f} against {files:.0f} requests/s) |"
-                )
+                files, mounted, own = (statistics.mean(rates) for rates in zip(*turns))
+                yield compared(f"nginx, warm mount, {label} files", mounted, files, "requests/s")
+                yield compared(f"`serve`, {label} files", own, files, "requests/s")
 
 
-def twin_of(shelf: Aptly) -> Aptly:
-    """A root with the same records and keys, on the same pool."""
-    twin = Aptly(shelf.home / "twin", shelf.program, shelf.upstream, is_debshelf=True)
-    twin.new_root()
-    twin.added = shelf.added
-    for name in ["store", "keys"]:
-        shutil.copytree(shelf.root / name, twin.root / name)
-    (twin.root / "pool").symlink_to(shelf.root / "pool")
-    return twin
+def compared(work: str, rate: float, of_files: float, unit: str) -> str:
+    return (
+        f"| {work} | {rate / of_files:.2f} of nginx on plain files "
+        f"({rate:.0f} against {of_files:.0f} {unit}) |"
+    )
 
 
-def add_one_by_one(shelf: Aptly, with_snapshots: bool) -> None:
-    lines = []
-    for number in range(SNAPSHOTS):
-        lines.append(f"repo add all {shelf.new_package()}\n")
-        if with_snapshots:
-            lines.append(f"snapshot create s{number} from repo all\n")
-    script = shelf.home / "additions"
-    script.write_text("".join(lines))
+@contextlib.contextmanager
+def own_server(shelf: Debshelf) -> Iterator[str]:
+    port = free_port()
+    command: list[str | Path] = [shelf.program, shelf.config, "serve", f"-listen=127.0.0.1:{port}"]
+    with running(command, shelf.home) as process:
+        wait_for_port(process, port)
+        yield f"http://127.0.0.1:{port}"
+
+
+def hashing(shelf: Debshelf) -> Iterator[str]:
+    """The floor of a republish: SHA-256 over the plain indexes, which are in memory."""
+    dists = shelf.archive / "dists" / corpus.DISTRIBUTION
+    for index in [corpus.INDEX, corpus.CONTENTS]:
+        text = gzip.decompress((dists / f"{index}.gz").read_bytes())
+        started = time.perf_counter()
+        hashlib.sha256(text)
+        seconds = time.perf_counter() - started
+        yield f"| hashing {index} once, {len(text) / 1e6:.0f} MB | {seconds:.3f} s |"
+
+
+def store(shelf: Debshelf) -> Iterator[str]:
+    yield f"| the store, for a mirror and one publication | {shelf.store_megabytes():.0f} MB |"
+    yield from hashing(shelf)
+    costs = [shelf.republish() for _ in range(REPUBLISHES)]
+    yield f"| add and republish, with Contents | {median(costs)} |"
+    yield f"| the store after {REPUBLISHES} of those | {shelf.store_megabytes():.0f} MB |"
+    shelf.run("db", "compact")
+    yield f"| after `db compact` | {shelf.store_megabytes():.0f} MB |"
+
+    shelf.run("publish", "update", "-skip-contents", "corpus")
+    without = median([shelf.republish() for _ in range(FEW_REPUBLISHES)])
+    script = shelf.home / "snapshots"
+    script.write_text(
+        "".join(
+            f"repo add all {shelf.new_package()}\nsnapshot create s{number} from repo all\n"
+            for number in range(SNAPSHOTS)
+        )
+    )
     shelf.run("task", "run", f"-filename={script}")
     shelf.run("publish", "update", "corpus")
-
-
-def many_snapshots(shelf: Aptly) -> Iterator[str]:
-    twin = twin_of(shelf)
-    add_one_by_one(shelf, with_snapshots=True)
-    add_one_by_one(twin, with_snapshots=False)
     os.sync()
-    turns = [(shelf.republish(), twin.republish()) for _ in range(REPUBLISHES)]
-    with_them, without = (median(costs).seconds for costs in zip(*turns))
+    with_them = median([shelf.republish() for _ in range(FEW_REPUBLISHES)])
     yield (
-        f"| add and republish with {SNAPSHOTS:,} snapshots | {with_them:.3f} s "
-        f"({without:.3f} s without) |"
+        f"| add and republish, no Contents, with {SNAPSHOTS:,} snapshots | "
+        f"{with_them.seconds:.3f} s ({without.seconds:.3f} s without) |"
     )
-    cleanup = shelf.run("db", "cleanup")
-    yield f"| `db cleanup` with them | {cleanup.seconds:.2f} s, {cleanup.megabytes:.0f} MB |"
+    yield f"| `db cleanup` with them | {shelf.run('db', 'cleanup')} |"

@@ -23,6 +23,10 @@ class Cost:
     #: The peak of anonymous resident memory: the heap and the stacks, without mapped files.
     megabytes: float
 
+    def __str__(self) -> str:
+        heap = f", {self.megabytes:.0f} MB" if self.megabytes >= 1 else ""
+        return f"{self.seconds:.3g} s{heap}"
+
     def then(self, other: "Cost") -> "Cost":
         return Cost(self.seconds + other.seconds, max(self.megabytes, other.megabytes))
 
@@ -85,11 +89,23 @@ def running(command: Command, home: Path) -> Iterator["subprocess.Popen[bytes]"]
         process.wait()
 
 
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def wait_for_port(server: "subprocess.Popen[bytes]", port: int) -> None:
+    while server.poll() is None:
+        with socket.socket() as client:
+            if client.connect_ex(("127.0.0.1", port)) == 0:
+                return
+        time.sleep(0.01)
+
+
 @contextlib.contextmanager
 def nginx(root: Path, work: Path) -> Iterator[str]:
     """Serves a directory on loopback, and gives its URL."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     config = work / f"nginx-{port}.conf"
     temporary = "".join(
         f"{kind}_temp_path {work}/nginx-temp;"
@@ -101,9 +117,5 @@ def nginx(root: Path, work: Path) -> Iterator[str]:
         f"server {{ listen 127.0.0.1:{port}; root {root}; }} }}"
     )
     with running(["/usr/sbin/nginx", "-e", "stderr", "-c", config], work) as process:
-        while process.poll() is None:
-            with socket.socket() as client:
-                if client.connect_ex(("127.0.0.1", port)) == 0:
-                    break
-            time.sleep(0.01)
+        wait_for_port(process, port)
         yield f"http://127.0.0.1:{port}"
