@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::record::{Record, RecordedFile, State};
-use super::scope::{RELEASE_FILES, Scope, Treatment};
+use super::scope::{Purpose, RELEASE_FILES, Scope, Treatment};
 use super::target::{Found, Item, Target, is_release};
 use super::{ExportError, Options};
 use crate::error::{Error, ErrorKind, Result};
@@ -129,7 +129,8 @@ impl<'i> Plan<'i> {
         plan.settle(open_questions.into_iter().zip(answers), options.overwrite)?;
         plan.spare(items, record, scope, target)?;
         for directory in scope.dropped() {
-            plan.clear(directory, items, scope, target, reporter);
+            let found = leftovers(directory, options.purpose, target, reporter);
+            plan.clear(directory, found, items, scope);
         }
 
         plan.writes
@@ -176,19 +177,8 @@ impl<'i> Plan<'i> {
         Ok(())
     }
 
-    /// Adds the removal of all in a dropped distribution's directory, whoever wrote or changed it.
-    fn clear(
-        &mut self,
-        directory: &str,
-        items: &[Item],
-        scope: &Scope,
-        target: &dyn Target,
-        reporter: &dyn Reporter,
-    ) {
-        let found = target.list_under(directory).unwrap_or_else(|error| {
-            reporter.warning(&format!("{error}; files of others may stay in {directory}"));
-            Vec::from(RELEASE_FILES.map(|name| format!("{directory}{name}")))
-        });
+    /// Adds the removal of what was found in a dropped distribution's directory, whoever wrote it.
+    fn clear(&mut self, directory: &str, found: Vec<String>, items: &[Item], scope: &Scope) {
         let goes = |path: &String| {
             scope
                 .around(path)
@@ -229,6 +219,25 @@ impl<'i> Plan<'i> {
             }
         }
     }
+}
+
+/// What may be left of a dropped distribution. Its signatures always count: apt would prefer one
+/// that was made by hand to the Release of the next publication there.
+fn leftovers(
+    directory: &str,
+    purpose: Purpose,
+    target: &dyn Target,
+    reporter: &dyn Reporter,
+) -> Vec<String> {
+    let releases = RELEASE_FILES.map(|name| format!("{directory}{name}"));
+    let mut found = target.list_under(directory).unwrap_or_else(|error| {
+        reporter.warning(&format!("{error}; files of others may stay in {directory}"));
+        releases.to_vec()
+    });
+    if matches!(purpose, Purpose::Copy) {
+        found.retain(|path| releases.contains(path));
+    }
+    found
 }
 
 fn item_at<'i>(items: &'i [Item], path: &str) -> Option<&'i Item> {

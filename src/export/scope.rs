@@ -14,8 +14,10 @@ pub const RELEASE_FILES: [&str; 3] = ["InRelease", "Release", "Release.gpg"];
 /// What a run is for.
 #[derive(Debug, Clone, Copy)]
 pub enum Purpose<'p> {
-    /// Making every file as it is published.
+    /// Making every file as it is published, at a place that publishing writes to.
     Mend,
+    /// The same at any other place. Its owner's files stay there, even in a dropped distribution.
+    Copy,
     /// Writing this publication, and catching up.
     Publish(&'p Location),
     /// Finishing what earlier runs did not.
@@ -55,7 +57,7 @@ impl Scope {
             let is_there =
                 || state.has_exported(publication) || has_release_of(record, publication);
             let treatment = match purpose {
-                Purpose::Mend => continue,
+                Purpose::Mend | Purpose::Copy => continue,
                 Purpose::Publish(own) if *own == publication.location => Treatment::Republish,
                 _ if !dropped.contains(&directory) && is_there() => Treatment::Spare,
                 _ => continue,

@@ -4,7 +4,7 @@ use crate::cli::Context;
 use crate::cli::output::Wording;
 use crate::config::Flavor;
 use crate::error::Result;
-use crate::ops::client_setup::AptSource;
+use crate::ops::client_setup::{AptSource, Trust};
 use crate::ops::publish::{self, Description, NewPublication};
 use crate::store::{SourceKind, Storage};
 
@@ -85,13 +85,11 @@ fn advice(context: &Context, published: &Description) -> Vec<String> {
         });
     }
     lines.push("The entry for apt's sources:".to_owned());
-    let entries = AptSource::from(published.publication.clone()).entries(
-        match config.flavor {
-            Flavor::Debshelf => "http://SERVER",
-            Flavor::Aptly => "http://your-server",
-        },
-        "",
-    );
+    let url = match config.flavor {
+        Flavor::Debshelf => "http://SERVER",
+        Flavor::Aptly => "http://your-server",
+    };
+    let entries = AptSource::from(published.publication.clone()).lines(url, &Trust::Unstated);
     lines.extend(entries.iter().map(|entry| format!("  {entry}")));
     lines
 }

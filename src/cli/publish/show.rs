@@ -31,20 +31,12 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     if shown.split_contents {
         context.line("Contents: split")?;
     }
-    print_sources(context, described.publication.source_kind, &shown.sources)?;
-    if let Some(signers) = &shown.signers {
-        let signers = signers.iter().map(ToString::to_string);
-        print_section(context, "Signed by:", signers.collect())?;
-    }
-    let overrides = &described.publication.current.options.overrides;
-    print_section(context, "Overrides:", override_lines(overrides))
-}
-
-fn print_section(context: &Context, heading: &str, lines: Vec<String>) -> Result<()> {
-    if !lines.is_empty() {
-        context.line(heading)?;
-    }
-    context.lines(lines.iter().map(|line| format!("  {line}")))
+    let signers = shown.signers.iter().flatten();
+    context.lines(signers.map(|signer| format!("Signed by: {signer}")))?;
+    let overrides = override_lines(&described.publication.current.options.overrides);
+    context.lines(overrides.iter().map(|line| format!("Override: {line}")))?;
+    // Last, since scripts take all that follows the heading for sources.
+    print_sources(context, described.publication.source_kind, &shown.sources)
 }
 
 /// Names the keys that have just signed.

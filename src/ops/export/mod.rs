@@ -66,7 +66,10 @@ pub fn export(shelf: &Shelf, request: &Request) -> Result<Exported> {
         }
     };
     let outcome = job.run(Options {
-        purpose: Purpose::Mend,
+        purpose: match job.storage {
+            Storage::Root => Purpose::Copy,
+            Storage::Endpoint(_) => Purpose::Mend,
+        },
         scrutiny: if request.verify {
             Scrutiny::Contents
         } else {

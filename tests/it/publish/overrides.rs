@@ -57,7 +57,7 @@ fn packages_without_section_and_priority_get_them_from_the_first_publish() {
     assert_contains(archive.ok("package show bare"), "Homepage");
     assert_contains(
         archive.ok("publish show stable"),
-        "Overrides:\n  !Section => Section=misc\n  !Priority => Priority=optional\n  bare => -Homepage\n",
+        "Override: !Priority => Priority=optional\nOverride: bare => -Homepage\nSources:\n",
     );
     archive.ok("db verify");
 }

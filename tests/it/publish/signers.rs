@@ -58,7 +58,7 @@ fn a_new_key_of_the_root_does_not_take_over() {
     assert!(is_trusted_by(&sandbox, &key.keyring));
     assert_contains(
         sandbox.ok("publish show stable"),
-        format!("Signed by:\n  {named}\n"),
+        format!("Signed by: {named}\n"),
     );
     let shown = sandbox.json("publish show -json stable");
     assert_eq!(shown["Signers"][0]["Fingerprint"], key.fingerprint);
