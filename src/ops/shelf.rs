@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::db::owner;
 use super::db::pairing::{self, Unmarked};
+use super::db::{compact, owner};
 use crate::config::Config;
 use crate::error::{ErrorKind, Failure, IoResultExt, Result};
 use crate::pool::Pool;
@@ -89,8 +89,19 @@ impl Shelf {
         reporter: Arc<dyn Reporter>,
         unmarked: Unmarked,
     ) -> Result<Self> {
-        let store = Store::open(&store_directory(&config.root_dir), config.environment.clock)?;
-        pairing::pair(Self::around(config, store, reporter), unmarked)
+        let open = || {
+            let store = Store::open(&store_directory(&config.root_dir), config.environment.clock)?;
+            pairing::pair(
+                Self::around(config.clone(), store, reporter.clone()),
+                unmarked,
+            )
+        };
+        let shelf = open()?;
+        if !shelf.store.was_migrated() {
+            return Ok(shelf);
+        }
+        compact::after_migration(shelf);
+        open()
     }
 
     /// With any store, and no check that it belongs here.

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 use std::fs::{File, Permissions};
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::mem;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
@@ -159,7 +159,8 @@ impl Batch<'_> {
 
     /// Puts the queued files in place, durably. A file gets its name only after its bytes are on
     /// disk, so a name in the pool can be trusted after a power cut. A file that is already there
-    /// is replaced, which mends a damaged one. The batch can go on being used.
+    /// is replaced, which mends a damaged one, unless it is sound and has hard links. The batch can
+    /// go on being used.
     pub fn commit(&self) -> Result<()> {
         let mut slot = self.scratch.lock();
         self.write_out(&mut slot)?;
@@ -201,6 +202,9 @@ impl Batch<'_> {
         }
         for (mut written, relative_path) in loose {
             let path = self.pool.root.join(relative_path);
+            if is_linked_copy(&path, &written).unwrap_or(false) {
+                continue;
+            }
             rename_into_pool(&written, &path).on_file("write", &path)?;
             written.disable_cleanup(true);
         }
@@ -211,6 +215,28 @@ impl Batch<'_> {
         let directory = File::open(&self.work).on_file("open", &self.work)?;
         rustix::fs::syncfs(directory).on_file("sync", &self.pool.root)
     }
+}
+
+/// Whether `present` has the bytes of `new`, and other names. Replacing it would part it from the
+/// exports that link to it, and so store it twice.
+fn is_linked_copy(present: &Path, new: &Path) -> io::Result<bool> {
+    const BLOCK: u64 = 1 << 16;
+    let found = present.metadata()?;
+    if found.nlink() < 2 || found.len() != new.metadata()?.len() {
+        return Ok(false);
+    }
+    let files = [File::open(present)?, File::open(new)?];
+    let mut blocks = [Vec::new(), Vec::new()];
+    for _ in 0..found.len().div_ceil(BLOCK) {
+        for (file, block) in files.iter().zip(&mut blocks) {
+            block.clear();
+            file.take(BLOCK).read_to_end(block)?;
+        }
+        if blocks[0] != blocks[1] {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 fn sync(path: &Path) -> Result<()> {

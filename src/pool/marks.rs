@@ -93,7 +93,12 @@ impl Pool {
     /// Held to change the marks or the list of unknown files, and to rely on them.
     pub fn lock_marks(&self) -> Result<Lock> {
         let directory = self.root.join(DIRECTORY);
-        fs::create_dir_all(&directory).on_file("create", &directory)?;
+        if !directory.exists() {
+            fs::create_dir_all(&directory).on_file("create", &directory)?;
+            // One user's umask must not shut the others out.
+            let model = fs::metadata(&self.root);
+            let _ = model.and_then(|model| fs::set_permissions(&directory, model.permissions()));
+        }
         let opened = File::open(&directory).on_file("open", &directory)?;
         Lock::wait_for(opened).on_file("lock", &directory)
     }

@@ -254,13 +254,15 @@ fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>> {
     }
 }
 
-/// Replaces a file in one step, durably.
+/// Replaces a file in one step, durably. It is as open as its directory, whatever the umask, since
+/// every user of the pool must read it.
 fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
     let directory = path.parent().unwrap_or(path);
-    let mut builder = tempfile::Builder::new();
-    builder.permissions(fs::Permissions::from_mode(0o666));
     let write = || -> io::Result<()> {
-        let mut file = builder.tempfile_in(directory)?;
+        let mut file = tempfile::NamedTempFile::new_in(directory)?;
+        let mode = fs::metadata(directory)?.permissions().mode() & 0o666;
+        // Not every filesystem has modes.
+        let _ = fs::set_permissions(file.path(), fs::Permissions::from_mode(mode));
         file.write_all(bytes)?;
         file.as_file().sync_all()?;
         file.persist(path)?;

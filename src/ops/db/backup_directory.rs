@@ -29,6 +29,9 @@ pub(super) struct BackupDirectory {
 
 impl BackupDirectory {
     pub fn to_write(path: &Path) -> Result<Self> {
+        if path.is_file() {
+            return Err(DbError::NotABackupDirectory(path.to_owned()).into());
+        }
         let mut builder = DirBuilder::new();
         builder.recursive(true).mode(0o700);
         builder.create(path).on_file("create", path)?;

@@ -9,11 +9,10 @@ use super::reach::{Garbage, Reach};
 use crate::error::{Result, ResultExt};
 use crate::format::PackageKey;
 use crate::ops::Shelf;
-use crate::ops::shelf::locks_directory;
 use crate::pool::Pool;
 use crate::report::Tally;
 use crate::store::{
-    BucketId, Counter, Generation, Location, Lock, Locks, PublicationId, Reader, Table, Writer,
+    BucketId, Counter, Generation, Location, Lock, PublicationId, Reader, Table, Writer,
 };
 use crate::view::announce::announce;
 
@@ -55,11 +54,11 @@ struct Plan {
 pub fn cleanup(shelf: &Shelf, options: CleanupOptions) -> Result<Cleanup> {
     shelf.check_store()?;
     pairing::require_mark(shelf, Unmarked::Ours).context(UNTOUCHED)?;
-    // The slow part needs no lock: a file that comes later is no candidate, and whether a candidate
-    // is named is decided under the locks.
-    let mut candidates = BTreeSet::from_iter(shelf.pool.list()?);
     let _marks = shelf.pool.lock_marks()?;
-    let _alone = exclude_holds(shelf, &shelf.locks)?;
+    // The slow part holds up no work: a file that comes later is no candidate, and whether a
+    // candidate is named is decided once there is no hold.
+    let mut candidates = BTreeSet::from_iter(shelf.pool.list()?);
+    let _alone = exclude_holds(shelf)?;
     let mut unknown = shelf.pool.unknown_files().context(UNTOUCHED)?;
     let _alone_elsewhere = spare_sharers(shelf, &mut candidates).context(UNTOUCHED)?;
     let pinned = shelf.pool.pinned().context(UNTOUCHED)?;
@@ -99,9 +98,9 @@ pub fn cleanup(shelf: &Shelf, options: CleanupOptions) -> Result<Cleanup> {
     Ok(report)
 }
 
-fn exclude_holds(shelf: &Shelf, locks: &Locks) -> Result<Lock> {
+fn exclude_holds(shelf: &Shelf) -> Result<Lock> {
     let mut told = false;
-    locks.exclude_holds(|| {
+    shelf.locks.exclude_holds(|| {
         if !std::mem::replace(&mut told, true) {
             let reporter = &shelf.reporter;
             reporter.notice("Waiting for an import or a publish to finish...");
@@ -114,11 +113,10 @@ fn exclude_holds(shelf: &Shelf, locks: &Locks) -> Result<Lock> {
 fn spare_sharers(shelf: &Shelf, candidates: &mut BTreeSet<String>) -> Result<Vec<Lock>> {
     let mut locks = Vec::new();
     for mark in pairing::other_marks(shelf)? {
-        let store = pairing::open_sharer(shelf, &mark)?;
-        let theirs = Locks::new(&locks_directory(&mark.root));
-        locks.push(exclude_holds(shelf, &theirs)?);
-        store.catch_up()?;
-        for path in all_files(shelf, &store.read()?).context(mark.root.display())? {
+        let sharer = pairing::open_sharer(shelf, &mark)?;
+        locks.push(exclude_holds(&sharer)?);
+        sharer.store.catch_up()?;
+        for path in all_files(&sharer).context(mark.root.display())? {
             candidates.remove(&path);
         }
     }
@@ -126,9 +124,10 @@ fn spare_sharers(shelf: &Shelf, candidates: &mut BTreeSet<String>) -> Result<Vec
 }
 
 /// What a store's own cleanup could need. Any damage is an error, as it is there.
-fn all_files(shelf: &Shelf, txn: &Reader) -> Result<Vec<String>> {
-    let extra_files = plan(shelf, txn)?.extra_files;
-    Ok(package_files(txn, &[])?.chain(extra_files).collect())
+fn all_files(shelf: &Shelf) -> Result<Vec<String>> {
+    let txn = shelf.store.read()?;
+    let extra_files = plan(shelf, &txn)?.extra_files;
+    Ok(package_files(&txn, &[])?.chain(extra_files).collect())
 }
 
 fn remove_records(shelf: &Shelf, options: CleanupOptions) -> Result<Plan> {
@@ -181,6 +180,7 @@ fn mark<'t>(
 ) -> Result<(Reach<'t>, HashSet<&'t str>)> {
     let publications = txn.publications()?;
     let mut reach = Reach::of_current(txn, &publications, shelf.now())?;
+    reach.add_open_indexes(txn, shelf.root())?;
     let mut optional = Vec::new();
     for publication in &publications {
         for generation in txn.history(publication.id)? {

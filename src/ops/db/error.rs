@@ -42,7 +42,7 @@ pub enum DbError {
     WouldBackUpDamage(Error),
     #[error("{} is not a regular file", .0.display())]
     NotAFile(PathBuf),
-    #[error("{} is not empty, and was not made by `db backup -full`", .0.display())]
+    #[error("{} is neither an empty directory nor a full backup", .0.display())]
     NotABackupDirectory(PathBuf),
     #[error("{} is inside {}, which is backed up", path.display(), holder.display())]
     BackupInside { path: PathBuf, holder: PathBuf },

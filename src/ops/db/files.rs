@@ -45,8 +45,8 @@ fn forget_known(shelf: &Shelf, paths: &mut BTreeSet<String>) -> Result<()> {
     let others = others
         .iter()
         .filter_map(|mark| pairing::open_sharer(shelf, mark).ok());
-    for store in [shelf.store.clone()].into_iter().chain(others) {
-        let known = known(&store)?;
+    for user in [shelf.clone()].into_iter().chain(others) {
+        let known = known(&user.store)?;
         paths.retain(|path| !known.contains_key(path));
     }
     Ok(())

@@ -1,6 +1,6 @@
 //! What is stored soundly and will fail all the same: for clients, or for the root's owner.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{HashMap, HashSet};
 use std::os::unix::fs::MetadataExt;
 
 use walkdir::WalkDir;
@@ -9,10 +9,10 @@ use super::owner::Owner;
 use super::roots::Roots;
 use super::{Problem, Verification};
 use crate::error::Result;
-use crate::format::{Package, PackageKey};
+use crate::format::{FormatError, Package, PackageKey};
 use crate::ops::Shelf;
 use crate::ops::key::{self, KeyProblem};
-use crate::store::{Reader, RefList};
+use crate::store::{BucketId, Reader, RefList};
 
 /// How many of the lists that hold a package are named.
 const HOLDERS_NAMED: usize = 3;
@@ -48,58 +48,58 @@ fn check_signers(shelf: &Shelf, txn: &Reader, roots: &Roots, found: &mut Verific
     }
 }
 
+#[derive(Debug, thiserror::Error)]
 enum Refusal {
-    /// It fails for every package of the publication.
-    ByApt(String),
-    ByDpkg(String),
+    #[error("apt cannot read an index that lists it: {0}")]
+    ByApt(FormatError),
+    #[error("dpkg refuses it: {0}")]
+    ByDpkg(FormatError),
 }
 
 impl Refusal {
     fn of(package: &Package) -> Option<Self> {
-        if let Err(error) = package.check_readable_by_apt() {
-            return Some(Self::ByApt(error.to_string()));
-        }
-        let error = package.check_acceptable_to_dpkg().err()?;
-        Some(Self::ByDpkg(error.to_string()))
+        let by_apt = package.check_readable_by_apt().err().map(Self::ByApt);
+        by_apt.or_else(|| package.check_acceptable_to_dpkg().err().map(Self::ByDpkg))
     }
 }
 
 /// History is left out: nobody can take a package out of it.
 fn check_packages(txn: &Reader, roots: &Roots, found: &mut Verification) {
     let buckets = roots.current_lists().flat_map(|(_, refs)| refs.buckets());
-    let texts = BTreeSet::from_iter(buckets).into_iter();
-    let texts = texts.filter_map(|id| txn.bucket_text(id).ok());
-    let keys = BTreeSet::from_iter(texts.flat_map(str::lines));
-    let refused = keys.into_iter().filter_map(|key| {
-        let refusal = Refusal::of(&txn.find_package(key).ok()??)?;
-        Some((PackageKey::from_stored(key), refusal))
-    });
-    for (key, refusal) in BTreeMap::from_iter(refused) {
-        let holds = |refs: &RefList| {
-            txn.edition_in(refs, &key)
-                .is_ok_and(|held| held.as_ref() == Some(&key))
-        };
+    for (key, (refusal, buckets)) in refused_in(txn, buckets.collect()) {
+        let holds = |refs: &RefList| refs.buckets().any(|id| buckets.contains(&id));
         let holders = roots.current_lists().filter(|(_, refs)| holds(refs));
         let holders = Vec::from_iter(holders.map(|(name, _)| name));
-        let subject = format!("{} in {}", key.label(), name_some(&holders));
-        let (list, text) = match refusal {
-            Refusal::ByApt(why) => (
-                &mut found.problems,
-                format!("{subject}: apt cannot read an index that lists it: {why}"),
-            ),
-            Refusal::ByDpkg(why) => {
-                // Upstreams have such packages, and their mirrors' owners cannot mend them.
-                let is_own = roots.repos.iter().any(|repo| holds(&repo.refs));
-                let list = if is_own {
-                    &mut found.problems
-                } else {
-                    &mut found.warnings
-                };
-                (list, format!("{subject}: dpkg refuses it: {why}"))
-            }
+        let label = PackageKey::from_stored(key).label();
+        // Upstreams have packages that dpkg refuses, and their mirrors' owners cannot mend them.
+        let is_own = roots.repos.iter().any(|repo| holds(&repo.refs));
+        let list = match refusal {
+            Refusal::ByDpkg(_) if !is_own => &mut found.warnings,
+            _ => &mut found.problems,
         };
-        list.insert(Problem::new(text));
+        let holders = name_some(&holders);
+        list.insert(Problem::new(format!("{label} in {holders}: {refusal}")));
     }
+}
+
+/// By key, each refusal and the buckets that hold the package. Each package is judged once.
+fn refused_in<'t>(
+    txn: &'t Reader,
+    buckets: HashSet<BucketId>,
+) -> HashMap<&'t str, (Refusal, HashSet<BucketId>)> {
+    let (mut judged, mut refused) = (HashSet::new(), HashMap::new());
+    let judge = |key| Refusal::of(&txn.find_package(key).ok()??);
+    for id in buckets {
+        for key in txn.bucket_text(id).unwrap_or_default().lines() {
+            if judged.insert(key) {
+                refused.extend(judge(key).map(|refusal| (key, (refusal, HashSet::new()))));
+            }
+            if let Some((_, holders)) = refused.get_mut(key) {
+                holders.insert(id);
+            }
+        }
+    }
+    refused
 }
 
 fn name_some(names: &[String]) -> String {

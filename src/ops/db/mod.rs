@@ -3,7 +3,7 @@
 mod backup;
 mod backup_directory;
 mod cleanup;
-mod compact;
+pub(super) mod compact;
 mod error;
 mod files;
 mod former;

@@ -61,7 +61,9 @@ pub(in crate::ops) fn refuse_lost(config: &Config, unmarked: Unmarked) -> Result
 pub(in crate::ops) fn pair(mut shelf: Shelf, unmarked: Unmarked) -> Result<Shelf> {
     match require_mark(&shelf, unmarked) {
         Ok(mark) => {
-            mark.note_commits(shelf.store.commits());
+            if shelf.store.commits() > mark.commits {
+                mark.note_commits(shelf.store.commits());
+            }
             shelf.store = shelf.store.on_commit(move |count| mark.note_commits(count));
         }
         Err(error) if error.kind() == ErrorKind::System => {
@@ -187,16 +189,18 @@ pub(super) fn other_marks(shelf: &Shelf) -> Result<Vec<Mark>> {
     Ok(marks)
 }
 
-/// The store that `mark` stands for, as long as it knows all the files that it has put here.
-pub(super) fn open_sharer(shelf: &Shelf, mark: &Mark) -> Result<Store> {
-    let open = || -> Result<Store> {
+/// The root that `mark` stands for, as long as its store knows all the files that it has put here.
+pub(super) fn open_sharer(shelf: &Shelf, mark: &Mark) -> Result<Shelf> {
+    let open = || -> Result<Shelf> {
         let clock = shelf.config.environment.clock;
         let store = Store::try_open(&store_directory(&mark.root), clock)?;
         let id = store.read()?.store_id()?;
         if id != Some(mark.store) || went_back(&store, mark) {
             return Err(DbError::Inconsistent("it has been replaced").into());
         }
-        Ok(store)
+        let mut config = Config::clone(&shelf.config);
+        config.root_dir.clone_from(&mark.root);
+        Ok(Shelf::around(config, store, shelf.reporter.clone()))
     };
     open().map_err(|cause| {
         let (root, mark) = (mark.root.clone(), mark.path.clone());

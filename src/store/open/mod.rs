@@ -30,6 +30,7 @@ pub struct Store {
     pub(super) clock: Clock,
     /// After `env`, so that LMDB has let go of the files when their locks go.
     files: Arc<Files>,
+    was_migrated: bool,
     on_commit: Option<Arc<dyn Fn(u64) + Send + Sync>>,
 }
 
@@ -72,18 +73,25 @@ impl Store {
         let files = Files::open(directory, presence)?;
         let env = environment::open(directory)?;
         let tables = tables::open(&env, &files)?;
-        let store = Self {
+        let mut store = Self {
             env,
             tables,
             clock,
             files: Arc::new(files),
+            was_migrated: false,
             on_commit: None,
         };
         if store.needs_migration()? {
             store.files.refuse_earlier_releases()?;
             store.migrate()?;
+            store.was_migrated = true;
         }
         Ok(store)
+    }
+
+    /// Whether it had an earlier format when it was opened.
+    pub fn was_migrated(&self) -> bool {
+        self.was_migrated
     }
 
     /// The same store, which tells `hook` the [`Self::commits`] after each of its own.

@@ -21,7 +21,8 @@ fn a_backup_replaces_only_an_earlier_one_of_the_same_store() {
         ("", other.path("all"), "-full"),
         ("", data_file(&archive), "inside the store"),
         ("-full", other.path("all"), "another store"),
-        ("-full -force", other.root(), "not empty"),
+        ("-full -force", other.root(), "neither an empty directory"),
+        ("-full", theirs.clone(), "neither an empty directory"),
         ("-full", archive.root().join("keys/copy"), "is inside"),
     ] {
         let command = format!("db backup {flags} {}", target.display());

@@ -1,3 +1,4 @@
+use std::os::unix::fs::MetadataExt;
 use std::time::{Duration, SystemTime};
 
 use serde_json::json;
@@ -93,7 +94,7 @@ fn as_aptly_it_prints_aptlys_lists_and_counts() {
         sandbox.ok("task run repo create r, repo add r in, repo remove r unused zed");
         ["-dry-run=true", "-dry-run=false", ""].map(|flag| {
             let output = sandbox.ok(format!("db cleanup {flag} -verbose=true"));
-            let starts = ["Deleting", "Skipped", "Disk space"];
+            let starts = ["Deleting", "Skipped deletion", "Skipped file", "Disk space"];
             let has_data = |line: &&str| starts.iter().any(|start| line.starts_with(start));
             let counts = Vec::from_iter(output.lines().filter(has_data).map(str::to_owned));
             (lists_in(&output), counts)
@@ -101,6 +102,19 @@ fn as_aptly_it_prints_aptlys_lists_and_counts() {
     });
     assert_eq!(said[0], said[1]);
     assert!(said[0][1].0.len() == 2 && said[0][1].0.iter().all(|(_, items)| items.len() == 2));
+}
+
+#[test]
+fn adding_a_file_again_keeps_its_hard_links_unless_it_is_damaged() {
+    let archive = Archive::published();
+    archive.ok("export -link-method=hardlink out");
+    let exported = archive.path("out").join(pool_path("app", "1"));
+    archive.add(&Deb::new("app", "1"));
+    assert_eq!(exported.metadata().unwrap().nlink(), 2);
+
+    archive.damage_pool_file();
+    archive.add(&Deb::new("app", "1"));
+    archive.ok("db verify");
 }
 
 #[test]

@@ -117,6 +117,7 @@ fn another_roots_store_is_refused_with_or_without_a_mark() {
     let other = Archive::new();
     other.add(&Deb::new("stranger", "1"));
     let archive = Archive::published();
+    archive.add(&Deb::new("own", "1"));
     let (unmarked, released) = (released_root(), released_root());
     let cases = [
         (data_file(&other), &*archive),
@@ -132,7 +133,7 @@ fn another_roots_store_is_refused_with_or_without_a_mark() {
     }
     assert_contains(archive.ok("db join-pool"), "Keeping 1 pool files");
     archive.ok("db cleanup");
-    assert_eq!(own_pool(&archive), ["app_1_amd64.deb"]);
+    assert_eq!(own_pool(&archive), ["app_1_amd64.deb", "own_1_amd64.deb"]);
 }
 
 #[test]

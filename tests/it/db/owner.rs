@@ -99,6 +99,25 @@ fn a_daemon_that_root_runs_writes_as_the_owner_too() {
 }
 
 #[test]
+fn root_still_mounts_and_signs_with_its_own_gpg() {
+    let archive = users_archive();
+    tool("chown")
+        .args(["-R", "0:0"])
+        .arg(archive.gnupg_home())
+        .ok();
+    let key = GpgKey::generate(&archive, "operator");
+    archive.ok(format!("publish resign -gpg-key={} stable", key.id()));
+    let mount = MountGuard::new(archive.path("mount"));
+    let _mounted = archive.spawn("mount mount");
+    mount.wait_until_mounted();
+    let entry = format!("file:{} stable main", mount.path().display());
+    let apt = Apt::new().signed(entry, &key.keyring);
+    apt.update();
+    apt.install("app");
+    assert_all_the_owners(&archive);
+}
+
+#[test]
 fn root_that_cannot_act_as_the_owner_refuses() {
     let archive = users_archive();
     Deb::new("new", "1").write(archive.path("in"));

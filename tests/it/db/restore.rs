@@ -180,6 +180,17 @@ fn backups_of_format_1_are_restored() {
 }
 
 #[test]
+fn a_migration_gives_space_back() {
+    let sandbox = released_root();
+    let size = || data_file(&sandbox).metadata().unwrap().len();
+    let before = size();
+    // The fixture has no free pages; a tail that LMDB has not used stands in for them.
+    truncate(&data_file(&sandbox), before * 10);
+    assert_eq!(sandbox.run("db verify").stderr, "");
+    assert!(size() <= before, "{} of {before}", size());
+}
+
+#[test]
 fn compaction_gives_space_back_and_changes_nothing_else() {
     let archive = Archive::published();
     for number in 0..8 {
