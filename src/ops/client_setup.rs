@@ -71,11 +71,6 @@ impl AptSource {
         format!("{}dists/{}", self.prefix(), self.location.distribution)
     }
 
-    /// [`Self::lines`] with no word on trust.
-    pub fn entries(&self, url: &str, _options: &str) -> Vec<String> {
-        self.lines(url, &Trust::Unstated)
-    }
-
     /// Its lines of `sources.list`, for a tree at `url`.
     pub fn lines(&self, url: &str, trust: &Trust) -> Vec<String> {
         let options = match trust {

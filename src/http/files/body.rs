@@ -8,12 +8,10 @@ use axum::body::Body;
 use bytes::Bytes;
 use futures_util::stream;
 
+use super::buffer::{self, Buffer};
 use super::counts::DOWNLOADS;
 use crate::http::blocking;
 use crate::view::OpenFile;
-
-/// A client that stops reading keeps one or two of these in memory.
-const PIECE: u64 = 64 << 10;
 
 pub(super) fn stream(file: OpenFile, range: Range<u64>) -> Body {
     let start = (Arc::new(file), range);
@@ -21,7 +19,7 @@ pub(super) fn stream(file: OpenFile, range: Range<u64>) -> Body {
         if range.is_empty() {
             return Ok(None);
         }
-        let length = (range.end - range.start).min(PIECE) as usize;
+        let length = (range.end - range.start).min(buffer::SIZE as u64) as usize;
         let piece = read(file.clone(), range.start, length).await;
         let piece = piece.inspect_err(|error| tracing::error!("a download broke off: {error}"))?;
         DOWNLOADS.count_bytes(piece.len());
@@ -32,14 +30,13 @@ pub(super) fn stream(file: OpenFile, range: Range<u64>) -> Body {
 
 /// Gives at least one byte. Only a read that must wait for the disk goes to another thread.
 async fn read(file: Arc<OpenFile>, offset: u64, length: usize) -> io::Result<Bytes> {
-    let mut buffer = vec![0; length];
-    if let count @ 1.. = file.read_cached(&mut buffer, offset) {
-        buffer.truncate(count);
-        return Ok(buffer.into());
+    let mut buffer = Buffer::new()?;
+    if let count @ 1.. = file.read_cached(&mut buffer[..length], offset) {
+        return Ok(buffer.into_bytes(count));
     }
     let wait = move || {
-        file.read_exact_at(&mut buffer, offset)
-            .map(|()| buffer.into())
+        file.read_exact_at(&mut buffer[..length], offset)?;
+        Ok(buffer.into_bytes(length))
     };
     blocking::run(wait).await?
 }

@@ -1,6 +1,7 @@
 //! The published tree over HTTP, straight from the view. `docs/serving.md` says how it answers.
 
 mod body;
+mod buffer;
 mod conditions;
 pub(super) mod counts;
 mod download;

@@ -113,9 +113,14 @@ fn publications(page: &mut Page, status: &Status) {
 
 fn keys(page: &mut Page, status: &Status) {
     let signers = status.publications.iter().flat_map(|one| &one.signers);
-    let expiries: BTreeMap<_, _> = signers
-        .map(|key| (key.fingerprint.clone(), key.expires_at))
-        .collect();
+    let mut expiries = BTreeMap::new();
+    for key in signers {
+        // Where subkeys of one key differ, the first to expire counts.
+        if let Some(at) = key.expires_at.and_then(seconds) {
+            let first = expiries.entry(key.fingerprint.clone()).or_insert(at);
+            *first = at.min(*first);
+        }
+    }
     let mut series = Series {
         page,
         items: &Vec::from_iter(expiries),
@@ -125,7 +130,7 @@ fn keys(page: &mut Page, status: &Status) {
     series.add(
         "debshelf_key_expiry_timestamp_seconds",
         "When a key that signs a publication expires, if it does.",
-        |(_, expiry)| seconds((*expiry)?),
+        |(_, expiry)| Some(*expiry),
     );
 }
 

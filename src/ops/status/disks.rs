@@ -1,4 +1,4 @@
-//! Whether the root is still there, and has room.
+//! Whether the root has room.
 
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;

@@ -9,6 +9,7 @@ mod finding;
 mod folders;
 mod mirrors;
 mod publications;
+mod root;
 
 use std::fmt;
 
@@ -23,6 +24,7 @@ pub use finding::{Finding, Topic};
 pub use folders::FolderReport;
 pub use mirrors::MirrorStatus;
 pub use publications::{ExportStatus, PublicationStatus};
+pub use root::is_store_readable;
 
 use super::Shelf;
 
@@ -66,6 +68,7 @@ impl fmt::Display for Second {
 /// It cannot fail: a part that cannot be read is a problem, and the other parts are reported.
 pub fn status(shelf: &Shelf) -> Status {
     let mut findings = Findings::default();
+    findings.part("the root", |findings| root::check(shelf, findings));
     let disks = findings.part("free space", |findings| disks::report(shelf, findings));
     let daemons = findings.part("the daemons", |findings| daemons::report(shelf, findings));
     let (publications, exports) = findings.part("the publications", |findings| {

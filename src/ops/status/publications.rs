@@ -153,14 +153,17 @@ fn judge_export(behind: &Behind, now: Timestamp, findings: &mut Findings) {
     }
 }
 
-/// The keys that sign, each with what it signs, so that one key makes one finding.
+/// The keys that sign, each with what it signs, so that one key makes one finding. Its subkeys can
+/// expire at different times.
 #[derive(Default)]
-struct Keys(BTreeMap<String, (SignerInfo, Vec<String>)>);
+struct Keys(BTreeMap<(String, Option<Timestamp>), (SignerInfo, Vec<String>)>);
 
 impl Keys {
     fn note(&mut self, signers: &[SignerInfo], location: &Location) {
         for signer in signers {
-            let entry = self.0.entry(signer.fingerprint.clone());
+            let entry = self
+                .0
+                .entry((signer.fingerprint.clone(), signer.expires_at));
             let (_, signed) = entry.or_insert_with(|| (signer.clone(), Vec::new()));
             signed.push(location.to_string());
         }
@@ -169,7 +172,7 @@ impl Keys {
     fn judge(&self, now: Timestamp, findings: &mut Findings) {
         const ADVICE: &str = "extend the key or make another, give it to the clients, and run \
                               `publish resign` with it";
-        for (fingerprint, (signer, signed)) in &self.0 {
+        for ((fingerprint, _), (signer, signed)) in &self.0 {
             let key = format!("the key {fingerprint}, which signs {},", signed.join(", "));
             match signer.problem(now) {
                 None => {}

@@ -133,6 +133,7 @@ fn a_thousand_stalled_clients_cost_little_and_not_for_long() {
     archive.configure(json!({ "daemon": { "write_timeout": "1s" } }));
     hang_up(&mut server);
     wait_until("they are cut off", || descriptors(&server) < 50);
+    assert!(heap_mb(&server) < before + 70, "{} MB", heap_mb(&server));
 }
 
 /// `Packages` has about `megabytes`, in many chunks.

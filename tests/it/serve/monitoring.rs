@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use super::*;
+use crate::faults::disks::SmallDisk;
 
 const RULES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/contrib/prometheus");
 
@@ -54,26 +55,6 @@ impl Monitored {
     }
 }
 
-/// A file system of 16 MB.
-struct SmallDisk(PathBuf);
-
-impl SmallDisk {
-    fn mount(path: PathBuf) -> Self {
-        fs::create_dir_all(&path).unwrap();
-        tool("mount")
-            .args(["-t", "tmpfs", "-o", "size=16m", "tmpfs"])
-            .arg(&path)
-            .ok();
-        Self(path)
-    }
-}
-
-impl Drop for SmallDisk {
-    fn drop(&mut self) {
-        tool("umount").arg("--lazy").arg(&self.0).run();
-    }
-}
-
 #[test]
 fn health_follows_a_full_disk_a_deleted_folder_failing_publishes_and_a_lost_store() {
     let sandbox = Sandbox::new();
@@ -84,9 +65,9 @@ fn health_follows_a_full_disk_a_deleted_folder_failing_publishes_and_a_lost_stor
     let daemon = Monitored::start(&archive);
     daemon.wait_for_health(&[]);
 
-    fs::write(root.join("filler"), vec![1; 16 << 20]).unwrap_err();
+    disk.fill();
     daemon.wait_for_health(&["disk"]);
-    fs::remove_file(root.join("filler")).unwrap();
+    disk.make_room();
     daemon.wait_for_health(&[]);
 
     let folder = archive.path("the \"queue\"");

@@ -24,6 +24,7 @@ fn follow(sandbox: &Sandbox, finding: &str) {
 
 #[test]
 fn a_sound_archive_is_described_and_a_lagging_publication_only_warns() {
+    assert_contains(Sandbox::new().ok("status"), "this root has no repo");
     let archive = Archive::published();
     let status = status_of(&archive);
     assert_eq!(status["Root"], json!(archive.root()));

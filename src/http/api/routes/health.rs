@@ -4,7 +4,7 @@ use super::*;
 use crate::http::api::metrics::PackageCount;
 use crate::http::monitoring;
 use crate::ops::publish;
-use crate::ops::status::{Health, Status, status};
+use crate::ops::status::{Health, Status, is_store_readable, status};
 
 pub fn routes(config: &Config) -> Vec<Route> {
     let mut routes = vec![
@@ -52,10 +52,10 @@ fn verdict(words: &str) -> Answer {
 }
 
 fn healthy(call: &Call) -> Answer {
-    match call.shelf().store.read() {
-        Ok(_) => verdict("Aptly is healthy"),
-        Err(_) => Err(ApiError::new(503, "the store cannot be read")),
+    if !is_store_readable(call.shelf()) {
+        return Err(ApiError::new(503, "the store cannot be read"));
     }
+    verdict("Aptly is healthy")
 }
 
 fn health(call: &Call) -> Answer {
