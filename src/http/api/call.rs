@@ -93,8 +93,8 @@ impl Call {
     /// Whether an unfinished task may yet make, rename or drop it. Ask this before asking the
     /// store, or the task could end between the two.
     pub fn is_pending(&self, resource: &Resource) -> bool {
-        let tasks = self.api.tasks.unfinished();
-        tasks.iter().any(|task| task.claim.names(resource))
+        let claims = self.api.tasks.claims();
+        claims.iter().any(|claim| claim.names(resource))
     }
 
     /// Runs a job in its turn, and waits for it.

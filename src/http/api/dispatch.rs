@@ -159,12 +159,12 @@ async fn queue(route: &Route, handler: fn(&Call) -> Answer<Job>, call: Call) -> 
     );
     let background = call.wants_background(route.background);
     // Taken first: the handler may not see what a task that ends meanwhile has changed.
-    let earlier = api.tasks.unfinished();
+    let earlier = api.tasks.claims();
     let mut job = blocking(move || handler(&call))
         .await?
         .answering_as(route, wording);
-    for task in earlier {
-        job.claim.inherit_from(&task.claim);
+    for claim in earlier {
+        job.claim.inherit_from(&claim);
     }
     if background {
         let task = api.tasks.submit(&api.shelf, job, owner)?;

@@ -43,7 +43,7 @@ impl Resource {
     }
 
     /// As a task's `Resources` spell it in aptly.
-    pub fn key(&self, shelf: &Shelf) -> String {
+    fn key(&self, shelf: &Shelf) -> String {
         fn record_key<R: Record>(letter: char, shelf: &Shelf, name: &str) -> String {
             match R::get(shelf, name) {
                 Ok(record) => format!("{letter}{}", R::uuid(record.id())),
@@ -140,7 +140,11 @@ impl Claim {
         self.all().any(|a| other.all().any(|b| overlap(a, b)))
     }
 
-    pub fn all(&self) -> impl Iterator<Item = &Resource> {
+    pub fn keys(&self, shelf: &Shelf) -> Vec<String> {
+        self.named.iter().map(|it| it.key(shelf)).collect()
+    }
+
+    fn all(&self) -> impl Iterator<Item = &Resource> {
         self.named.iter().chain(&self.inherited)
     }
 }

@@ -34,6 +34,8 @@ pub struct Tasks {
 struct List {
     last_id: u64,
     tasks: BTreeMap<u64, Arc<Task>>,
+    /// Of the tasks whose work is not done.
+    claims: BTreeMap<u64, Arc<Claim>>,
 }
 
 pub struct Task {
@@ -41,7 +43,6 @@ pub struct Task {
     name: String,
     /// The name of the token that asked for it.
     pub owner: Option<String>,
-    pub claim: Claim,
     resource_keys: Vec<String>,
     started: AtomicBool,
     output: Mutex<String>,
@@ -104,11 +105,7 @@ impl Tasks {
         owner: Option<String>,
         audience: Audience,
     ) -> Answer<Arc<Task>> {
-        let keys = job
-            .claim
-            .all()
-            .map(|resource| resource.key(shelf))
-            .collect();
+        let keys = job.claim.keys(shelf);
         let (task, earlier) = self.list.lock().enter(job.name, job.claim, keys, owner)?;
         let (tasks, running, shelf) = (
             self.clone(),
@@ -131,6 +128,7 @@ impl Tasks {
                     "task failed"
                 );
             }
+            tasks.list.lock().claims.remove(&running.id);
             if audience == Audience::Waiting {
                 tasks.forget(&running);
             }
@@ -139,9 +137,9 @@ impl Tasks {
         Ok(task)
     }
 
-    /// Oldest first.
-    pub fn unfinished(&self) -> Vec<Arc<Task>> {
-        self.list.lock().unfinished()
+    /// What the unfinished tasks hold, oldest first.
+    pub fn claims(&self) -> Vec<Arc<Claim>> {
+        self.list.lock().claims.values().cloned().collect()
     }
 
     pub fn all(&self) -> Vec<Arc<Task>> {
@@ -165,11 +163,6 @@ impl Tasks {
 }
 
 impl List {
-    fn unfinished(&self) -> Vec<Arc<Task>> {
-        let unfinished = self.tasks.values().filter(|task| !task.is_finished());
-        unfinished.cloned().collect()
-    }
-
     /// The new task, and those that it must wait for.
     fn enter(
         &mut self,
@@ -178,14 +171,16 @@ impl List {
         resource_keys: Vec<String>,
         owner: Option<String>,
     ) -> Answer<(Arc<Task>, Vec<Arc<Task>>)> {
-        let mut earlier = self.unfinished();
-        if earlier.len() >= MAX_UNFINISHED {
+        if self.claims.len() >= MAX_UNFINISHED {
             return Err(ApiError::new(
                 503,
                 format_args!("{MAX_UNFINISHED} tasks are waiting: try again later"),
             ));
         }
-        earlier.retain(|task| task.claim.overlaps(&claim));
+        let in_the_way = self.claims.iter().filter(|(_, held)| held.overlaps(&claim));
+        let earlier = in_the_way
+            .filter_map(|(id, _)| self.tasks.get(id).cloned())
+            .collect();
         if self.tasks.len() >= MAX_KEPT
             && let Some(oldest) = self
                 .tasks
@@ -200,7 +195,6 @@ impl List {
             id: self.last_id,
             name,
             owner,
-            claim,
             resource_keys,
             started: AtomicBool::new(false),
             output: Mutex::default(),
@@ -208,6 +202,7 @@ impl List {
             outcome: SetOnce::new(),
         });
         self.tasks.insert(task.id, task.clone());
+        self.claims.insert(task.id, Arc::new(claim));
         Ok((task, earlier))
     }
 }

@@ -83,6 +83,26 @@ fn named(name: &str) -> Value {
     json!({"Name": name})
 }
 
+/// A route that is added later must join the queue too, or be named here.
+#[test]
+fn every_route_that_changes_something_is_a_task() {
+    const NEVER_IN_THE_BACKGROUND: &[&str] = &["post /api/mirrors", "post /api/mirrors/{name}"];
+    const OUTSIDE_THE_STORE: &[&str] = &["/api/files/", "/api/gpg/", "/api/tasks"];
+    let sandbox = Sandbox::new();
+    let description = Server::start(&sandbox).ok("GET /api/openapi.json");
+    let mut others = Vec::new();
+    for (path, methods) in description["paths"].as_object().unwrap() {
+        for (method, operation) in methods.as_object().unwrap() {
+            let changes =
+                method != "get" && !OUTSIDE_THE_STORE.iter().any(|it| path.starts_with(it));
+            if changes && operation["responses"]["202"].is_null() {
+                others.push(format!("{method} {path}"));
+            }
+        }
+    }
+    assert_eq!(others, NEVER_IN_THE_BACKGROUND);
+}
+
 #[test]
 fn a_rename_or_an_edit_waits_for_a_queued_add() {
     for (edit, name) in [

@@ -16,6 +16,7 @@ const OTHER_NAMES: &[(&str, &str)] = &[
     ("ignore-signatures", "ignoreSignature"),
     ("keyring", "Keyrings"),
     ("latest", "LatestOnly"),
+    ("override", "Overrides"),
     ("skip-signing", "Skip"),
 ];
 
