@@ -26,7 +26,7 @@ impl Job {
         }
     }
 
-    /// Holds both names, and lets later jobs on a publication follow its source to the new one.
+    /// Holds both names, and lets later jobs on what was made from it follow it to the new one.
     pub fn renaming(mut self, old: Resource, new: Resource) -> Self {
         self.claim.add_renaming(old, new);
         self

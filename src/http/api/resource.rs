@@ -93,7 +93,7 @@ impl_record!(Snapshot, snapshot::get);
 pub struct Claim {
     /// Those that its handler found.
     named: Vec<Resource>,
-    /// What earlier jobs may have made the sources of its publication, by the time it runs.
+    /// What earlier jobs may rename those to, or make the sources of its publication.
     inherited: Vec<Resource>,
     renaming: Option<[Resource; 2]>,
 }
@@ -116,12 +116,10 @@ impl Claim {
     /// Call it for each unfinished job, oldest first.
     pub fn inherit_from(&mut self, earlier: &Self) {
         let is_publication = |it: &&Resource| matches!(it, Resource::Publication(_));
-        let Some(publication) = self.named.iter().find(is_publication) else {
-            return;
-        };
+        let publication = self.named.iter().find(is_publication);
         let gained: &[Resource] = match &earlier.renaming {
             Some(names) if self.all().any(|held| *held == names[0]) => names,
-            _ if earlier.names(publication) => &earlier.named,
+            _ if publication.is_some_and(|it| earlier.names(it)) => &earlier.named,
             _ => &[],
         };
         for resource in gained.iter().filter(|it| !is_publication(it)) {

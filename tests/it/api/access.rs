@@ -79,16 +79,18 @@ fn every_route_needs_a_token_and_a_reader_changes_nothing() {
     {
         for method in methods.as_object().unwrap().keys() {
             let line = format!("{} {}", method.to_uppercase(), path.replace(['{', '}'], ""));
-            let open = ["/api/ready", "/api/healthy"].contains(&path.as_str());
+            let open = ["/api/ready", "/api/healthy", "/api/health"].contains(&path.as_str());
             assert_eq!(
                 server.send(&line, &Value::Null).status,
                 if open { 200 } else { 401 },
                 "{line}"
             );
             let writes = method != "get" && !path.starts_with("/api/tasks");
+            // A copy of the store holds what only admins may see.
+            let is_upkeep = path.starts_with("/api/db/");
             assert_eq!(
                 reader.send(&line, &Value::Null).status == 403,
-                writes,
+                writes || is_upkeep,
                 "{line}"
             );
             checked += 1;

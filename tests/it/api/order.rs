@@ -206,6 +206,18 @@ fn a_repo_is_dropped_after_its_snapshot_and_cleaned_up_after_that() {
 }
 
 #[test]
+fn a_repo_is_dropped_under_its_new_name_after_its_snapshot() {
+    let mut api = Stalled::after(|_, server| {
+        server.expect(201, "POST /api/repos/main/snapshots", named("early"));
+    });
+    api.queue("PUT /api/repos/main", named("renamed"));
+    api.queue("DELETE /api/snapshots/early", Value::Null);
+    api.queue("DELETE /api/repos/renamed", Value::Null);
+    api.release();
+    assert_eq!(api.server.ok("GET /api/repos"), json!([]));
+}
+
+#[test]
 fn a_mirror_is_made_and_edited_in_its_turn() {
     let mut api = Stalled::after(|sandbox, _| {
         write_upstream(

@@ -336,13 +336,12 @@ fn drop(call: &Call) -> Answer<Job> {
     let name = existing::<Snapshot>(call, call.parameter("name"))?;
     let force = call.flag("force");
     // What it was made from can be dropped once it is gone, so such a request must wait.
-    let parents = snapshot::show(call.shelf(), &name, false).map(|shown| shown.parents);
     let mut resources = vec![Snapshot::resource(&name)];
-    resources.extend(parents.iter().flatten().map(|parent| match parent {
-        Parent::Repo(repo) => Repo::resource(&repo.name),
-        Parent::Mirror(mirror) => Mirror::resource(&mirror.name),
-        Parent::Snapshot(snapshot) => Snapshot::resource(&snapshot.name),
-    }));
+    match snapshot::show(call.shelf(), &name, false) {
+        Ok(shown) => resources.extend(shown.parents.iter().map(parent_resource)),
+        // A task has yet to make it, from who knows what.
+        Err(_) => resources.push(Resource::Store),
+    }
     Ok(Job::new(
         format!("Delete snapshot {name}"),
         resources,
@@ -351,6 +350,14 @@ fn drop(call: &Call) -> Answer<Job> {
             Reply::empty()
         },
     ))
+}
+
+fn parent_resource(parent: &Parent) -> Resource {
+    match parent {
+        Parent::Repo(repo) => Repo::resource(&repo.name),
+        Parent::Mirror(mirror) => Mirror::resource(&mirror.name),
+        Parent::Snapshot(snapshot) => Snapshot::resource(&snapshot.name),
+    }
 }
 
 fn diff(call: &Call) -> Answer {

@@ -18,6 +18,8 @@ const OTHER_NAMES: &[(&str, &str)] = &[
     ("latest", "LatestOnly"),
     ("override", "Overrides"),
     ("skip-signing", "Skip"),
+    ("with-sources", "DownloadSources"),
+    ("with-udebs", "DownloadUdebs"),
 ];
 
 /// Flags that a setting stands in for, on routes that lack them.
@@ -25,6 +27,9 @@ const SETTINGS: &[(&str, &str)] = &[("architectures", "`architectures` in the se
 
 const COMMANDS: &[(&str, &str)] = &[
     ("db cleanup", "POST /api/db/cleanup"),
+    ("db recover", "POST /api/db/recover"),
+    ("db unknown", "GET /api/db/unknown"),
+    ("db verify", "POST /api/db/verify"),
     ("mirror create", "POST /api/mirrors"),
     ("mirror drop", "DELETE /api/mirrors/{name}"),
     ("mirror edit", "POST /api/mirrors/{name}"),
@@ -37,6 +42,11 @@ const COMMANDS: &[(&str, &str)] = &[
         "publish history",
         "GET /api/publish/{prefix}/{distribution}/history",
     ),
+    (
+        "publish override list",
+        "GET /api/publish/{prefix}/{distribution}/overrides",
+    ),
+    ("publish repo", "POST /api/publish/{prefix}"),
     (
         "publish resign",
         "POST /api/publish/{prefix}/{distribution}/resign",

@@ -1,7 +1,7 @@
 //! The phrases of aptly's errors. Its API has no error codes, so clients match on these.
 
 use crate::error::{Error, ErrorKind, Failure};
-use crate::ops::mirror::MirrorError;
+use crate::ops::mirror::{self, MirrorError};
 use crate::ops::package::PackageError;
 use crate::ops::publish::PublishError;
 use crate::ops::repo::RepoError;
@@ -18,16 +18,21 @@ pub fn message(line: &str, error: &Error) -> String {
         } else {
             ours
         };
-        return led_by(failed_action(line, kind).map(str::to_owned), cause);
+        return led_by(failed_lookup(line, kind).map(str::to_owned), cause);
     }
     let phrase = phrase_of(error, |it| of_store(line, it))
         .or_else(|| phrase_of(error, of_repo))
         .or_else(|| phrase_of(error, of_snapshot))
-        .or_else(|| phrase_of(error, of_mirror))
+        .or_else(|| of_mirror(line, error))
         .or_else(|| phrase_of(error, |it| of_package(line, it)))
         .or_else(|| phrase_of(error, of_publication))
         .or_else(|| phrase_of(error, |_: &SyntaxError| Some("parsing failed".into())));
-    led_by(phrase.or_else(|| of_route(line, error.kind())), ours)
+    let is_from_outside = matches!(
+        error.kind(),
+        ErrorKind::Denied | ErrorKind::Remote | ErrorKind::System
+    );
+    let action = failed_work(line).filter(|_| is_from_outside);
+    led_by(phrase.or(action.map(str::to_owned)), ours)
 }
 
 fn led_by(phrase: Option<String>, message: String) -> String {
@@ -43,7 +48,7 @@ fn phrase_of<F: Failure>(error: &Error, phrase: impl Fn(&F) -> Option<String>) -
 }
 
 /// What some routes say before the name of a `kind` of record that they did not find.
-fn failed_action(line: &str, kind: &str) -> Option<&'static str> {
+fn failed_lookup(line: &str, kind: &str) -> Option<&'static str> {
     let (method, path) = line.split_once(' ')?;
     let is_publication = kind == Table::Publications.holds();
     let of_mirror = path.starts_with("/api/mirrors/") && !path.ends_with("/snapshots");
@@ -60,21 +65,17 @@ fn failed_action(line: &str, kind: &str) -> Option<&'static str> {
     })
 }
 
-/// What aptly says before any cause that comes from outside.
-fn of_route(line: &str, kind: ErrorKind) -> Option<String> {
-    let phrase = match line {
+/// What some routes say before a cause that comes from outside, such as another server.
+fn failed_work(line: &str) -> Option<&'static str> {
+    Some(match line {
         "POST /api/mirrors" => "unable to fetch mirror",
+        "POST /api/mirrors/{name}" => "unable to edit",
         "POST /api/publish" | "POST /api/publish/{prefix}" => "unable to publish",
         "PUT /api/mirrors/{name}"
         | "PUT /api/publish/{prefix}/{distribution}"
         | "POST /api/publish/{prefix}/{distribution}/update" => "unable to update",
         _ => return None,
-    };
-    let is_from_outside = matches!(
-        kind,
-        ErrorKind::Denied | ErrorKind::Remote | ErrorKind::System
-    );
-    is_from_outside.then(|| phrase.to_owned())
+    })
 }
 
 fn of_store(line: &str, error: &StoreError) -> Option<String> {
@@ -117,16 +118,12 @@ fn of_snapshot(error: &SnapshotError) -> Option<String> {
     Some(phrase.to_owned())
 }
 
-fn of_mirror(error: &MirrorError) -> Option<String> {
-    let phrase = match error {
-        MirrorError::HasSnapshots { .. } => {
-            "won't delete mirror with snapshots, use 'force=1' to override"
-        }
-        MirrorError::Busy { .. } => "mirror is locked by update operation",
-        MirrorError::NotOffered { .. } => "unable to fetch mirror",
-        _ => return None,
-    };
-    Some(phrase.to_owned())
+fn of_mirror(line: &str, error: &Error) -> Option<String> {
+    if let Some(MirrorError::HasSnapshots { .. }) = error.downcast_ref() {
+        return Some("won't delete mirror with snapshots, use 'force=1' to override".to_owned());
+    }
+    let cause = mirror::aptly_phrase(error)?;
+    Some(led_by(failed_work(line).map(str::to_owned), cause))
 }
 
 fn of_package(line: &str, error: &PackageError) -> Option<String> {

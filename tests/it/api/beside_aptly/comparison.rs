@@ -99,10 +99,13 @@ fn content_types_agree(ours: &Answer, theirs: &Answer) -> bool {
     if is_unreadable_body(theirs) {
         return ours.content_type == JSON;
     }
-    ours.content_type
-        == theirs
-            .content_type
-            .trim_end_matches("; escaping=underscores")
+    let wanted = theirs
+        .content_type
+        .trim_end_matches("; escaping=underscores");
+    matches!(
+        ours.content_type.strip_prefix(wanted),
+        Some("" | "; charset=utf-8")
+    )
 }
 
 fn errors_agree(step: &Step, ours: &Answer, theirs: &Answer) -> bool {
