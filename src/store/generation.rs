@@ -179,6 +179,11 @@ impl Generation {
                 .is_none_or(|superseded| second < superseded.as_second())
     }
 
+    /// Also if aptly signed it, so that it has no `signing_keys`.
+    pub fn is_signed(&self) -> bool {
+        self.files.contains_key("Release.gpg")
+    }
+
     pub fn package_count(&self) -> usize {
         self.components
             .values()

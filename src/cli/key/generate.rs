@@ -3,6 +3,7 @@ use std::path::PathBuf;
 use crate::cli::Context;
 use crate::error::Result;
 use crate::ops::key::{self, NewKey, SigningOptions};
+use crate::ops::publish;
 use crate::sign::Algorithm;
 
 /// Make a signing key for this root
@@ -20,7 +21,7 @@ pub struct Args {
     /// Protect the key with the first line of this file
     #[arg(long, value_name = "FILE")]
     passphrase_file: Option<PathBuf>,
-    /// Make a further key, to sign beside the present ones
+    /// Make a further key, to sign new publications beside the present ones
     #[arg(long)]
     add: bool,
 }
@@ -53,6 +54,12 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     };
     let fingerprint = key::generate(shelf, &new)?.fingerprint();
     context.line(format_args!("Made signing key {fingerprint}."))?;
+    let publications = publish::list(shelf)?;
+    if (publications.iter()).any(|it| it.publication.current.is_signed()) {
+        shelf.reporter.notice(
+            "What is published keeps its signers; `publish resign -gpg-key=KEY` changes them.",
+        );
+    }
     let path = key::public_key_path(shelf, &fingerprint);
     context.line(format_args!(
         "Clients need its public half: {}",

@@ -65,8 +65,8 @@ impl Failure for KeyError {
             Self::NoOwnKey => "make one with `key generate`",
             Self::OwnKeyExists(_) => "pass -add for a further key",
             Self::LastSignerUnusable(_) => {
-                "bring that key back or extend it, or name another with -gpg-key, \
-                 which clients must then trust"
+                "bring that key back, with the -keyring or -secret-keyring that it is in, or \
+                 extend it; or name another with -gpg-key, which clients must then trust"
             }
             Self::NoSuchSecretKey(_) => "`key list` and `gpg --list-secret-keys` show the keys",
             Self::Ambiguous(_) => "give the full fingerprint",

@@ -38,7 +38,7 @@ impl LastSigning {
             keys => keys?,
         };
         Ok(Self {
-            is_signed: Some(current.files.contains_key("Release.gpg")),
+            is_signed: Some(current.is_signed()),
             choice: current.key_choice,
             keys,
         })

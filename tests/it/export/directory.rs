@@ -120,6 +120,8 @@ fn superseded_files_go_after_the_grace_period_and_the_operators_own_stay() {
     assert!(!sandbox.path("out/pool/main/t").exists());
 
     replace(sandbox.path("out").join(APP), "mine now");
+    // This one goes all the same, or apt would prefer it to the next Release.
+    replace(sandbox.path("out").join(IN_RELEASE), "signed by hand");
     sandbox.ok("publish drop stable");
     assert_contains(
         sandbox.run("export out").stderr,

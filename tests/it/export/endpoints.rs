@@ -244,7 +244,7 @@ fn a_publish_touches_only_its_own_distribution_and_a_drop_takes_it_whole() {
 
 #[test]
 fn so_it_is_in_each_object_store() {
-    for kind in [Kind::S3, Kind::Azure, Kind::Gcs, Kind::Swift] {
+    for kind in [Kind::S3, Kind::Azure, Kind::Gcs, Kind::Swift, Kind::JFrog] {
         let store = Store::start(kind);
         sign_by_hand_publish_others_and_drop(
             &store.sandbox(json!({})),

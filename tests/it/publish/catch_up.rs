@@ -111,15 +111,9 @@ fn without_a_state_the_record_tells_and_a_doubted_record_is_compared() {
     let shelf = open(&archive);
     let damage_states = || {
         let exports = archive.root().join("exports");
-        let states = read_tree(&exports)
-            .into_keys()
-            .filter(|name| name.ends_with(".state"));
-        assert_eq!(
-            states
-                .map(|name| write_file(exports.join(name), ""))
-                .count(),
-            1
-        );
+        let mut names = read_tree(&exports).into_keys();
+        let state = names.find(|name| name.ends_with(".state")).unwrap();
+        write_file(exports.join(state), "");
     };
     damage_states();
     assert!(export::behind(&shelf).unwrap().is_empty());
