@@ -2,7 +2,7 @@
 
 use super::{Findings, Topic};
 use crate::error::Result;
-use crate::ops::Shelf;
+use crate::ops::{Shelf, db};
 use crate::store::{Mirror, Repo};
 
 /// All that aptly's health probe asks.
@@ -12,6 +12,15 @@ pub fn is_store_readable(shelf: &Shelf) -> bool {
 
 pub(super) fn check(shelf: &Shelf, findings: &mut Findings) -> Result<()> {
     shelf.check_store()?;
+    let unknown = db::unknown_files(shelf)?;
+    if let Some(first) = unknown.first() {
+        let count = unknown.len();
+        findings.warning(
+            Topic::Store,
+            format!("the pool keeps files that the store does not know: {count}, such as {first}"),
+            "run `db unknown` to see them; add them again, or give them up with `db cleanup -unknown`",
+        );
+    }
     let txn = shelf.store.read()?;
     if txn.all::<Repo>()?.is_empty()
         && txn.all::<Mirror>()?.is_empty()

@@ -177,3 +177,14 @@ fn the_starters_folder_is_known_with_and_without_up() {
     assert_contains(only(&status["Problems"]), "nothing watches");
     assert_eq!(status["Folders"][0]["Waiting"], 1);
 }
+
+#[test]
+fn uploads_that_a_restore_left_out_are_a_warning_until_they_are_settled() {
+    let archive = Archive::published();
+    archive.ok("db backup backup.mdb");
+    archive.add(&Deb::new("later", "1"));
+    archive.ok("db restore backup.mdb");
+    assert_contains(only(&status_of(&archive)["Warnings"]), "later_1_amd64.deb");
+    archive.ok("db cleanup -unknown");
+    assert_eq!(status_of(&archive)["Warnings"], json!([]));
+}
