@@ -46,6 +46,8 @@ pub enum MirrorError {
     OtherSuite { asked: String, offered: String },
     #[error("upstream changed {}", .0.join(", and "))]
     NewIdentity(Vec<String>),
+    #[error("upstream's Release is signed by none of the keys that the one held names: {0}")]
+    OtherSigner(String),
     #[error("{0} has only weak sums (MD5 or SHA-1)")]
     WeakSums(String),
     #[error("upstream's Release does not list {0}")]
@@ -126,6 +128,7 @@ impl Failure for MirrorError {
             | Self::Future { .. }
             | Self::OtherSuite { .. }
             | Self::NewIdentity(_)
+            | Self::OtherSigner(_)
             | Self::WeakSums(_) => ErrorKind::Denied,
             Self::NoRelease { .. }
             | Self::NotListed(_)
@@ -161,7 +164,7 @@ impl Failure for MirrorError {
             Self::Future { .. } => {
                 "check this machine's clock; -allow-future-release accepts it".into()
             }
-            Self::OtherSuite { .. } | Self::NewIdentity(_) => {
+            Self::OtherSuite { .. } | Self::NewIdentity(_) | Self::OtherSigner(_) => {
                 "if upstream means this, accept it once with -allow-releaseinfo-change".into()
             }
             Self::WeakSums(_) => "-allow-weak-sums accepts that".into(),

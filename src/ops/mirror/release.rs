@@ -13,7 +13,7 @@ use crate::fetch::{Address, Document, Downloader, FetchError, Settings};
 use crate::format::limits::RELEASE_BYTES;
 use crate::format::{Release, Sha256, clearsigned};
 use crate::ops::Shelf;
-use crate::sign::Keyring;
+use crate::sign::{Keyring, SignedBy};
 use crate::store::Mirror;
 
 const CACHED: &str = "release";
@@ -62,11 +62,11 @@ impl Upstream {
             Err(error) if error.is_missing() => source.do_without(mirror, error).map(|()| None)?,
             fetched => Some(fetched?),
         };
-        let release = match &received {
+        let (release, signers) = match &received {
             Some(received) => source.read(shelf, received)?,
-            None => Release::default(),
+            None => Default::default(),
         };
-        trust.judge(shelf, mirror, &release)?;
+        trust.judge(shelf, mirror, &release, &signers)?;
         Ok(Self {
             release,
             source,
@@ -193,11 +193,11 @@ impl Source {
         })
     }
 
-    fn read(&self, shelf: &Shelf, received: &Received) -> Result<Release> {
+    fn read(&self, shelf: &Shelf, received: &Received) -> Result<(Release, Vec<SignedBy>)> {
         let (name, bytes) = (&received.name, &received.document.bytes);
         let address = self.address(name);
         let Some(keyring) = &self.keyring else {
-            return Release::parse(bytes).context(address);
+            return Ok((Release::parse(bytes).context(address)?, Vec::new()));
         };
         let (text, signers) = if name == PLAIN {
             let signature = self.detached_signature(PLAIN)?;
@@ -211,10 +211,10 @@ impl Source {
         } else {
             return Err(Error::from(MirrorError::Unsigned(address.to_string())));
         };
-        for signer in signers {
+        for signer in &signers {
             let notice = format!("{name} is signed by {signer}.");
             shelf.reporter.notice(&notice);
         }
-        Release::parse(&text).context(address)
+        Ok((Release::parse(&text).context(address)?, signers))
     }
 }

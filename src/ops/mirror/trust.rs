@@ -8,7 +8,7 @@ use super::MirrorError;
 use crate::error::{Error, Result};
 use crate::format::{Checksums, HashKind, Release, Stanza};
 use crate::ops::{Shelf, key};
-use crate::sign::Keyring;
+use crate::sign::{Keyring, SignedBy};
 use crate::store::Mirror;
 
 /// How far two clocks may differ, as in apt.
@@ -65,17 +65,29 @@ impl Trust {
 
     /// Judges a Release by the clock, and by the one that `mirror` holds. What is allowed only by a
     /// flag or a setting is warned of.
-    pub(super) fn judge(&self, shelf: &Shelf, mirror: &Mirror, release: &Release) -> Result<()> {
+    pub(super) fn judge(
+        &self,
+        shelf: &Shelf,
+        mirror: &Mirror,
+        release: &Release,
+        signers: &[SignedBy],
+    ) -> Result<()> {
         let (config, held) = (&shelf.config, held_release(mirror));
         let is_verified = self.verifies(shelf);
         let allow_expired = self.allow_expired.unwrap_or(config.allow_expired_release);
         let allow_change =
             (self.allow_releaseinfo_change).unwrap_or(config.allow_releaseinfo_change);
+        let uses_default_keyring =
+            is_verified && self.keyrings.is_empty() && mirror.keyrings.is_empty();
         let findings = [
             (expiry(shelf, release), allow_expired || !is_verified),
             (future_date(shelf, release), self.allow_future),
             (other_suite(mirror, &held, release), allow_change),
             (new_identity(&held, release), allow_change),
+            (
+                other_signer(shelf, &held, signers).filter(|_| uses_default_keyring),
+                allow_change,
+            ),
             (older_date(shelf, &held, release), self.allow_older),
             (
                 weak_sums(release).filter(|_| is_verified),
@@ -172,6 +184,17 @@ fn new_identity(held: &Release, release: &Release) -> Option<Error> {
         .map(|(name, before, after)| format!("its {name} from {before:?} to {after:?}"))
         .collect();
     (!changes.is_empty()).then(|| MirrorError::NewIdentity(changes).into())
+}
+
+/// The default keyring holds many archives' keys. Until its Valid-Until, a Release can name those
+/// that may sign the next.
+fn other_signer(shelf: &Shelf, held: &Release, signers: &[SignedBy]) -> Option<Error> {
+    let named = field(held, "Signed-By").replace(',', " ");
+    let named: Vec<_> = named.split_whitespace().collect();
+    let is_named = |signer: &SignedBy| named.iter().any(|id| signer.matches(id));
+    let is_in_force = !named.is_empty() && held.valid_until().ok()?? > shelf.now();
+    (is_in_force && !signers.iter().any(is_named))
+        .then(|| MirrorError::OtherSigner(named.join(" ")).into())
 }
 
 /// As apt pins the archive's packages.

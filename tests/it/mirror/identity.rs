@@ -99,6 +99,35 @@ fn another_suites_release_is_refused_until_it_is_accepted() {
 }
 
 #[test]
+fn a_release_can_name_the_keys_that_may_sign_the_next() {
+    let (mut scene, key, _) = signed();
+    let stranger = GpgKey::generate(&scene.shelf, "stranger");
+    let both = [&key, &stranger]
+        .map(|key| std::fs::read(&key.keyring).unwrap())
+        .concat();
+    let apt = Apt::new().line(format!("deb {} stable main", scene.server.url()));
+    write_file(apt.path("etc/apt/trusted.gpg.d/both.gpg"), &both);
+    write_file(scene.shelf.gnupg_home().join("trustedkeys.gpg"), &both);
+    scene.archive.set("Signed-By", &key.fingerprint);
+    scene
+        .archive
+        .set("Valid-Until", "Thu, 01 Jan 2099 00:00:00 UTC");
+    scene.archive.publish_signed(&key);
+    scene.mirror("");
+    apt.update();
+
+    scene.archive.set("Date", "Fri, 02 Jan 2026 00:00:00 UTC");
+    scene.archive.publish_signed(&stranger);
+    assert!(apt.try_update().is_err());
+    assert_contains(
+        scene.shelf.fails("mirror update m").stderr,
+        &key.fingerprint,
+    );
+    scene.archive.publish_signed(&key);
+    scene.shelf.ok("mirror update m");
+}
+
+#[test]
 fn weak_sums_need_a_flag_and_as_aptly_bring_a_warning() {
     for in_release in [true, false] {
         let (mut scene, key, keyring) = signed();

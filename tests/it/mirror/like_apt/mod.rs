@@ -1,7 +1,7 @@
 //! Generated upstreams, each read by the real apt and by a mirror. Both must come to the same
 //! verdict and the same packages. `DEBSHELF_TEST_SEED` gives other upstreams.
 //!
-//! Where a mirror differs on purpose, docs/mirrors.md says so, and there is no mutation here.
+//! Where a mirror differs on purpose, docs/mirrors.md says so, and so does `MEANT`.
 
 mod mutations;
 mod upstream;
@@ -9,7 +9,7 @@ mod upstream;
 use rand::Rng;
 use rand::seq::SliceRandom;
 
-use self::mutations::{COMPRESSION, ENTRIES, LAYOUT, Mutation, RELEASE, SERVER};
+use self::mutations::{COMPRESSION, ENTRIES, LAYOUT, MEANT, Mutation, RELEASE, SERVER};
 use self::upstream::Upstream;
 use super::*;
 
@@ -60,7 +60,8 @@ fn verdict_of_apt(upstream: &Upstream, key: &GpgKey) -> Verdict {
     Ok(labels)
 }
 
-fn verdict_of_mirror(upstream: &Upstream, key: &GpgKey, shelf: &Sandbox) -> Verdict {
+/// Creates the mirror `m`, unless it is there, and updates it.
+fn verdict_of_mirror(upstream: &Upstream, key: &GpgKey, shelf: &Sandbox, flags: &str) -> Verdict {
     let run = |command: String| match shelf.run(command) {
         Outcome { code: 0, .. } => Ok(()),
         Outcome {
@@ -68,41 +69,77 @@ fn verdict_of_mirror(upstream: &Upstream, key: &GpgKey, shelf: &Sandbox) -> Verd
         } => Err(stderr),
         crash => panic!("{crash:?}"),
     };
-    let trust = format!("-ignore-signatures={}", !upstream.is_verified);
-    run(format!(
-        "mirror create {trust} -keyring={} -architectures=amd64 -with-sources={} m {}",
+    let flags = format!("{flags} -ignore-signatures={}", !upstream.is_verified);
+    let created = run(format!(
+        "mirror create {flags} -keyring={} -architectures=amd64 -with-sources={} m {}",
         key.keyring.display(),
         upstream.with_sources,
         upstream.source_line()
-    ))?;
-    run(format!("mirror update {trust} m"))?;
+    ));
+    created.or_else(|said| said.contains("already exists").then_some(()).ok_or(said))?;
+    run(format!("mirror update {flags} m"))?;
     Ok(packages_of(shelf, "m"))
+}
+
+struct Judge {
+    key: GpgKey,
+    _signer: Sandbox,
+    disagreements: Vec<String>,
+    taken_by_apt: usize,
+}
+
+impl Judge {
+    fn new() -> Self {
+        let signer = Sandbox::new();
+        Self {
+            key: GpgKey::generate(&signer, "archive"),
+            _signer: signer,
+            disagreements: Vec::new(),
+            taken_by_apt: 0,
+        }
+    }
+
+    /// Whether apt and the mirror agree on `upstream` after the mutations.
+    fn hear(
+        &mut self,
+        upstream: &mut Upstream,
+        mutations: &[&Mutation],
+        shelf: &Sandbox,
+        flags: &str,
+    ) -> bool {
+        mutations.iter().for_each(|(_, mutate)| mutate(upstream));
+        upstream.write(&self.key);
+        let theirs = verdict_of_apt(upstream, &self.key);
+        let ours = verdict_of_mirror(upstream, &self.key, shelf, flags);
+        self.taken_by_apt += theirs.as_ref().map_or(0, Vec::len);
+        let agree = theirs.as_ref().ok() == ours.as_ref().ok();
+        if !agree {
+            let names: Vec<_> = mutations.iter().map(|(name, _)| name).collect();
+            let story = format!("{names:?} in {upstream}\n  apt: {theirs:?}\n  mirror: {ours:?}");
+            self.disagreements.push(story);
+        }
+        agree
+    }
+
+    fn assert_agreement(&self) {
+        assert!(
+            self.disagreements.is_empty(),
+            "{}",
+            self.disagreements.join("\n")
+        );
+        assert!(self.taken_by_apt > 0, "nothing was compared");
+    }
 }
 
 /// Each case is a list of mutations, made to an upstream that is otherwise sound and random.
 fn compare(seed: u64, cases: Vec<Vec<&Mutation>>) {
-    let (mut rng, signer) = (seeded_rng(seed), Sandbox::new());
-    let key = GpgKey::generate(&signer, "archive");
-    let (mut disagreements, mut taken) = (Vec::new(), 0);
+    let (mut rng, mut judge) = (seeded_rng(seed), Judge::new());
     for mutations in &cases {
         let scene = Scene::new();
         let mut upstream = Upstream::random(&mut rng, scene.archive, scene.server);
-        mutations
-            .iter()
-            .for_each(|(_, mutate)| mutate(&mut upstream));
-        upstream.write(&key);
-        let theirs = verdict_of_apt(&upstream, &key);
-        let ours = verdict_of_mirror(&upstream, &key, &scene.shelf);
-        taken += usize::from(theirs.as_ref().is_ok_and(|labels| !labels.is_empty()));
-        if theirs.as_ref().ok() != ours.as_ref().ok() {
-            let names: Vec<_> = mutations.iter().map(|(name, _)| name).collect();
-            disagreements.push(format!(
-                "{names:?} in {upstream}\n  apt: {theirs:?}\n  mirror: {ours:?}"
-            ));
-        }
+        judge.hear(&mut upstream, mutations, &scene.shelf, "");
     }
-    assert!(disagreements.is_empty(), "{}", disagreements.join("\n"));
-    assert!(taken > 0, "apt took nothing, so nothing was compared");
+    judge.assert_agreement();
 }
 
 fn one_by_one(seed: u64, mutations: &[Mutation]) {
@@ -146,4 +183,51 @@ fn several_faults_at_once() {
         groups.filter_map(pick).collect()
     };
     compare(7, (0..20).map(&mut case).collect());
+}
+
+#[test]
+fn one_mirror_sees_each_state_of_an_upstream_as_a_fresh_apt_does() {
+    let (mut rng, mut judge) = (seeded_rng(8), Judge::new());
+    let Scene {
+        shelf,
+        mut server,
+        archive,
+    } = Scene::new();
+    for _ in 0..15 {
+        std::fs::remove_dir_all(&archive.root).unwrap();
+        let mut upstream =
+            Upstream::random(&mut rng, ForeignArchive::new(archive.root.clone()), server);
+        (
+            upstream.is_flat,
+            upstream.is_verified,
+            upstream.with_sources,
+        ) = (false, true, true);
+        let mutation = [ENTRIES, RELEASE]
+            .choose(&mut rng)
+            .unwrap()
+            .choose(&mut rng);
+        // A fresh apt holds no earlier Release to compare with.
+        let flags = "-allow-releaseinfo-change -allow-older-release";
+        judge.hear(&mut upstream, mutation.as_slice(), &shelf, flags);
+        server = upstream.server;
+    }
+    judge.assert_agreement();
+}
+
+#[test]
+fn the_differences_that_are_meant_are_real() {
+    let (mut rng, mut judge) = (seeded_rng(9), Judge::new());
+    let agrees = |mutation: &&Mutation| {
+        let scene = Scene::new();
+        let mut upstream = Upstream::random(&mut rng, scene.archive, scene.server);
+        (
+            upstream.is_flat,
+            upstream.is_verified,
+            upstream.with_sources,
+        ) = (false, true, false);
+        judge.hear(&mut upstream, &[*mutation], &scene.shelf, "")
+    };
+    let agreed: Vec<_> = MEANT.iter().filter(agrees).map(|(name, _)| name).collect();
+    assert!(agreed.is_empty(), "{agreed:?}");
+    println!("{}", judge.disagreements.join("\n"));
 }

@@ -219,8 +219,10 @@ pub const LAYOUT: &[Mutation] = &[
 pub const SERVER: &[Mutation] = &[
     ("by-hash is 404", |it| by_hash(it, Fault::Status(404))),
     ("by-hash is 500", |it| by_hash(it, Fault::Status(500))),
+    ("by-hash gives a web page", |it| by_hash(it, Fault::Lie(b"<html>\n".to_vec()))),
+    ("by-hash gives a long one", |it| by_hash(it, Fault::Lie(b"<html>\n".repeat(999)))),
     ("InRelease is 401", |it| both_releases(it, Fault::Status(401))),
-    ("InRelease is 403", |it| both_releases(it, Fault::Status(403))),
+    ("InRelease is 404", |it| both_releases(it, Fault::Status(404))),
     ("InRelease is 503", |it| both_releases(it, Fault::Status(503))),
     ("all is 403", |it| it.server.misbehave("", Fault::Status(403))),
     ("every index is 404", |it| {
@@ -232,6 +234,7 @@ pub const SERVER: &[Mutation] = &[
         it.server.misbehave(".xz", Fault::Status(500));
     }),
     ("a package is 404", |it| it.server.misbehave("pool/app", Fault::Status(404))),
+    ("a package has other bytes", |it| it.server.misbehave("pool/app", Fault::Lie(vec![0; 99]))),
     ("it hangs up after each answer", |it| it.server.misbehave("", Fault::HangUp)),
     ("a redirect", |it| {
         it.url_path = "/moved";
@@ -251,4 +254,27 @@ pub const SERVER: &[Mutation] = &[
             write_file(it.archive.path(name), text.replace("Upstream", "Impostor"));
         }
     })),
+];
+
+/// Made to a signed archive with `dists/`, each of these sets a mirror apart from apt.
+#[rustfmt::skip]
+pub const MEANT: &[Mutation] = &[
+    ("another suite's Release", |it| it.archive.set("Suite", "unstable")),
+    ("expired and unverified", |it| {
+        it.is_verified = false;
+        it.archive.set("Valid-Until", "Fri, 02 Jan 2026 00:00:00 UTC");
+    }),
+    ("no Release", |it| (it.is_verified, it.release_files) = (false, Vec::new())),
+    edit!("only packed forms listed", on_release, "^ .*Packages\n" => ""),
+    ("text after the signed part", |it| {
+        it.release_files = vec!["InRelease"];
+        it.on_disk.push(|it| {
+            let signed = std::fs::read_to_string(it.archive.path("InRelease")).unwrap();
+            write_file(it.archive.path("InRelease"), signed + "Label: after\n");
+        });
+    }),
+    ("a web page for InRelease", |it| both_releases(it, Fault::Lie(b"<html>\n".to_vec()))),
+    ("a component that is not named", |it| it.archive.set("Components", "other")),
+    edit!("a bare word in an entry", on_index, "^Section:" => "word\nSection:"),
+    ("InRelease is 403", |it| both_releases(it, Fault::Status(403))),
 ];
