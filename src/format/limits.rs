@@ -23,7 +23,7 @@ pub const DATA_ARCHIVE_BYTES: u64 = 64 * GIB;
 /// The headers of one tar entry, long names included.
 pub const TAR_HEADER_BYTES: u64 = MIB;
 /// The memory that the list of one package's paths may take.
-pub const PATH_LIST_BYTES: u64 = 48 * MIB;
+pub const PATH_LIST_BYTES: u64 = 32 * MIB;
 /// One path that a package installs. Linux allows 4,096 bytes, and dpkg needs eleven of them.
 pub const INSTALLED_PATH_BYTES: u64 = 4085;
 /// Conffiles that are marked `remove-on-upgrade`.

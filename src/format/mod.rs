@@ -37,4 +37,4 @@ pub use relation::{Constraint, Operator, Relation, Term};
 pub use release::Release;
 pub use stanza::Stanza;
 pub use stanza_reader::StanzaReader;
-pub use version::{Version, compare_versions, without_epoch};
+pub use version::{compare_versions, without_epoch};

@@ -10,7 +10,7 @@ pub fn check_package_name(name: &str) -> Checked {
 }
 
 /// Accepts any version that is safe to store, as other people's archives need.
-/// [`Version`](super::Version) also demands that dpkg would install it.
+/// That of an upload must also be one that dpkg takes.
 pub fn check_version(version: &str) -> Checked {
     check_word("version", version, "+-.:~_", limits::VERSION_BYTES)
 }

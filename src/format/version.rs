@@ -1,64 +1,8 @@
 //! Package versions, in dpkg's order.
 
 use std::cmp::Ordering;
-use std::fmt;
-use std::str::FromStr;
 
-use super::{FormatError, names};
-
-/// A version that dpkg would install. Equality is dpkg's too: `1.0` equals `0:1.00-0`.
-#[derive(Debug, Clone)]
-pub struct Version(String);
-
-impl Version {
-    pub fn parse(text: &str) -> Result<Self, FormatError> {
-        names::check_version(text)?;
-        check_as_dpkg(text)?;
-        Ok(Self(text.to_owned()))
-    }
-
-    pub fn as_str(&self) -> &str {
-        &self.0
-    }
-
-    pub fn without_epoch(&self) -> &str {
-        without_epoch(&self.0)
-    }
-}
-
-impl FromStr for Version {
-    type Err = FormatError;
-
-    fn from_str(text: &str) -> Result<Self, FormatError> {
-        Self::parse(text)
-    }
-}
-
-impl fmt::Display for Version {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.0)
-    }
-}
-
-impl Ord for Version {
-    fn cmp(&self, other: &Self) -> Ordering {
-        compare_versions(&self.0, &other.0)
-    }
-}
-
-impl PartialOrd for Version {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Version {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Version {}
+use super::FormatError;
 
 /// Fails for a version that dpkg refuses, as a package's own or in a relation.
 pub(super) fn check_as_dpkg(text: &str) -> Result<(), FormatError> {

@@ -16,13 +16,8 @@ mod setbacks;
 mod siblings;
 mod triage;
 
-use std::sync::atomic::AtomicBool;
-use std::thread;
-
 pub use self::folder::Folder;
-use crate::config::WatchConfig;
-use crate::error::{ErrorKind, Failure, Result};
-use crate::ops::Shelf;
+use crate::error::{ErrorKind, Failure};
 
 #[derive(Debug, thiserror::Error)]
 pub enum WatchError {
@@ -42,27 +37,5 @@ impl Failure for WatchError {
             Self::AlreadyWatched => ErrorKind::Conflict,
             _ => ErrorKind::Invalid,
         }
-    }
-}
-
-pub struct Watcher {
-    folders: Vec<Folder>,
-}
-
-impl Watcher {
-    /// Checks the settings, makes the folders, and starts to note what happens in them.
-    pub fn open(shelf: &Shelf, folders: &[WatchConfig]) -> Result<Self> {
-        let open = |config| Folder::open(shelf, config);
-        let folders = folders.iter().map(open).collect::<Result<_>>()?;
-        Ok(Self { folders })
-    }
-
-    /// Works until `stop` is set, a thread for each folder. Failures are logged and tried again.
-    pub fn run(self, stop: &AtomicBool) {
-        thread::scope(|scope| {
-            for folder in self.folders {
-                scope.spawn(|| folder.run(stop));
-            }
-        });
     }
 }

@@ -27,13 +27,14 @@ pub struct ControlFiles {
 impl ControlFiles {
     pub fn check(&mut self, entry: &mut TarEntry) -> io::Result<()> {
         let top = entry.path.split_str("/").next().unwrap_or_default();
-        // dpkg passes over the names that hold a dot.
-        if top.is_empty() || top.contains(&b'.') {
+        if matches!(top, b"" | b".") {
             return Ok(());
         }
         let refuse = |reason| Err(invalid("file in the control member", top, reason));
         match entry.path {
             _ if entry.is_directory() || top != entry.path => refuse("it is a directory"),
+            // dpkg passes over the names that hold a dot.
+            _ if top.contains(&b'.') => Ok(()),
             _ if top.len() > CONTROL_FILE_NAME_BYTES => refuse("its name is too long"),
             b"conffiles" => {
                 let what = "line in conffiles";

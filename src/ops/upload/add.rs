@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::input::{self, Input, Symlinks};
 use super::intake::{Delivery, Intake};
 use super::{Failed, Report};
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::FileKind;
 use crate::ops::Shelf;
 use crate::report::Unit;
@@ -86,8 +86,7 @@ fn add_packages(
     let mut report = Report::default();
     match (admitted, &copied[..]) {
         (Ok(admitted), _) => report = admitted,
-        // With the repo gone, or nothing to blame, the call as a whole has failed.
-        (Err(error), files) if files.is_empty() || error.kind() == ErrorKind::NotFound => {
+        (Err(error), files) if files.is_empty() || !may_concern_one_file(&error) => {
             return Err(error);
         }
         (Err(error), [file]) => report.failed.push(Failed {
@@ -102,6 +101,14 @@ fn add_packages(
     }
     report.failed.extend(unreadable);
     Ok(report)
+}
+
+/// Errors of other kinds, such as a repo that has gone, are those of the call as a whole.
+fn may_concern_one_file(error: &Error) -> bool {
+    matches!(
+        error.kind(),
+        ErrorKind::System | ErrorKind::Damaged | ErrorKind::Conflict
+    )
 }
 
 fn copy_in(intake: &Intake, paths: &[PathBuf]) -> (Vec<Delivery>, Vec<Failed>) {

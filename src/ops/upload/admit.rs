@@ -40,7 +40,9 @@ impl Intake<'_> {
 
     fn screen(&self, deliveries: Vec<Delivery>, report: &mut Report) -> Result<Vec<Delivery>> {
         let txn = self.shelf.store.read()?;
-        let repo: Repo = txn.get(&self.repo.name)?;
+        let mut repo: Repo = txn.get(&self.repo.name)?;
+        // Whether a package may be pruned decides where another epoch of it is published.
+        repo.retention = repo.retention.or_else(|| self.options.retention.clone());
         let Admission { fitting, displaced } =
             self.judge(&txn, &repo, deliveries, &mut report.failed)?;
         let fitting: Vec<_> = fitting.into_iter().map(|(delivery, _)| delivery).collect();

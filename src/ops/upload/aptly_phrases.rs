@@ -22,6 +22,12 @@ pub fn aptly_warning(file: &Path, error: &Error) -> String {
             "unable to process file {name}: .changes file is not signed and unsigned processing \
              hasn't been enabled"
         ),
+        Some(
+            UploadError::NoSigner
+            | UploadError::KeyDenied { .. }
+            | UploadError::KeyNotAllowed { .. }
+            | UploadError::UnknownDenied { .. },
+        ) => format!("changes file skipped due to uploaders config: {name}, {error}"),
         _ if FileKind::of(file) == FileKind::Changes => {
             format!("unable to process file {name}: {error}")
         }

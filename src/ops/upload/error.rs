@@ -54,7 +54,11 @@ pub enum UploadError {
     #[error("rule {rule} of the uploaders denies {name:?}, which is neither a group nor a key id")]
     UnknownDenied { rule: usize, name: String },
     #[error("no rule of the uploaders allows this upload from key {keys}")]
-    KeyNotAllowed { keys: String },
+    KeyNotAllowed {
+        keys: String,
+        /// A name that a matching rule allows, and that can match no key.
+        unknown: Option<String>,
+    },
     #[error("the uploaders' rules need a signature that has been checked")]
     NoSigner,
     #[error("{failed} of {total} files were not added")]
@@ -91,6 +95,14 @@ impl Failure for UploadError {
             }
             Self::MissingFile(_) | Self::Absent(_) => {
                 "send it again with all the files that it lists"
+            }
+            Self::KeyNotAllowed {
+                unknown: Some(name),
+                ..
+            } => {
+                return Some(format!(
+                    "the rules allow {name:?}, which is neither a group nor a key id"
+                ));
             }
             _ => return None,
         };

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::UploadError;
-use crate::error::{Result, ResultExt};
+use crate::error::{Error, Result, ResultExt};
 use crate::format::Stanza;
 use crate::query::Query;
 use crate::sign::{KeyName, SignedBy};
@@ -37,7 +37,7 @@ struct File {
     expecting = "an object with condition, allow and deny"
 )]
 struct Rule {
-    #[serde(alias = "Condition")]
+    #[serde(alias = "Condition", default, deserialize_with = "null_as_empty")]
     condition: String,
     #[serde(alias = "Allow")]
     allow: Names,
@@ -48,6 +48,20 @@ struct Rule {
 /// Key ids, fingerprints, names of groups, or `*`. aptly writes a missing list as null.
 type Names = Option<Vec<String>>;
 
+/// A no-break space looks like any other, so the parser's message alone would be a riddle.
+fn explain(error: serde_json::Error, json: &str) -> Error {
+    match text::refuse_odd_spaces(json) {
+        Err(space) if space.line == error.line() => {
+            Error::from(space).context(format_args!("line {}", error.line()))
+        }
+        _ => UploadError::BadUploaders(error).into(),
+    }
+}
+
+fn null_as_empty<'de, D: Deserializer<'de>>(input: D) -> Result<String, D::Error> {
+    Option::deserialize(input).map(Option::unwrap_or_default)
+}
+
 impl Uploaders {
     pub fn load(path: &Path) -> Result<Self> {
         Self::parse(&text::read(path)?).context(path.display())
@@ -55,8 +69,11 @@ impl Uploaders {
 
     /// Reads JSON that may have comments and trailing commas.
     pub fn parse(json: &str) -> Result<Self> {
-        let file: File = serde_json::from_str(&text::strip_json_comments(json))
-            .map_err(UploadError::BadUploaders)?;
+        let json = text::strip_json_comments(json);
+        let file: File = match serde_json::from_str(&json) {
+            Ok(file) => file,
+            Err(error) => return Err(explain(error, &json)),
+        };
         let compile = |(rule, number): (&Rule, usize)| match rule.condition.trim() {
             "" => Ok(Query::everything()),
             condition => Query::parse(condition).context(format_args!("rule {number}")),
@@ -84,6 +101,7 @@ impl Uploaders {
             .flatten()
             .zip(&self.conditions)
             .zip(1..);
+        let mut unknown = None;
         for ((rule, condition), number) in rules {
             if !condition.matches_changes(changes) {
                 continue;
@@ -98,32 +116,32 @@ impl Uploaders {
                 let key = signer.to_string();
                 return Err(UploadError::KeyDenied { rule: number, key });
             }
-            if first_named(&self.members(&rule.allow), signers).is_some() {
+            let allowed = self.members(&rule.allow);
+            if first_named(&allowed, signers).is_some() {
                 return Ok(());
             }
+            unknown = unknown.or(allowed.into_iter().find(|name| !names_keys(name)));
         }
         let keys: Vec<String> = signers.iter().map(SignedBy::to_string).collect();
         Err(UploadError::KeyNotAllowed {
             keys: keys.join(", "),
+            unknown: unknown.map(str::to_owned),
         })
     }
 
     /// `names` with its groups spelled out. Groups may hold groups, even in a circle.
     fn members<'u>(&'u self, names: &'u Names) -> Vec<&'u str> {
-        let mut pending: Vec<&String> = names.iter().flatten().collect();
+        let trimmed = |names: &'u Names| names.iter().flatten().map(|name| name.trim());
+        let mut pending: Vec<&str> = trimmed(names).collect();
         let (mut seen, mut members) = (BTreeSet::new(), Vec::new());
         while let Some(name) = pending.pop() {
             if !seen.insert(name) {
                 continue;
             }
-            match self
-                .file
-                .groups
-                .as_ref()
-                .and_then(|groups| groups.get(name))
-            {
-                Some(group) => pending.extend(group.iter().flatten()),
-                None => members.push(name.as_str()),
+            let mut groups = self.file.groups.iter().flatten();
+            match groups.find(|(group, _)| group.trim() == name) {
+                Some((_, group)) => pending.extend(trimmed(group)),
+                None => members.push(name),
             }
         }
         members

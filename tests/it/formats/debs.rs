@@ -1,35 +1,74 @@
+//! The archive that a package is, and the files in its members.
+
 use std::io::Cursor;
 
-use debshelf::format::{FormatError, Stanza, deb};
+use debshelf::format::{Stanza, deb};
+use tar::EntryType;
 
-use super::refusal;
-use crate::support::{Deb, Packing, Run, Sandbox, Tree, ar_archive, assert_contains, tar_archive};
+use super::judges::installed_by_dpkg;
+use crate::support::{Packing, Run, Sandbox, Tree, ar_archive, assert_contains, tar_archive};
 
 const CONTROL: &str =
     "Package: app\nVersion: 1\nArchitecture: all\nMaintainer: M <m@example.org>\nDescription: d\n";
 
-fn tar(prefix: &str, path: &str, contents: &str) -> Vec<u8> {
-    tar_archive(prefix, &Tree::from([(path.to_owned(), contents.into())]))
+type Members = Vec<(&'static str, Vec<u8>)>;
+
+fn tar(prefix: &str, files: &[(&str, &str)]) -> Vec<u8> {
+    let file = |&(path, contents): &(&str, &str)| (path.to_owned(), contents.into());
+    tar_archive(prefix, &Tree::from_iter(files.iter().map(file)))
 }
 
-fn members() -> Vec<(&'static str, Vec<u8>)> {
-    vec![
+fn data() -> Vec<u8> {
+    tar("./", &[("usr/bin/app", "x")])
+}
+
+fn changed(change: impl FnOnce(&mut Members)) -> Vec<u8> {
+    let mut members = vec![
         ("debian-binary", b"2.0\n".to_vec()),
-        ("control.tar", tar("./", "control", CONTROL)),
-        ("data.tar", tar("./", "usr/bin/app", "x")),
-    ]
+        ("control.tar", tar("./", &[("control", CONTROL)])),
+        ("data.tar", data()),
+    ];
+    change(&mut members);
+    ar_archive(&members)
 }
 
-fn read(bytes: &[u8]) -> Result<(Stanza, Vec<String>), FormatError> {
-    let control = deb::read_control(Cursor::new(bytes))?;
-    let paths = deb::read_paths(Cursor::new(bytes))?;
-    Ok((
-        control,
-        paths
-            .into_iter()
-            .map(|path| String::from_utf8(path).unwrap())
-            .collect(),
-    ))
+fn with_member(index: usize, name: &'static str, bytes: impl Into<Vec<u8>>) -> Vec<u8> {
+    changed(|members| members[index] = (name, bytes.into()))
+}
+
+fn with_control_file(name: &str, contents: &str) -> Vec<u8> {
+    let files = [("control", CONTROL), (name, contents)];
+    with_member(1, "control.tar", tar("./", &files))
+}
+
+/// With one more entry in front of the usual ones.
+fn with_entry(path: &str, kind: EntryType, contents: &str) -> Vec<u8> {
+    let mut header = tar::Header::new_ustar();
+    header.as_old_mut().name[..path.len()].copy_from_slice(path.as_bytes());
+    header.set_entry_type(kind);
+    header.set_mode(0o644);
+    header.set_uid(0);
+    header.set_gid(0);
+    header.set_mtime(0);
+    header.set_size(contents.len() as u64);
+    header.set_cksum();
+    let mut bytes = [header.as_bytes(), contents.as_bytes()].concat();
+    bytes.resize(bytes.len().next_multiple_of(512), 0);
+    with_member(2, "data.tar", [bytes, data()].concat())
+}
+
+fn with_name_of(length: usize) -> Vec<u8> {
+    with_member(
+        2,
+        "data.tar",
+        tar("./", &[("usr/bin/app", "x"), (&"n".repeat(length), "")]),
+    )
+}
+
+fn inspect(bytes: &[u8]) -> (Stanza, Vec<String>) {
+    let mut paths = Vec::new();
+    let note = |path: &[u8]| paths.push(String::from_utf8(path.to_vec()).unwrap());
+    (deb::inspect(Cursor::new(bytes), note).unwrap(), paths)
 }
 
 #[test]
@@ -44,7 +83,7 @@ fn what_dpkg_deb_builds_is_read() {
             .tool("dpkg-deb")
             .args(["-Z", packing, "--build", "tree", "app.deb"])
             .ok();
-        let (control, mut paths) = read(&std::fs::read(sandbox.path("app.deb")).unwrap()).unwrap();
+        let (control, mut paths) = inspect(&std::fs::read(sandbox.path("app.deb")).unwrap());
         paths.sort();
         assert_eq!(control.as_bytes(), CONTROL.as_bytes());
         assert_eq!(paths, ["usr/link", &long_path]);
@@ -52,102 +91,139 @@ fn what_dpkg_deb_builds_is_read() {
 }
 
 #[test]
-fn odd_archives_that_dpkg_deb_reads_are_read() {
-    let with = |index: usize, name, bytes| {
-        let mut members = members();
-        members[index] = (name, bytes);
-        ar_archive(&members)
-    };
-    let data = tar("./", "usr/bin/app", "x");
-    let gzip = |bytes| Packing::Gzip.compress(bytes);
-    let mut extended = members();
-    extended.insert(1, ("_extension", b"odd".to_vec()));
-    extended.push(("_gpgorigin", b"signature".to_vec()));
-    let slashed = members()
-        .into_iter()
-        .map(|(name, bytes)| (format!("{name}/"), bytes));
+fn odd_archives_that_dpkg_installs_are_taken() {
+    let gzip = |bytes: &[u8]| Packing::Gzip.compress(bytes);
     let archives = [
-        ar_archive(&slashed.collect::<Vec<_>>()),
-        ar_archive(&extended),
-        with(1, "control.tar", tar("", "control", CONTROL)),
-        with(2, "data.tar", tar("", "usr/bin/app", "x")),
-        with(2, "data.tar.bz2", Packing::Bzip2.compress(&data)),
-        with(2, "data.tar.lzma", Packing::Lzma.compress(&data)),
-        with(2, "data.tar.gz", data.clone()),
-        with(
+        changed(|members| members[0].0 = "debian-binary/"),
+        changed(|members| members.insert(1, ("_extension", b"odd".to_vec()))),
+        changed(|members| members.push(("_gpgorigin", b"signature".to_vec()))),
+        with_member(0, "debian-binary", "2.1\nmore\n"),
+        with_member(1, "control.tar", tar("", &[("control", CONTROL)])),
+        with_member(2, "data.tar", tar("", &[("usr/bin/app", "x")])),
+        with_member(2, "data.tar.bz2", Packing::Bzip2.compress(&data())),
+        with_member(2, "data.tar.lzma", Packing::Lzma.compress(&data())),
+        with_member(2, "data.tar.gz", data()),
+        with_member(
             2,
             "data.tar.gz",
-            [gzip(&data[..700]), gzip(&data[700..])].concat(),
+            [gzip(&data()[..700]), gzip(&data()[700..])].concat(),
         ),
-        with(2, "data.tar.gz", [gzip(&data), vec![0; 99]].concat()),
+        with_member(2, "data.tar.gz", [gzip(&data()), vec![0; 99]].concat()),
+        with_control_file("conffiles", "/usr/bin/app \n\nremove-on-upgrade /etc/old\n"),
+        with_control_file("conffiles", "/etc/not-shipped\n"),
+        with_control_file(
+            "triggers",
+            " # why\ninterest-noawait  /usr/a\nactivate a_b\n",
+        ),
+        with_control_file("notes.txt", ""),
+        with_entry("./a..b", EntryType::Regular, "x"),
+        with_entry("./pipe", EntryType::Fifo, ""),
+        with_name_of(246),
     ];
-    let sandbox = Sandbox::new();
-    for archive in archives {
-        sandbox.write("app.deb", &archive);
-        assert_contains(
-            sandbox.tool("dpkg-deb").args(["-c", "app.deb"]).ok(),
-            "usr/bin/app",
-        );
-        let (control, paths) = read(&archive).unwrap();
+    for (at, installed) in installed_by_dpkg(&archives).into_iter().enumerate() {
+        assert!(installed.is_ok(), "{at}: {installed:?}");
+        let (control, paths) = inspect(&archives[at]);
         assert_eq!(control.as_bytes(), CONTROL.as_bytes());
-        assert_eq!(paths, ["usr/bin/app"]);
+        assert!(paths.contains(&"usr/bin/app".to_owned()), "{at}");
     }
 }
 
 #[test]
-fn a_package_cut_at_any_byte_is_refused() {
-    let bytes = Deb::new("app", "1").bytes();
-    // The very last byte may be padding.
-    for length in 1..bytes.len() - 1 {
-        assert_contains(
-            refusal(deb::read_control(Cursor::new(&bytes[..length]))),
-            "cut short",
-        );
-    }
-}
-
-#[test]
-fn other_files_are_refused_with_the_cause() {
-    let changed = |change: fn(&mut Vec<(&str, Vec<u8>)>)| {
-        let mut members = members();
-        change(&mut members);
-        ar_archive(&members)
-    };
-    for (bytes, message) in [
-        (Vec::new(), "the file is empty"),
-        (b"<html>Not Found</html>".to_vec(), "not an ar archive"),
-        (changed(|m| m[0].1 = b"3.0\n".to_vec()), "\"3.0\", not 2.x"),
+fn archives_that_dpkg_refuses_are_refused_with_the_cause() {
+    let control = tar("./", &[("control", CONTROL)]);
+    let long_line = format!("/{}\n", "a/".repeat(500));
+    let (archives, messages): (Vec<_>, Vec<_>) = [
         (
-            changed(|m| m.swap(1, 2)),
-            "found \"data.tar\" where control.tar belongs",
+            changed(|members| members.insert(0, ("_first", Vec::new()))),
+            "first member",
+        ),
+        (with_member(0, "debian-binary", "2.0"), "not the line 2.0"),
+        (
+            with_member(0, "debian-binary", "2.0\r\n"),
+            "not the line 2.0",
         ),
         (
-            changed(|m| m[1].0 = "control.tar.lz4"),
-            "control.tar.lz4: the compression is unknown",
+            with_member(1, "control.tar.bz2", Packing::Bzip2.compress(&control)),
+            "use gzip",
         ),
         (
-            changed(|m| m[1].1 = tar("./", "md5sums", "")),
-            "holds no control file",
-        ),
-        (
-            changed(|m| m[1].1 = tar("./", "control", "oops")),
-            "the control file, line 1",
-        ),
-        (
-            changed(|m| m[2].0 = "data.tar.xz"),
+            with_member(2, "data.tar.xz", data()),
             "cannot unpack data.tar.xz",
         ),
-    ] {
-        assert_contains(refusal(read(&bytes)), message);
+        (
+            with_member(2, "data.tar", &data()[..1100]),
+            "cannot unpack data.tar",
+        ),
+        (
+            with_control_file("conffiles", "etc/app\n"),
+            "an absolute path",
+        ),
+        (
+            with_control_file("conffiles", " /etc/app\n"),
+            "an absolute path",
+        ),
+        (
+            with_control_file("conffiles", "/usr/bin/app"),
+            "end with a newline",
+        ),
+        (with_control_file("conffiles", &long_line), "too long"),
+        (
+            with_control_file("conffiles", "remove-on-upgrade /usr/bin/app\n"),
+            "marks it",
+        ),
+        (
+            with_control_file("triggers", "watch /usr\n"),
+            "the directive",
+        ),
+        (
+            with_control_file("triggers", "interest\n"),
+            "expected a directive",
+        ),
+        (
+            with_control_file("triggers", "interest /usr/\n"),
+            "not the name of a trigger",
+        ),
+        (
+            with_control_file("triggers", "activate a"),
+            "end with a newline",
+        ),
+        (
+            with_control_file("scripts/postinst", ""),
+            "it is a directory",
+        ),
+        (
+            with_entry("./a\nb", EntryType::Regular, ""),
+            "it holds a newline",
+        ),
+        (
+            with_entry("./header", EntryType::XHeader, "13 mtime=1.5\n"),
+            "PAX header",
+        ),
+        (
+            with_entry("./header", EntryType::XGlobalHeader, "13 comment=a\n"),
+            "PAX header",
+        ),
+        (
+            with_entry("./odd", EntryType::Continuous, ""),
+            "kind of tar entry",
+        ),
+        (with_control_file("with.dot/file", ""), "it is a directory"),
+        (with_name_of(247), "limit of 246 bytes"),
+    ]
+    .into_iter()
+    .unzip();
+    for (at, installed) in installed_by_dpkg(&archives).into_iter().enumerate() {
+        assert!(installed.is_err(), "dpkg installs {at}");
+        let refusal = deb::inspect(Cursor::new(&archives[at]), |_| {}).err();
+        assert_contains(refusal.expect(messages[at]).to_string(), messages[at]);
     }
 }
 
 #[test]
-fn a_path_with_a_newline_is_not_listed() {
-    let bytes = Deb::new("app", "1")
-        .without_files()
-        .file("a\nb", "")
-        .file("c", "")
-        .bytes();
-    assert_eq!(read(&bytes).unwrap().1, ["c"]);
+fn a_path_that_leads_out_of_the_root_is_refused() {
+    for path in ["../x", "./usr/../../x", "/../x"] {
+        let package = with_entry(path, EntryType::Regular, "");
+        let refusal = deb::inspect(Cursor::new(package), |_| {}).unwrap_err();
+        assert_contains(refusal.to_string(), "it leads out");
+    }
 }

@@ -1,22 +1,8 @@
-//! Debian's formats, through the library: against dpkg, at their limits, and under random input.
+//! Debian's formats, with dpkg and apt as the judges. `tests/pure/formats` has the other tests.
 
-mod control_files;
 mod debs;
-mod limits;
-mod names;
-mod packages;
-mod properties;
+mod judges;
+mod mutations;
 mod relations;
-mod stanzas;
+mod sources;
 mod versions;
-
-use debshelf::format::FormatError;
-
-/// The message of an error that must come.
-#[track_caller]
-fn refusal<T>(result: Result<T, FormatError>) -> String {
-    match result {
-        Ok(_) => panic!("expected an error"),
-        Err(error) => error.to_string(),
-    }
-}

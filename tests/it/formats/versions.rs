@@ -1,6 +1,6 @@
 use std::cmp::Ordering;
 
-use debshelf::format::{Version, compare_versions};
+use debshelf::format::{Package, PackageKind, Stanza, compare_versions};
 use rand::Rng;
 use rand::seq::SliceRandom;
 
@@ -19,6 +19,12 @@ fn disagreements(pairs: &[(String, String)]) -> String {
     let claims: String = pairs.iter().map(claim).collect();
     let outcome = tool("sh").args(["-c", script]).run_with_input(claims);
     outcome.stdout + &outcome.stderr
+}
+
+fn is_taken(version: &str) -> bool {
+    let mut control = Stanza::parse(b"Package: app\n").unwrap();
+    control.set("Version", version);
+    Package::from_upload(PackageKind::Source, &control, Vec::new()).is_ok()
 }
 
 fn random_version(rng: &mut impl Rng) -> String {
@@ -68,11 +74,12 @@ fn known_hard_pairs_order_as_in_dpkg() {
 #[test]
 fn random_versions_sort_as_in_dpkg() {
     let mut rng = seeded_rng(1);
-    let mut versions: Vec<Version> = (0..1000)
-        .filter_map(|_| random_version(&mut rng).parse().ok())
+    let mut versions: Vec<String> = (0..1000)
+        .map(|_| random_version(&mut rng))
+        .filter(|version| is_taken(version))
         .collect();
     assert!(versions.len() > 300);
-    versions.sort();
+    versions.sort_by(|a, b| compare_versions(a, b));
     // If dpkg agrees on all neighbours, it agrees on every pair.
     let neighbours = versions
         .windows(2)
@@ -85,6 +92,7 @@ fn a_version_is_valid_when_dpkg_says_so() {
     let mut rng = seeded_rng(2);
     let random = (0..150).map(|_| random_version(&mut rng));
     let chosen = [
+        "1..2",
         "1_0",
         "v1",
         "1:",
@@ -94,22 +102,8 @@ fn a_version_is_valid_when_dpkg_says_so() {
         "2147483648:1",
         "1 0",
     ];
-    // `..` is the one thing that dpkg takes and we do not.
-    for version in random
-        .chain(chosen.map(String::from))
-        .filter(|text| !text.contains(".."))
-    {
+    for version in random.chain(chosen.map(String::from)) {
         let verdict = tool("dpkg").args(["--validate-version", &version]).run();
-        assert_eq!(
-            Version::parse(&version).is_ok(),
-            verdict.code == 0,
-            "{version}"
-        );
+        assert_eq!(is_taken(&version), verdict.code == 0, "{version}");
     }
-}
-
-#[test]
-fn the_epoch_comes_off() {
-    assert_eq!(Version::parse("2:1:0-1").unwrap().without_epoch(), "1:0-1");
-    assert_eq!(Version::parse("1.0-1").unwrap().without_epoch(), "1.0-1");
 }

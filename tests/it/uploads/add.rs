@@ -3,7 +3,7 @@ use std::thread;
 
 use debshelf::ops::upload::{Input, Symlinks};
 
-use super::{files, packages, pool_files, shelf};
+use super::{block_pool_directory, client, files, packages, pool_files, shelf};
 use crate::support::{Deb, Run, Sandbox, SourcePackage, assert_contains, assert_lacks, sha256_hex};
 
 #[test]
@@ -105,7 +105,6 @@ fn names_that_could_leave_the_root_or_become_a_field_are_refused() {
             "a.deb",
             "invalid architecture",
         ),
-        (with("Source", "../x (1)"), "a.deb", "invalid package name"),
         (
             with("Section", "a\n\nPackage: b"),
             "a.deb",
@@ -188,27 +187,99 @@ fn a_rebuild_with_other_bytes_is_refused_until_it_is_forced() {
 }
 
 #[test]
-fn versions_that_differ_only_by_epoch_clash_where_they_share_a_file_name() {
+fn versions_that_differ_only_by_epoch_are_both_published() {
     let sandbox = shelf();
-    Deb::new("app", "1:1.0-1").write_as(sandbox.path("1.deb"));
-    Deb::new("app", "2:1.0-1").write_as(sandbox.path("2.deb"));
-    sandbox.ok("repo add stable 1.deb");
-    let error = sandbox.fails("repo add stable 2.deb").stderr;
-    for part in [
-        "app_1:1.0-1_amd64",
-        "app_2:1.0-1_amd64",
-        "app_1.0-1_amd64.deb",
-        "-force-replace",
-    ] {
-        assert_contains(&error, part);
+    let versions = ["1.0-1", "1:1.0-1", "0:1.0-1"];
+    for (at, version) in versions.iter().enumerate() {
+        Deb::new("app", version).write_as(sandbox.path(format!("{at}.deb")));
     }
-    assert_eq!(pool_files(&sandbox).len(), 1);
+    sandbox.ok("repo add stable 0.deb 1.deb");
+    let error = sandbox.fails("repo add stable 2.deb").stderr;
+    assert_contains(error, "would both be published as app_1.0-1_amd64.deb");
 
-    sandbox.ok("repo add -force-replace stable 2.deb");
-    assert_eq!(packages(&sandbox, "stable"), ["app_2:1.0-1_amd64"]);
-    sandbox.configure(serde_json::json!({"fileNaming": "as-uploaded"}));
-    sandbox.ok("repo add stable 1.deb");
-    assert_eq!(packages(&sandbox, "stable").len(), 2);
+    sandbox.ok("publish repo stable");
+    let apt = client(&sandbox);
+    for version in &versions[..2] {
+        let downloaded = apt.download(&format!("app={version}"));
+        assert_eq!(downloaded, Deb::new("app", version).bytes());
+    }
+}
+
+#[test]
+fn a_file_that_cannot_enter_the_pool_holds_up_no_other() {
+    let sandbox = shelf();
+    let all: Vec<_> = (0..40).map(|n| Deb::new(&format!("app{n}"), "1")).collect();
+    all.iter()
+        .for_each(|package| drop(package.write(sandbox.path("in"))));
+    let obstacles = [3, 30].map(|at| block_pool_directory(&sandbox, &all[at]));
+
+    let outcome = sandbox.fails("repo add -remove-files stable in");
+    assert_contains(&outcome.stderr, "in/app3_1_amd64.deb: cannot write");
+    assert_contains(&outcome.stderr, "2 of 40 files were not added");
+    assert_eq!(outcome.stdout.lines().count(), 38);
+    assert_eq!(packages(&sandbox, "stable").len(), 38);
+    assert_eq!(
+        files(&sandbox, "in"),
+        ["app30_1_amd64.deb", "app3_1_amd64.deb"]
+    );
+
+    obstacles
+        .iter()
+        .for_each(|path| fs::remove_file(path).unwrap());
+    sandbox.ok("repo add stable in");
+    sandbox.ok("db verify");
+}
+
+#[test]
+fn taking_nothing_is_said_and_is_no_failure() {
+    for sandbox in [Sandbox::new(), Sandbox::as_aptly()] {
+        sandbox.ok("repo create stable");
+        sandbox.write("notes/app_1_amd64.buildinfo", "Format: 1.0\n");
+        Deb::new("app", "1").write(sandbox.path("build"));
+        let added = sandbox.run("repo add stable notes build");
+        assert_contains(
+            &added.stderr,
+            "nothing was taken from notes: no name there ends in .deb",
+        );
+        assert_lacks(&added.stderr, "from build");
+        let included = sandbox.run("repo include -ignore-signatures build");
+        assert_contains(
+            &included.stderr,
+            "from build: no name there ends in .changes",
+        );
+        assert_eq!((added.code, included.code), (0, 0));
+    }
+}
+
+#[test]
+fn as_aptly_the_lines_that_scripts_read_are_aptlys() {
+    let [ours, theirs] = [Sandbox::as_aptly(), Sandbox::real_aptly()].map(|sandbox| {
+        sandbox.ok("repo create stable");
+        Deb::new("app", "1").write_as(sandbox.path("old.deb"));
+        Deb::new("app", "1")
+            .file("more", "")
+            .write_as(sandbox.path("new.deb"));
+        sandbox.write("notes.txt", "");
+        [
+            "stable old.deb",
+            "stable new.deb",
+            "stable notes.txt",
+            "-force-replace stable new.deb",
+        ]
+        .map(|arguments| {
+            let outcome = sandbox.run(format!("repo add {arguments}"));
+            (outcome.code, outcome.stdout)
+        })
+    });
+    for (ours, theirs) in ours.iter().zip(&theirs) {
+        assert_eq!(
+            (ours.0, ours.1.lines().count()),
+            (theirs.0, theirs.1.lines().count())
+        );
+        for (ours, theirs) in ours.1.lines().zip(theirs.1.lines()) {
+            assert!(ours.starts_with(theirs), "{ours:?} and {theirs:?}");
+        }
+    }
 }
 
 #[test]

@@ -2,7 +2,7 @@ use std::fs;
 
 use super::upload::Upload;
 use super::{files, packages, pool_files, shelf};
-use crate::support::{Deb, GpgKey, Sandbox, assert_contains};
+use crate::support::{Deb, GpgKey, Run, Sandbox, assert_contains};
 
 const APP: [&str; 2] = ["app_1-1_amd64", "app_1-1_source"];
 
@@ -261,4 +261,54 @@ fn a_bad_upload_keeps_its_files_and_holds_up_no_other() {
     );
     assert_eq!(packages(&sandbox, "stable"), APP);
     assert_eq!(files(&sandbox, "in"), with_bad_one);
+}
+
+#[test]
+fn a_sha1_signature_counts_only_where_the_config_says_so() {
+    let write_upload = |sandbox: &Sandbox| {
+        let key = GpgKey::generate(sandbox, "builder");
+        sandbox
+            .tool("gpg")
+            .args(["--batch", "--passphrase=", "--pinentry-mode=loopback"])
+            .args(["--quick-add-key", &key.fingerprint, "rsa2048", "sign"])
+            .ok();
+        let changes = Upload::new("app", "1-1").write(sandbox.path("in"), None);
+        let signed = sandbox
+            .tool("gpg")
+            .args(["--digest-algo=SHA1", "--output=-", "--clearsign"])
+            .arg(&changes)
+            .ok();
+        sandbox.write(changes, signed);
+        sandbox.write("builder.asc", key.public_armored());
+    };
+    let sandbox = shelf();
+    write_upload(&sandbox);
+    assert_contains(
+        refused(&sandbox, "-keyring=./builder.asc"),
+        "allow_sha1_uploads",
+    );
+    sandbox.configure(serde_json::json!({"allowSha1Uploads": true}));
+
+    let aptly = Sandbox::as_aptly();
+    aptly.ok("repo create stable");
+    write_upload(&aptly);
+    for sandbox in [sandbox, aptly] {
+        let outcome = sandbox.run("repo include -keyring=./builder.asc in");
+        assert_contains(outcome.stderr, "with SHA-1");
+        assert_eq!(outcome.code, 0);
+        assert_eq!(packages(&sandbox, "stable"), APP);
+    }
+}
+
+#[test]
+fn the_extensions_in_an_upload_match_in_any_case() {
+    let sandbox = shelf();
+    let mut upload = Upload::new("app", "1-1").without("app_1-1_amd64.deb");
+    upload
+        .files
+        .insert("APP.DEB".into(), Deb::new("app", "1-1").bytes());
+    upload.name = "APP.CHANGES".into();
+    upload.write(sandbox.path("in"), None);
+    sandbox.ok("repo include -accept-unsigned in");
+    assert_eq!(packages(&sandbox, "stable"), APP);
 }

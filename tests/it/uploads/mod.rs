@@ -1,19 +1,23 @@
 //! Getting packages in: `repo add`, `repo include` and `watch`.
 
 mod add;
+mod advice;
 mod include;
+mod limits;
 mod oracles;
 mod published;
 pub mod upload;
 mod uploaders;
+mod variants;
 mod watch_packages;
+mod watch_setbacks;
 mod watch_uploads;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use crate::support::{Background, Sandbox, read_tree, wait_until};
+use crate::support::{Apt, Background, Deb, Sandbox, read_tree, sha256_hex, wait_until};
 
 /// A root with the repo `stable`. What it publishes is unsigned and exported.
 fn shelf() -> Sandbox {
@@ -44,7 +48,18 @@ fn files(sandbox: &Sandbox, directory: impl AsRef<Path>) -> Vec<String> {
 }
 
 fn pool_files(sandbox: &Sandbox) -> Vec<String> {
-    files(sandbox, sandbox.root().join("pool"))
+    let mut files = files(sandbox, sandbox.root().join("pool"));
+    files.retain(|path| !path.starts_with('.') || path.starts_with(".work"));
+    files
+}
+
+/// Puts a file where the pool directory of `package` belongs, which stops even root.
+fn block_pool_directory(sandbox: &Sandbox, package: &Deb) -> PathBuf {
+    let sum = sha256_hex(package.bytes());
+    sandbox.write(
+        sandbox.root().join("pool").join(&sum[..2]).join(&sum[2..4]),
+        "",
+    )
 }
 
 fn packages_index(sandbox: &Sandbox) -> String {
@@ -53,6 +68,18 @@ fn packages_index(sandbox: &Sandbox) -> String {
             .root()
             .join("public/dists/stable/main/binary-amd64/Packages"),
     )
+}
+
+/// The line for sources.list, after its options.
+fn archive(sandbox: &Sandbox) -> String {
+    format!("copy:{}/public stable main", sandbox.root().display())
+}
+
+/// A client that has just read the published lists.
+fn client(sandbox: &Sandbox) -> Apt {
+    let apt = Apt::new().trusted(archive(sandbox));
+    apt.update();
+    apt
 }
 
 /// Watches the folder `in`.

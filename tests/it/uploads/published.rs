@@ -2,19 +2,13 @@
 
 use std::fs;
 
-use super::{packages_index, shelf};
+use super::{client, packages_index, shelf};
 use crate::support::{Apt, Deb, Packing, Sandbox, SourcePackage, assert_contains, assert_lacks};
 
 fn publish_for_apt(sandbox: &Sandbox) -> Apt {
     sandbox.ok("repo add stable in");
     sandbox.ok("publish repo stable");
-    let archive = format!(
-        "copy:{} stable main",
-        sandbox.root().join("public").display()
-    );
-    let apt = Apt::new().trusted(archive);
-    apt.update();
-    apt
+    client(sandbox)
 }
 
 #[test]
@@ -92,4 +86,47 @@ fn a_repo_of_only_architecture_all_installs() {
     let apt = publish_for_apt(&sandbox);
     apt.install("app");
     assert_eq!(apt.installed_version("app").as_deref(), Some("1"));
+}
+
+#[test]
+fn what_dpkg_installs_reaches_apt_however_odd() {
+    let sandbox = shelf();
+    let with = |name, field, value| Deb::new(name, "1").field(field, value);
+    let odd = [
+        with("url", "Source", "https://example.org/app"),
+        with("climber", "Source", "../../../x (1)"),
+        Deb::new("dots..name", "1..2"),
+        with("tight", "Depends", "url (=1)"),
+        with("capital", "Multi-Arch", "Foreign"),
+        with("vague", "Important", "maybe"),
+        with("eager", "Phased-Update-Percentage", "150"),
+        with("summed", "Description-md5", "none"),
+    ];
+    odd.iter()
+        .for_each(|package| drop(package.write(sandbox.path("in"))));
+    let apt = publish_for_apt(&sandbox);
+    apt.install("climber dots..name tight capital vague eager summed");
+    assert_eq!(apt.installed_version("dots..name").as_deref(), Some("1..2"));
+    assert_eq!(apt.installed_version("url").as_deref(), Some("1"));
+    let index = packages_index(&sandbox);
+    assert_contains(&index, "Source: https://example.org/app\n");
+    assert_contains(
+        &index,
+        "Filename: pool/main/c/climber/climber_1_amd64.deb\n",
+    );
+}
+
+#[test]
+fn extensions_match_in_any_case() {
+    for naming in ["canonical", "as-uploaded"] {
+        let sandbox = shelf().with_config(serde_json::json!({"fileNaming": naming}));
+        Deb::new("app", "1").write_as(sandbox.path("in/APP.DEB"));
+        let dsc = SourcePackage::new("app", "1").write(sandbox.path("in"));
+        fs::rename(&dsc, dsc.with_file_name("APP.Dsc")).unwrap();
+        let sources = format!("deb-src [trusted=yes] {}", super::archive(&sandbox));
+        let apt = publish_for_apt(&sandbox).line(sources);
+        apt.update();
+        apt.install("app");
+        assert!(apt.source("app").join("app-1/README").exists());
+    }
 }

@@ -113,6 +113,7 @@ fn a_mistake_in_the_file_is_pointed_at() {
     let sandbox = shelf();
     for (rules, message) in [
         ("{\n\"rules\": [}", "at line 2"),
+        ("{\n\u{a0}\"rules\": []}", "no-break space"),
         (
             r#"{"rules": [{"condition": "", "denny": ["*"]}]}"#,
             "unknown field `denny`",
@@ -130,4 +131,23 @@ fn a_mistake_in_the_file_is_pointed_at() {
             message,
         );
     }
+}
+
+#[test]
+fn spaces_round_a_name_and_a_missing_condition_do_no_harm() {
+    let sandbox = shelf();
+    let key = GpgKey::generate(&sandbox, "builder");
+    let try_rule = |rule: &str| {
+        let groups = format!(r#"{{"dev": [" {} "]}}"#, key.id());
+        sandbox.write(
+            "u.json",
+            format!(r#"{{"groups": {groups}, "rules": [{rule}]}}"#),
+        );
+        include(&sandbox, &key, "app", "-uploaders-file=u.json")
+    };
+    let denied = try_rule(r#"{"condition": null, "allow": ["*"], "deny": [" dev"]}"#);
+    assert_contains(denied.stderr, "denies key");
+    let misspelt = try_rule(r#"{"allow": ["DEV"]}"#);
+    assert_contains(misspelt.stderr, "allow \"DEV\", which is neither");
+    assert_eq!(try_rule(r#"{"allow": ["dev "]}"#).code, 0);
 }

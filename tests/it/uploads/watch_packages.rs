@@ -3,7 +3,9 @@
 use std::fs::{self, File, OpenOptions};
 use std::io::Write;
 use std::os::unix::fs::{FileExt, symlink};
+use std::path::Path;
 
+use rustix::fs::{AtFlags, CWD, Timespec, Timestamps, UTIME_OMIT, utimensat};
 use serde_json::json;
 
 use super::{
@@ -130,6 +132,43 @@ fn files_arrive_by_rsync_by_rename_and_by_link() {
         files(&sandbox, "build"),
         ["a_1_amd64.deb", "c_1_amd64.deb", "d_1_amd64.deb"]
     );
+}
+
+#[test]
+fn a_file_whose_mtime_is_set_after_it_was_closed_is_taken() {
+    let sandbox = shelf();
+    let _watcher = watch(&sandbox, "-repo=stable");
+    // The kernel reports this as a write, and no close follows.
+    let set_mtime = |path: &Path| {
+        let time = |tv_nsec| Timespec {
+            tv_sec: 1_700_000_000,
+            tv_nsec,
+        };
+        let times = Timestamps {
+            last_access: time(UTIME_OMIT),
+            last_modification: time(0),
+        };
+        utimensat(CWD, path, &times, AtFlags::empty()).unwrap();
+    };
+    let written = Deb::new("written", "1").write(sandbox.path("in"));
+    set_mtime(&written);
+    let moved = sandbox.path("in/MOVED.DEB");
+    fs::rename(Deb::new("moved", "1").write(sandbox.dir()), &moved).unwrap();
+    set_mtime(&moved);
+    wait_until_gone(&sandbox, written);
+    wait_until_gone(&sandbox, moved);
+    assert_eq!(packages(&sandbox, "stable").len(), 2);
+}
+
+#[test]
+fn a_flood_of_stray_files_is_cleared() {
+    let sandbox = shelf();
+    let strays = (0..20_000).map(|n| sandbox.write(format!("in/p{n:05}_1.tar.gz"), ""));
+    let last = strays.collect::<Vec<_>>().pop().unwrap();
+    let _watcher = watch(&sandbox, "-repo=stable -incomplete-after=1s");
+    wait_until_gone(&sandbox, last);
+    let count = |dir| fs::read_dir(sandbox.path(dir)).unwrap().count();
+    assert_eq!((count("in"), count("in/rejected")), (1, 40_000));
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::io::{BufReader, Cursor};
 
 use debshelf::format::{
     Changes, Checksums, Dsc, FileNaming, Package, PackageFile, PackageKey, PackageKind, Relation,
-    Release, Stanza, StanzaReader, Version, compare_versions, deb, names,
+    Release, Stanza, StanzaReader, compare_versions, deb, names,
 };
 use proptest::collection::{btree_map, vec};
 use proptest::prelude::*;
@@ -109,9 +109,7 @@ proptest! {
         if compare_versions(&a, &b).is_le() && compare_versions(&b, &c).is_le() {
             prop_assert!(compare_versions(&a, &c).is_le());
         }
-        if let Ok(version) = Version::parse(&a) {
-            prop_assert!(compare_versions(&(version.to_string() + "~"), &a).is_lt());
-        }
+        prop_assert!(compare_versions(&(a.clone() + "~"), &a).is_lt());
     }
 
     #[test]
@@ -174,7 +172,7 @@ proptest! {
             prop_assert!(!path.is_empty() && !path.contains(&b'\n'));
         }
         let files = vec![PackageFile::new("a.deb", Checksums::of(b""))];
-        let package = deb::read_control(Cursor::new(&bytes))
+        let package = deb::inspect(Cursor::new(&bytes), |_| {})
             .and_then(|control| Package::from_upload(PackageKind::Binary, &control, files));
         package.iter().for_each(check_published);
     }

@@ -33,6 +33,7 @@ fn only_some_names_have_parts() {
     names::check_prefix(".").unwrap();
     names::check_relative_path("./pool/a.deb").unwrap();
     names::check_file_name("app (1).deb").unwrap();
+    names::check_relative_path("pool/a..b/a..b_1..2_all.deb").unwrap();
     assert_contains(refusal(names::check_file_name("a/b.deb")), "'/'");
     assert_contains(refusal(names::check_component("main contrib")), "' '");
 }

@@ -35,7 +35,11 @@ fn a_binary_is_placed_by_its_source() {
         "pool/x/libfoo1_1.0-1_amd64.deb\n",
     );
     assert_contains(entry(&package, FileNaming::AsUploaded), "pool/x/app.deb\n");
-    assert_contains(refusal(binary("Source: ../x\n")), "'..'");
+    for no_name in ["../x", "https://example.org/app (2)", "two words"] {
+        let package = binary(&format!("Source: {no_name}\n")).unwrap();
+        assert_eq!(package.pool_directory(), "libf/libfoo1");
+        assert_eq!(package.source_version(), "2:1.0-1");
+    }
     assert_contains(refusal(binary("SHA256: 12\n")), "expected 64 hex digits");
 }
 
@@ -109,4 +113,35 @@ fn a_section_stays_one_owner_on_one_line_of_contents() {
     let control = Stanza::parse(text).unwrap();
     let package = Package::new(PackageKind::Binary, &control, Vec::new()).unwrap();
     assert_eq!(package.contents_owner(), "w-x-y-z/a");
+}
+
+#[test]
+fn a_stored_package_is_judged_as_apt_and_dpkg_would() {
+    for (field, apt_reads, dpkg_takes) in [
+        ("Depends: a (>= 1), b:any | c", true, true),
+        ("Depends: x (= )", false, false),
+        ("Depends: a b", false, false),
+        ("Depends: a (>= 1", false, false),
+        ("Conflicts: a, , b", false, false),
+        ("Conflicts: a | b", true, false),
+        ("Depends: ${misc:Depends}", true, false),
+        ("Essential: maybe", true, false),
+        ("Depends: a (=1)", false, true),
+        ("Description-md5: 0", false, true),
+    ] {
+        let package = binary(&format!("{field}\n")).unwrap();
+        let verdicts = [
+            package.check_readable_by_apt(),
+            package.check_acceptable_to_dpkg(),
+        ];
+        assert_eq!(
+            verdicts.each_ref().map(Result::is_ok),
+            [apt_reads, dpkg_takes],
+            "{field}"
+        );
+        let (name, _) = field.split_once(':').unwrap();
+        for error in verdicts.into_iter().filter_map(Result::err) {
+            assert_contains(error.to_string().to_lowercase(), name.to_lowercase());
+        }
+    }
 }
