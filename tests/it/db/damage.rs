@@ -36,7 +36,11 @@ fn pool_file(archive: &Archive) -> std::path::PathBuf {
 /// Damages the stored chunk that holds the end of a published gzip file's text.
 fn flip_gzip_form(archive: &Archive, file: &[u8]) {
     // The last ten bytes are the trailer's own chunk.
-    flip(&data_file(archive), &file[file.len() - 40..file.len() - 10], 3);
+    flip(
+        &data_file(archive),
+        &file[file.len() - 40..file.len() - 10],
+        3,
+    );
 }
 
 /// With two more packages in the same bucket as `app`.
@@ -128,7 +132,10 @@ fn a_damaged_index_is_not_served_and_is_rebuilt_to_the_signed_bytes() {
 #[test]
 fn a_publish_builds_afresh_rather_than_sign_damage() {
     let archive = archive();
-    flip_gzip_form(&archive, &archive.tree()["dists/stable/main/Contents-amd64.gz"]);
+    flip_gzip_form(
+        &archive,
+        &archive.tree()["dists/stable/main/Contents-amd64.gz"],
+    );
     archive.add(&Deb::new("new", "1"));
     assert_contains(archive.run("publish update stable").stderr, "built afresh");
     let packed = archive.write(

@@ -63,7 +63,10 @@ fn transcript(sandbox: &Sandbox, questions: &[&str]) -> String {
 #[track_caller]
 fn assert_answers_as_released(sandbox: &Sandbox, questions: &[&str]) {
     let count = regex::Regex::new("[0-9]+ pieces of index data").unwrap();
-    let [now, then] = [transcript(sandbox, questions), sandbox.read(sandbox.root().join("transcript"))];
+    let [now, then] = [
+        transcript(sandbox, questions),
+        sandbox.read(sandbox.root().join("transcript")),
+    ];
     assert_eq!(count.replace(&now, ""), count.replace(&then, ""));
 }
 
@@ -157,7 +160,10 @@ fn this_format_has_a_fixture_with_every_kind_of_record() {
     }
     let sandbox = unpack(FORMAT);
     let store = open_store(&sandbox);
-    for table in Table::ALL.into_iter().filter(|table| *table != Table::Revisions) {
+    for table in Table::ALL
+        .into_iter()
+        .filter(|table| *table != Table::Revisions)
+    {
         assert!(
             store.read().unwrap().count(table).unwrap() > 0,
             "no {}",
@@ -240,7 +246,13 @@ fn builds_for_a_variant_are_set_apart_by_the_next_publish_after_the_migration() 
     for list in ["repo search main", "snapshot search old"] {
         assert_eq!(sandbox.lines(list), ["fast_1_amd64v3", "plain_1_amd64"]);
     }
-    for command in ["key generate", "publish update -skip-signing stable", "db cleanup", "db verify", "export out"] {
+    for command in [
+        "key generate",
+        "publish update -skip-signing stable",
+        "db cleanup",
+        "db verify",
+        "export out",
+    ] {
         sandbox.ok(command);
     }
     assert_lacks(sandbox.read(format!("out/{PACKAGES}")), "fast");
@@ -252,17 +264,34 @@ fn builds_for_a_variant_are_set_apart_by_the_next_publish_after_the_migration() 
 #[test]
 fn a_migration_that_is_killed_at_any_write_is_finished_by_the_next_command() {
     let mut kills = 0;
-    for call in ["pwrite64", "writev", "fdatasync", "fsync", "rename,renameat,renameat2"] {
+    for call in [
+        "pwrite64",
+        "writev",
+        "fdatasync",
+        "fsync",
+        "rename,renameat,renameat2",
+    ] {
         for nth in 1.. {
             let sandbox = unpack("1-variants");
             let mut strace = sandbox.tool("strace");
             strace.args(format!("-f -o trace -e inject={call}:signal=KILL:when={nth}").words());
-            if strace.arg(sandbox.program()).args(["repo", "list"]).output().unwrap().status.success() {
+            if strace
+                .arg(sandbox.program())
+                .args(["repo", "list"])
+                .output()
+                .unwrap()
+                .status
+                .success()
+            {
                 break;
             }
             kills += 1;
             assert_answers_as_released(&sandbox, &VARIANT_QUESTIONS);
-            assert_eq!(sandbox.lines("snapshot search old fast"), ["fast_1_amd64v3"], "{call} {nth}");
+            assert_eq!(
+                sandbox.lines("snapshot search old fast"),
+                ["fast_1_amd64v3"],
+                "{call} {nth}"
+            );
             sandbox.ok("db verify");
         }
     }
