@@ -16,7 +16,7 @@ pub(super) struct Archive<R> {
 pub(super) struct Member {
     pub name: String,
     start: u64,
-    size: u64,
+    pub size: u64,
 }
 
 impl Member {
@@ -83,6 +83,14 @@ impl<R: Read + Seek> Archive<R> {
     pub fn read(&mut self, member: &Member) -> Result<impl BufRead + use<'_, R>, FormatError> {
         self.seek(member.start)?;
         Ok(self.input.by_ref().take(member.size))
+    }
+
+    /// The last `length` bytes of a member, or all of a shorter one.
+    pub fn tail(&mut self, member: &Member, length: u64) -> Result<Vec<u8>, FormatError> {
+        let mut tail = vec![0; length.min(member.size) as usize];
+        self.seek(member.start + member.size - tail.len() as u64)?;
+        self.input.read_exact(&mut tail)?;
+        Ok(tail)
     }
 
     /// Seeks without throwing the buffer away.

@@ -5,6 +5,7 @@ use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 
 use super::ar::{Archive, Member};
 use super::dpkg::{self, ControlFiles};
+use super::xz_blocks::{self, Blocks};
 use super::{Compression, Decoder, FormatError, Stanza, limits};
 
 /// Reads all of a package, and refuses it if dpkg would. Gives the control file, and hands
@@ -15,11 +16,7 @@ pub fn inspect(
 ) -> Result<Stanza, FormatError> {
     let mut archive = Archive::open(input)?;
     let members = Members::locate(&mut archive)?;
-    members.check_as_dpkg(&mut archive)?;
-    let mut others = ControlFiles::default();
-    let control = walk_control(&mut archive, &members, dpkg::parse_control, |entry| {
-        others.check(entry)
-    })?;
+    let (control, others) = inspect_control(&mut archive, &members)?;
     walk_data(&mut archive, &members, |entry| {
         dpkg::check_data_entry(entry, &others)?;
         if entry.is_listed() {
@@ -28,6 +25,34 @@ pub fn inspect(
         Ok(())
     })?;
     Ok(control)
+}
+
+/// [`inspect`] without unpacking the data. `None` unless that is xz, which is slow to unpack, and
+/// expands as ordinary files do. A list of paths that is past the limit expands far more.
+pub fn inspect_quickly(input: impl Read + Seek) -> Result<Option<Stanza>, FormatError> {
+    const ORDINARY_EXPANSION: u64 = 25;
+    let mut archive = Archive::open(input)?;
+    let members = Members::locate(&mut archive)?;
+    let ordinary =
+        limits::PATH_LIST_BYTES.max(members.data.size.saturating_mul(ORDINARY_EXPANSION));
+    match xz_blocks_of(&mut archive, &members.data)? {
+        Some(blocks) if blocks.unpacked_size() <= ordinary => {
+            Ok(Some(inspect_control(&mut archive, &members)?.0))
+        }
+        _ => Ok(None),
+    }
+}
+
+fn inspect_control<R: Read + Seek>(
+    archive: &mut Archive<R>,
+    members: &Members,
+) -> Result<(Stanza, ControlFiles), FormatError> {
+    members.check_as_dpkg(archive)?;
+    let mut others = ControlFiles::default();
+    let control = walk_control(archive, members, dpkg::parse_control, |entry| {
+        others.check(entry)
+    })?;
+    Ok((control, others))
 }
 
 /// The control file, even of a package that dpkg would refuse. The package must be there in full,
@@ -204,12 +229,21 @@ fn walk_tar<R: Read + Seek>(
     limit: u64,
     mut visit: impl FnMut(&mut TarEntry) -> io::Result<()>,
 ) -> Result<(), FormatError> {
+    let blocks = xz_blocks_of(archive, member)?.filter(|blocks| blocks.unpacked_size() <= limit);
     let packed = archive.read(member)?;
     let walk = || {
+        let parallel = match blocks {
+            Some(blocks) => blocks.in_parallel(packed),
+            None => Err(packed),
+        };
+        let unpacked: Box<dyn Read> = match parallel {
+            Ok(parallel) => Box::new(parallel),
+            Err(packed) => Box::new(decoder(&member.name, packed, limit)?),
+        };
         let allowance = Cell::new(limits::TAR_HEADER_BYTES);
         let mut tar = tar::Archive::new(Rationed {
             // The tar reader asks for 512 bytes at a time, and decoders are slow at that.
-            input: BufReader::with_capacity(16 << 10, decoder(&member.name, packed, limit)?),
+            input: BufReader::with_capacity(16 << 10, unpacked),
             allowance: &allowance,
             position: 0,
         });
@@ -239,6 +273,20 @@ fn walk_tar<R: Read + Seek>(
         member: member.name.clone(),
         source,
     })
+}
+
+fn xz_blocks_of<R: Read + Seek>(
+    archive: &mut Archive<R>,
+    member: &Member,
+) -> Result<Option<Blocks>, FormatError> {
+    if !member.name.ends_with(".tar.xz") {
+        return Ok(None);
+    }
+    let Some(length) = xz_blocks::tail_length(&archive.tail(member, xz_blocks::FOOTER_BYTES)?)
+    else {
+        return Ok(None);
+    };
+    Ok(Blocks::parse(&archive.tail(member, length)?, member.size))
 }
 
 fn decoder<R: BufRead>(member: &str, mut packed: R, limit: u64) -> io::Result<Decoder<R>> {

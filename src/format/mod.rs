@@ -24,6 +24,7 @@ mod release;
 mod stanza;
 mod stanza_reader;
 mod version;
+mod xz_blocks;
 
 pub use changes::Changes;
 pub use checksums::{Checksums, HashKind, Hasher, Md5, Sha1, Sha256, Sha512};

@@ -241,7 +241,7 @@ impl ContentsBuilder<'_> {
                 .progress("Listing contents", unlisted.len() as u64, Unit::Items);
         let mut failure = None;
         for keys in unlisted.chunks(LISTS_AT_ONCE) {
-            failure = keys.par_iter().find_map_first(|key| {
+            failure = keys.par_iter().with_max_len(1).find_map_first(|key| {
                 progress.advance(1);
                 self.read_file_list(key).err()
             });

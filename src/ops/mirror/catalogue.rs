@@ -14,6 +14,7 @@ use super::{MirrorError, UpdateOptions, installer, offer};
 use crate::error::{Error, Result, ResultExt};
 use crate::format::{Package, PackageKey, PackageKind, Stanza, StanzaReader, compare_versions};
 use crate::ops::Shelf;
+use crate::query::runs_on;
 use crate::query::{self, Follow, Query, Resolver};
 use crate::store::{FilterCounts, Mirror};
 
@@ -27,6 +28,8 @@ pub(super) struct UpstreamPackage {
     pub is_settled: bool,
     /// Whether the files are left to be fetched on demand.
     pub is_deferred: bool,
+    /// Whether upstream has no other package that its Contents would list under the same name.
+    pub is_alone_in_contents: bool,
 }
 
 impl UpstreamPackage {
@@ -36,6 +39,7 @@ impl UpstreamPackage {
             package,
             is_settled: false,
             is_deferred: false,
+            is_alone_in_contents: false,
         }
     }
 }
@@ -76,7 +80,28 @@ pub(super) fn read(
         }
         repeats
     });
+    mark_those_alone(&mut entries);
     Ok(entries)
+}
+
+fn mark_those_alone(entries: &mut [UpstreamPackage]) {
+    let mut order = Vec::from_iter(entries.iter().map(|entry| entry.key.name()).zip(0..));
+    order.sort();
+    let mut alone = vec![false; entries.len()];
+    let architecture = |at: usize| entries[at].key.arch();
+    let meet = |a, b| {
+        runs_on(architecture(a), architecture(b)) || runs_on(architecture(b), architecture(a))
+    };
+    for namesakes in order.chunk_by(|a, b| a.0 == b.0) {
+        for &(_, at) in namesakes {
+            alone[at] = !namesakes
+                .iter()
+                .any(|&(_, other)| other != at && meet(at, other));
+        }
+    }
+    for (entry, is_alone) in entries.iter_mut().zip(alone) {
+        entry.is_alone_in_contents = is_alone;
+    }
 }
 
 /// As in apt, an index that Release does not list is passed over, and one that it lists must be

@@ -1,14 +1,18 @@
-//! Upstream's Contents, turned into the file lists of packages that are not downloaded.
+//! Upstream's Contents, turned into file lists.
+//!
+//! A package that is not downloaded takes what Contents says of its name. One that is takes it only
+//! where that is certain, and cheaper than unpacking it.
 //!
 //! Contents is sorted by path and runs to hundreds of megabytes. Its lines are dealt out to
 //! temporary files by package, and each of those is small enough to sort in memory.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::io::{self, BufRead, BufWriter, Read, Seek, Write};
 use std::path::PathBuf;
 
 use bstr::ByteSlice;
+use rayon::prelude::*;
 
 use super::catalogue::UpstreamPackage;
 use super::indexes::{Indexes, Text, unreadable};
@@ -23,6 +27,8 @@ const PILES: usize = 128;
 const LONGEST_LINE: u64 = 1 << 20;
 /// How far the heading that ends the preamble of an old Contents file is looked for.
 const LONGEST_PREAMBLE: u64 = 8 * 1024;
+/// Reading Contents costs as much as unpacking packages of this many times its packed size.
+const COST_OF_CONTENTS: u64 = 4;
 const BYTES_PER_TRANSACTION: usize = 16 << 20;
 
 /// The positions of the entries that each name stands for. Contents knows no versions.
@@ -33,6 +39,8 @@ pub(super) struct FileLists {
     directory: PathBuf,
     piles: Vec<Option<BufWriter<File>>>,
     entries_per_pile: usize,
+    /// The positions of the entries whose lines may be only some of their paths.
+    distrusted: HashSet<usize>,
 }
 
 impl FileLists {
@@ -46,6 +54,7 @@ impl FileLists {
             directory: indexes.cache.path(""),
             piles: (0..PILES).map(|_| None).collect(),
             entries_per_pile: entries.len() / PILES + 1,
+            distrusted: HashSet::new(),
         };
         if layout.contents.is_empty() {
             return Ok(lists);
@@ -53,9 +62,10 @@ impl FileLists {
         let reader = indexes.shelf.store.read()?;
         let is_lacking = |entry: &UpstreamPackage| {
             let is_in_pool = |file| indexes.shelf.pool.contains(file);
-            Ok(entry.is_deferred
-                && !reader.has_file_list(&entry.key)?
-                && !entry.package.files.iter().all(is_in_pool))
+            let is_absent = entry.is_deferred && !entry.package.files.iter().all(is_in_pool);
+            let is_certain =
+                entry.is_alone_in_contents && !entry.is_deferred && !indexes.ignore_checksums;
+            Ok((is_absent || is_certain) && !reader.has_file_list(&entry.key)?)
         };
         let mut lacking = entries.iter().map(is_lacking).collect::<Result<Vec<_>>>()?;
         drop(reader);
@@ -63,19 +73,32 @@ impl FileLists {
         let (mut is_whole, mut covered) = (layout.contents_is_whole, vec![false; entries.len()]);
         for contents in &layout.contents {
             let owners = owners_in(contents, entries, &lacking);
-            if owners.is_empty() {
-                continue;
-            }
-            match indexes.open_optional(&contents.index)? {
-                Some(text) => lists.deal_out(contents, text, &owners, &mut lacking)?,
-                None => is_whole = false,
+            let listed = || owners.values().flatten().map(|&at| &entries[at]);
+            if listed().any(|entry| entry.is_deferred) {
+                match indexes.open_optional(&contents.index)? {
+                    Some(text) => lists.deal_out(contents, text, &owners, &mut lacking)?,
+                    None => is_whole = false,
+                }
+            } else if is_worth_reading(contents, listed()) {
+                let read = indexes.open(&contents.index);
+                let read =
+                    read.and_then(|text| lists.deal_out(contents, text, &owners, &mut lacking));
+                if let Err(error) = read {
+                    // apt would not ask for it either. What was read of it may be half a list.
+                    let notice =
+                        format!("Publishing will unpack the packages for their paths: {error}");
+                    indexes.shelf.reporter.notice(&notice);
+                    lists.distrusted.extend(owners.values().flatten());
+                }
             }
             for &position in owners.values().flatten() {
                 covered[position] = true;
             }
         }
         // Every large archive has some packages without files. They get an empty list.
-        for position in (0..entries.len()).filter(|&at| is_whole && covered[at] && lacking[at]) {
+        let has_no_files =
+            |at: &usize| is_whole && covered[*at] && lacking[*at] && entries[*at].is_deferred;
+        for position in (0..entries.len()).filter(has_no_files) {
             let added = lists.add(position, b"");
             added.on_file("write in", &lists.directory)?;
         }
@@ -153,16 +176,35 @@ impl FileLists {
                 lines.push((u32::from_le_bytes(*position) as usize, path));
             }
             lines.sort_by_key(|(position, _)| *position);
-            shelf.store.write(|txn| {
-                lines.chunk_by(|a, b| a.0 == b.0).try_for_each(|paths| {
-                    let list = FileList::new(paths.iter().map(|(_, path)| path));
-                    txn.put_file_list(&entries[paths[0].0].key, &list)
+            lines.retain(|(position, _)| !self.distrusted.contains(position));
+            let lists = lines.par_chunk_by(|a, b| a.0 == b.0);
+            let lists: Vec<_> = lists
+                .map(|paths| {
+                    (
+                        &entries[paths[0].0].key,
+                        FileList::new(paths.iter().map(|(_, path)| path)),
+                    )
                 })
+                .collect();
+            shelf.store.write(|txn| {
+                lists
+                    .iter()
+                    .try_for_each(|(key, list)| txn.put_file_list(key, list))
             })?;
             bytes.clear();
         }
         Ok(())
     }
+}
+
+fn is_worth_reading<'e>(
+    contents: &ContentsIndex,
+    entries: impl Iterator<Item = &'e UpstreamPackage>,
+) -> bool {
+    let files = entries.flat_map(|entry| &entry.package.files);
+    let to_unpack = files.fold(0, |sum: u64, file| sum.saturating_add(file.sums.size));
+    let packed = contents.index.forms.first().map(|(_, sums)| sums.size);
+    packed.is_some_and(|packed| packed.saturating_mul(COST_OF_CONTENTS) < to_unpack)
 }
 
 fn read_back(pile: BufWriter<File>, bytes: &mut Vec<u8>) -> io::Result<usize> {

@@ -79,7 +79,7 @@ impl ArchiveLayout {
             ..Self::default()
         };
         let find = |path| Index::find(release, path);
-        let wants_contents = mirror.on_demand && !config.skip_contents_publishing;
+        let wants_contents = !config.skip_contents_publishing;
         if mirror.is_flat() {
             layout.add(find("Packages".into()), PackageKind::Binary, None);
             if mirror.download_sources {
@@ -112,7 +112,8 @@ impl ArchiveLayout {
                 layout.contents_is_whole &= layout.contents.len() > before;
             }
         }
-        if wants_contents && layout.contents.is_empty() {
+        // One at the top may be older than the packages, as Ubuntu's is. It is better than nothing.
+        if wants_contents && layout.contents.is_empty() && (mirror.on_demand || mirror.is_flat()) {
             layout.add_contents(mirror, release, "");
             layout.contents_is_whole = true;
         }

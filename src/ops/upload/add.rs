@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 
 use super::input::{self, Input, Symlinks};
-use super::intake::{Delivery, Intake};
+use super::intake::{Delivery, Intake, Unpacking};
 use super::{Failed, Report};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::FileKind;
@@ -13,6 +13,8 @@ use crate::ops::Shelf;
 use crate::report::Unit;
 use crate::store::{Repo, Retention};
 
+/// More than this in one call is an import, for which unpacking would take ten times as long as the rest.
+const BULK_BYTES: u64 = 256 << 20;
 const EXTENSIONS: &str = ".deb, .udeb, .ddeb or .dsc";
 
 #[derive(Debug, Clone, Default)]
@@ -77,7 +79,14 @@ fn add_packages(
     paths: &[PathBuf],
     options: &AddOptions,
 ) -> Result<Report> {
-    let intake = Intake::new(shelf, repo, options)?;
+    let mut intake = Intake::new(shelf, repo, options)?;
+    let sizes = paths
+        .iter()
+        .flat_map(|path| path.metadata())
+        .map(|found| found.len());
+    if !options.check_publishable && sizes.sum::<u64>() > BULK_BYTES {
+        intake.unpacking = Unpacking::WhatIsUnusual;
+    }
     let (deliveries, unreadable) = copy_in(&intake, paths);
     let copied: Vec<PathBuf> = deliveries.iter().map(|it| it.origin.path.clone()).collect();
     let companions = deliveries.first().map(Delivery::companion_paths);
@@ -119,7 +128,7 @@ fn copy_in(intake: &Intake, paths: &[PathBuf]) -> (Vec<Delivery>, Vec<Failed>) {
         progress.advance(1);
         copied
     };
-    let outcomes: Vec<_> = paths.par_iter().map(copy).collect();
+    let outcomes: Vec<_> = paths.par_iter().with_max_len(1).map(copy).collect();
     let (mut deliveries, mut failures) = (Vec::with_capacity(paths.len()), Vec::new());
     for mut outcome in outcomes {
         // A file too large for the disk fills it for a moment, for those copied beside it too.

@@ -77,12 +77,21 @@ impl Delivery {
     }
 }
 
+/// Whose data is unpacked, to check it and to list its paths.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Unpacking {
+    Everything,
+    /// The others are unpacked by the first publish that needs their paths.
+    WhatIsUnusual,
+}
+
 /// Works under a hold, since it relies on files that it finds in the pool.
 pub(super) struct Intake<'a> {
     pub shelf: &'a Shelf,
     pub batch: Batch<'a>,
     pub repo: &'a Repo,
     pub options: &'a AddOptions,
+    pub unpacking: Unpacking,
     file_lists: FileListMemory,
 }
 
@@ -93,6 +102,7 @@ impl<'a> Intake<'a> {
             batch: shelf.pool.batch()?,
             repo,
             options,
+            unpacking: Unpacking::Everything,
             file_lists: FileListMemory::default(),
         })
     }
@@ -178,6 +188,14 @@ impl<'a> Intake<'a> {
     fn binary(&self, file: &PackageFile, path: &Path) -> Result<Candidate> {
         let opened = File::open(path).on_file("open", path)?;
         let kind = PackageKind::of_file_name(&file.name).unwrap_or_default();
+        if self.unpacking == Unpacking::WhatIsUnusual
+            && let Some(control) = deb::inspect_quickly(&opened)?
+        {
+            return self.candidate(
+                Package::from_upload(kind, &control, vec![file.clone()])?,
+                None,
+            );
+        }
         let mut paths = self.file_lists.collector();
         let control = deb::inspect(&opened, |path| paths.push(path))?;
         let package = Package::from_upload(kind, &control, vec![file.clone()])?;

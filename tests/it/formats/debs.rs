@@ -227,3 +227,34 @@ fn a_path_that_leads_out_of_the_root_is_refused() {
         assert_contains(refusal.to_string(), "it leads out");
     }
 }
+
+#[test]
+fn data_of_many_xz_blocks_is_listed_whole_and_damage_in_any_is_found() {
+    let sandbox = Sandbox::new();
+    let names = Vec::from_iter((0..40).map(|number| format!("data/{number:02}")));
+    let files = names
+        .iter()
+        .map(|name| (name.clone(), name.repeat(2000).into_bytes()));
+    let tar = sandbox.write("data.tar", tar_archive("./", &files.collect()));
+    sandbox.tool("xz").arg("--block-size=50000").arg(tar).ok();
+    let data = std::fs::read(sandbox.path("data.tar.xz")).unwrap();
+    let control = tar_archive(
+        "./",
+        &Tree::from([("control".to_owned(), Deb::new("app", "1").control())]),
+    );
+    let package = |data: &[u8]| {
+        Cursor::new(ar_archive(&[
+            ("debian-binary", b"2.0\n".to_vec()),
+            ("control.tar", control.clone()),
+            ("data.tar.xz", data.to_vec()),
+        ]))
+    };
+    let paths = deb::read_paths(package(&data)).unwrap();
+    assert!(paths.iter().eq(names.iter().map(String::as_bytes)));
+    assert!(deb::inspect_quickly(package(&data)).unwrap().is_some());
+    for at in (0..data.len()).step_by(7) {
+        let mut damaged = data.clone();
+        damaged[at] ^= 0x10;
+        assert!(deb::read_paths(package(&damaged)).is_err(), "byte {at}");
+    }
+}

@@ -115,3 +115,30 @@ fn a_full_mirror_reads_its_packages_instead() {
     scene.publish();
     assert_eq!(published(&scene), ["usr/share/a/version utils/a"]);
 }
+
+#[test]
+fn a_full_mirror_takes_upstreams_paths_only_where_they_are_certain() {
+    let mut scene = Scene::new();
+    for deb in [
+        deb("alone", "1.0"),
+        deb("twice", "1.0"),
+        deb("twice", "2.0"),
+        deb("omitted", "1.0"),
+    ] {
+        scene.archive.add(&deb);
+    }
+    // Paths that no package holds, so that the result shows where each line is from.
+    scene.archive.append(
+        "main/Contents-amd64",
+        "said/alone utils/alone\nsaid/twice utils/twice\n",
+    );
+    scene.archive.publish();
+    scene.mirror("-filter='!twice (= 1.0)'");
+    scene.publish();
+    let expected = [
+        "said/alone utils/alone",
+        "usr/share/omitted/version utils/omitted",
+        "usr/share/twice/version utils/twice",
+    ];
+    assert_eq!(published(&scene), expected);
+}
