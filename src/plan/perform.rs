@@ -43,22 +43,22 @@ pub fn step(shelf: &Shelf, step: &Step, signing: &SigningOptions) -> Result<()> 
             repo::create(shelf, &new).map(drop)
         }
         Step::ChangeRepo(name, plan) => repo::edit(shelf, name, &repo_settings(plan)).map(drop),
-        Step::CreateSnapshot { name, recipe } => make_snapshot(shelf, name, recipe),
+        Step::CreateSnapshot { name, origin } => make_snapshot(shelf, name, origin),
         Step::RotateSnapshot {
             name,
             retired,
-            recipe,
+            origin,
         } => {
             // The old one keeps its name until the new one is complete.
             let successor = successor_name(name);
-            make_snapshot(shelf, &successor, recipe)?;
+            make_snapshot(shelf, &successor, origin)?;
             snapshot::replace(shelf, name, retired, &successor)
         }
         Step::ArchiveSnapshot { name, copy } => {
             make_snapshot(shelf, copy, &ResolvedOrigin::Merge(vec![name.clone()]))
         }
         // Snapshots that were made from it have their own package lists, and lose nothing.
-        Step::DropSnapshot(name) => snapshot::drop(shelf, name, true),
+        Step::DropSnapshot(name) => snapshot::drop(shelf, name, snapshot::IfParent::Drop),
         Step::Publish(plan, sources) => {
             let new = NewPublication {
                 kind: plan.source.kind(),
@@ -110,7 +110,7 @@ fn repo_settings(plan: &RepoPlan) -> RepoEdit {
     }
 }
 
-fn make_snapshot(shelf: &Shelf, name: &str, recipe: &ResolvedOrigin) -> Result<()> {
+fn make_snapshot(shelf: &Shelf, name: &str, origin: &ResolvedOrigin) -> Result<()> {
     let create = |contents| {
         snapshot::create(
             shelf,
@@ -121,7 +121,7 @@ fn make_snapshot(shelf: &Shelf, name: &str, recipe: &ResolvedOrigin) -> Result<(
             },
         )
     };
-    match recipe {
+    match origin {
         ResolvedOrigin::Mirror(mirror) => create(Contents::Mirror(mirror)),
         ResolvedOrigin::Repo(repo) => create(Contents::Repo(repo)),
         ResolvedOrigin::Merge(sources) => {

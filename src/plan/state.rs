@@ -117,15 +117,15 @@ impl State {
         })
     }
 
-    /// What a snapshot made by `recipe` now would record.
-    pub fn parents(&self, recipe: &ResolvedOrigin) -> Result<Parents> {
+    /// What a snapshot made by `origin` now would record.
+    pub fn parents(&self, origin: &ResolvedOrigin) -> Result<Parents> {
         let ids = |names: &[String]| -> Result<_> {
             names
                 .iter()
                 .map(|name| Ok(self.snapshot(name)?.id))
                 .collect()
         };
-        Ok(match recipe {
+        Ok(match origin {
             ResolvedOrigin::Mirror(name) => Parents::Mirror(self.mirror(name)?.id),
             ResolvedOrigin::Repo(name) => Parents::Repo(self.repo(name)?.id),
             ResolvedOrigin::Merge(sources) => Parents::Snapshots(ids(sources)?),
@@ -160,18 +160,18 @@ impl State {
                     repo.default_component.clone_from(component);
                 }
             }
-            Step::CreateSnapshot { name, recipe } => self.invent_snapshot(name, recipe, now)?,
+            Step::CreateSnapshot { name, origin } => self.invent_snapshot(name, origin, now)?,
             Step::RotateSnapshot {
                 name,
                 retired,
-                recipe,
+                origin,
             } => {
                 let old = Snapshot {
                     name: retired.clone(),
                     ..self.snapshot(name)?.clone()
                 };
                 self.snapshots.insert(retired.clone(), old);
-                self.invent_snapshot(name, recipe, now)?;
+                self.invent_snapshot(name, origin, now)?;
             }
             Step::ArchiveSnapshot { name, copy } => {
                 self.invent_snapshot(copy, &ResolvedOrigin::Merge(vec![name.clone()]), now)?;
@@ -199,10 +199,10 @@ impl State {
     fn invent_snapshot(
         &mut self,
         name: &str,
-        recipe: &ResolvedOrigin,
+        origin: &ResolvedOrigin,
         now: Timestamp,
     ) -> Result<()> {
-        let snapshot = Snapshot::new(name, now, self.parents(recipe)?, RefList::default());
+        let snapshot = Snapshot::new(name, now, self.parents(origin)?, RefList::default());
         self.snapshots.insert(name.to_owned(), snapshot);
         Ok(())
     }

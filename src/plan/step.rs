@@ -18,12 +18,12 @@ pub enum Step<'p> {
     ChangeRepo(&'p str, &'p RepoPlan),
     CreateSnapshot {
         name: String,
-        recipe: ResolvedOrigin<'p>,
+        origin: ResolvedOrigin<'p>,
     },
     RotateSnapshot {
         name: &'p str,
         retired: String,
-        recipe: ResolvedOrigin<'p>,
+        origin: ResolvedOrigin<'p>,
     },
     ArchiveSnapshot {
         name: String,
@@ -64,7 +64,7 @@ impl fmt::Display for Step<'_> {
             Self::UpdateMirror(name, _) => write!(f, "update mirror {name}"),
             Self::CreateRepo(name, _) => write!(f, "create repo {name}"),
             Self::ChangeRepo(name, _) => write!(f, "change repo {name}"),
-            Self::CreateSnapshot { name, recipe } => write!(f, "create snapshot {name} {recipe}"),
+            Self::CreateSnapshot { name, origin } => write!(f, "create snapshot {name} {origin}"),
             Self::RotateSnapshot { name, retired, .. } => {
                 write!(f, "rotate snapshot {name} to {retired}")
             }

@@ -35,7 +35,7 @@ impl<'a> Identity<'a> {
 
     /// Those of `architectures` on which its dependencies count. A plain build's count on a variant
     /// only in place of its own architecture.
-    pub fn resolved_on<'n>(self, architectures: &'n [String]) -> impl Iterator<Item = &'n str> {
+    pub fn resolved_on(self, architectures: &[String]) -> impl Iterator<Item = &str> {
         let has_own = architectures.iter().any(|name| name == self.architecture);
         let counts =
             move |name: &&str| self.is_for(name) || (!has_own && runs_on(self.architecture, name));

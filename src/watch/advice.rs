@@ -49,8 +49,7 @@ pub(super) fn for_publishing(error: &Error, shelf: &Shelf, repo: &str) -> Option
     let Some(PublishError::Overwrite { .. }) = error.downcast_ref() else {
         return error.hint();
     };
-    let txn = shelf.store.read().ok()?;
-    let commands = upload::overwrite_commands(&txn, &txn.get(repo).ok()?).ok()?;
+    let commands = upload::overwrite_commands(shelf, repo).ok()?;
     Some(format!(
         "take the new build out with `repo remove`, or replace the published file with {commands}, \
          which breaks clients that still expect the old one"

@@ -23,7 +23,7 @@ use crate::ops::upload::{
 };
 use crate::ops::{Shelf, publish};
 use crate::report::LogReporter;
-use crate::store::{Lock, Repo};
+use crate::store::Lock;
 
 /// The shortest time between two looks, and the longest.
 const BUSY_LOOK: Duration = Duration::from_millis(40);
@@ -245,7 +245,7 @@ impl Folder {
     }
 
     fn is_gone(&self, repo: &str) -> bool {
-        let found = (self.shelf.store.read()).and_then(|txn| txn.get::<Repo>(repo));
+        let found = crate::ops::repo::get(&self.shelf, repo);
         found.is_err_and(|error| error.kind() == ErrorKind::NotFound)
     }
 

@@ -23,7 +23,7 @@ impl<'c> Policy<'c> {
         let is_template = config.repo.is_empty() || config.repo.contains("{{");
         let repo: Option<Repo> = match is_template {
             true => None,
-            false => Some(shelf.store.read()?.get(&config.repo)?),
+            false => Some(crate::ops::repo::get(shelf, &config.repo)?),
         };
         let has_uploaders = config.uploaders_file.is_some()
             || repo.as_ref().is_some_and(|repo| repo.uploaders.is_some());

@@ -44,7 +44,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         (true, None) => {
             context.line("Unable to show package list, mirror hasn't been downloaded yet.")
         }
-        (true, Some(_)) => print_packages(context, &shelf.store.read()?.keys(&mirror.refs)?),
+        (true, Some(_)) => print_packages(context, &mirror::packages(shelf, &mirror)?),
     }
 }
 

@@ -3,6 +3,7 @@ use crate::cli::output::Wording;
 use crate::cli::snapshot::dependants;
 use crate::error::{Error, Result};
 use crate::ops::repo::{self, RepoError};
+use crate::ops::snapshot::IfParent;
 
 /// Delete a local repo
 ///
@@ -18,7 +19,7 @@ pub struct Args {
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let name = &args.name;
-    if let Err(error) = repo::drop(context.shelf()?, name, args.force) {
+    if let Err(error) = repo::drop(context.shelf()?, name, IfParent::from_force(args.force)) {
         print_dependants(context, &error)?;
         return Err(error);
     }

@@ -2,7 +2,7 @@ use super::dependants;
 use crate::cli::Context;
 use crate::cli::output::Wording;
 use crate::error::{Error, Result};
-use crate::ops::snapshot::{self, SnapshotError};
+use crate::ops::snapshot::{self, IfParent, SnapshotError};
 
 /// Delete a snapshot
 ///
@@ -18,7 +18,7 @@ pub struct Args {
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let name = &args.name;
-    if let Err(error) = snapshot::drop(context.shelf()?, name, args.force) {
+    if let Err(error) = snapshot::drop(context.shelf()?, name, IfParent::from_force(args.force)) {
         print_dependants(context, &error)?;
         return Err(error);
     }

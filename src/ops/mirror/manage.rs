@@ -38,12 +38,14 @@ pub fn label(mirror: &Mirror) -> String {
     format!("[{}]: {root} {distribution}{extras}", mirror.name)
 }
 
+/// In key order.
+pub fn packages(shelf: &Shelf, mirror: &Mirror) -> Result<Vec<PackageKey>> {
+    shelf.store.read()?.keys(&mirror.refs)
+}
+
 /// `name_version_arch` of every package, sorted as text.
 pub fn package_labels(shelf: &Shelf, mirror: &Mirror) -> Result<Vec<String>> {
-    let keys = shelf.store.read()?.keys(&mirror.refs)?;
-    let mut labels: Vec<String> = keys.iter().map(PackageKey::label).collect();
-    labels.sort_unstable();
-    Ok(labels)
+    Ok(crate::ops::package::labels(&packages(shelf, mirror)?))
 }
 
 pub fn rename(shelf: &Shelf, name: &str, new_name: &str) -> Result<Mirror> {

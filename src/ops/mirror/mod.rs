@@ -37,7 +37,7 @@ pub use download::Downloaded;
 pub use error::MirrorError;
 pub use json::MirrorJson;
 pub use lock::updating_process;
-pub use manage::{drop, get, label, list, package_labels, rename};
+pub use manage::{drop, get, label, list, package_labels, packages, rename};
 pub use milestone::{Milestone, Observer};
 pub use on_demand::{Fetcher, fetch_mirror, fetch_snapshot};
 pub use phrases::aptly_phrase;

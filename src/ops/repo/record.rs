@@ -7,6 +7,7 @@ use super::{RepoError, check_retention};
 use crate::error::Result;
 use crate::format::{PackageKey, names};
 use crate::ops::Shelf;
+use crate::ops::snapshot::IfParent;
 use crate::ops::upload::Uploaders;
 use crate::store::{Parents, Repo, Retention, Snapshot, SourceId, StoreError, Table};
 
@@ -148,8 +149,8 @@ pub fn list(shelf: &Shelf) -> Result<Vec<Repo>> {
     shelf.store.read()?.all()
 }
 
-/// `force` overrides snapshots that were taken of the repo, but never a publication.
-pub fn drop(shelf: &Shelf, name: &str, force: bool) -> Result<()> {
+/// A repo that is published is never dropped.
+pub fn drop(shelf: &Shelf, name: &str, if_parent: IfParent) -> Result<()> {
     shelf.store.write(|txn| {
         let repo: Repo = txn.get(name)?;
         let publications = txn.publications_of(SourceId::Repo(repo.id))?;
@@ -164,7 +165,7 @@ pub fn drop(shelf: &Shelf, name: &str, force: bool) -> Result<()> {
             }
             .into());
         }
-        if !force {
+        if if_parent == IfParent::Refuse {
             let mut snapshots = txn.all::<Snapshot>()?;
             snapshots.retain(|snapshot| snapshot.parents == Parents::Repo(repo.id));
             if !snapshots.is_empty() {

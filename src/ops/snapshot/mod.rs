@@ -20,6 +20,7 @@ pub use merge::{MergeRule, merge};
 pub use prune::{Pruned, SnapshotPruning, prune};
 pub use pull::{Change, Pull, Pulled, pull};
 pub use record::{
-    Order, Parent, Shown, SnapshotEdit, drop, edit, get, list, rename, replace, show,
+    IfParent, Order, Parent, Shown, SnapshotEdit, drop, edit, get, list, parents, rename, replace,
+    show,
 };
 pub use verify::verify;

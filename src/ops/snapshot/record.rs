@@ -80,6 +80,21 @@ pub fn list(shelf: &Shelf, order: Order) -> Result<Vec<Snapshot>> {
 pub fn show(shelf: &Shelf, name: &str, with_packages: bool) -> Result<Shown> {
     let reader = shelf.store.read()?;
     let snapshot: Snapshot = reader.get(name)?;
+    let packages = with_packages.then(|| reader.keys(&snapshot.refs));
+    Ok(Shown {
+        parents: parents_of(&reader, &snapshot)?,
+        packages: packages.transpose()?.unwrap_or_default(),
+        snapshot,
+    })
+}
+
+/// Those that still exist.
+pub fn parents(shelf: &Shelf, name: &str) -> Result<Vec<Parent>> {
+    let reader = shelf.store.read()?;
+    parents_of(&reader, &reader.get(name)?)
+}
+
+fn parents_of(reader: &Reader, snapshot: &Snapshot) -> Result<Vec<Parent>> {
     let mut parents = Vec::new();
     match &snapshot.parents {
         Parents::Repo(id) => parents.extend(reader.by_id(*id)?.map(Box::new).map(Parent::Repo)),
@@ -90,16 +105,7 @@ pub fn show(shelf: &Shelf, name: &str, with_packages: bool) -> Result<Shown> {
             }
         }
     }
-    let packages = if with_packages {
-        reader.keys(&snapshot.refs)?
-    } else {
-        Vec::new()
-    };
-    Ok(Shown {
-        snapshot,
-        parents,
-        packages,
-    })
+    Ok(parents)
 }
 
 pub fn edit(shelf: &Shelf, name: &str, edit: &SnapshotEdit) -> Result<Snapshot> {
@@ -145,8 +151,21 @@ pub fn replace(shelf: &Shelf, name: &str, retired_name: &str, successor: &str) -
     })
 }
 
-/// `force` overrides snapshots that were made from this one, but never a publication.
-pub fn drop(shelf: &Shelf, name: &str, force: bool) -> Result<()> {
+/// What becomes of a drop when snapshots were made from its subject. They stay whole either way.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum IfParent {
+    Refuse,
+    Drop,
+}
+
+impl IfParent {
+    pub fn from_force(force: bool) -> Self {
+        if force { Self::Drop } else { Self::Refuse }
+    }
+}
+
+/// A snapshot that is published is never dropped.
+pub fn drop(shelf: &Shelf, name: &str, if_parent: IfParent) -> Result<()> {
     shelf.store.write(|txn| {
         let snapshot: Snapshot = txn.get(name)?;
         let publications = txn.publications_of(SourceId::Snapshot(snapshot.id))?;
@@ -161,7 +180,7 @@ pub fn drop(shelf: &Shelf, name: &str, force: bool) -> Result<()> {
             }
             .into());
         }
-        if !force {
+        if if_parent == IfParent::Refuse {
             let mut children = txn.all::<Snapshot>()?;
             children.retain(|other| other.parents.snapshots().contains(&snapshot.id));
             if !children.is_empty() {

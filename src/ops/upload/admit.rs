@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::clash::Forecast;
 use super::intake::{Delivery, Intake};
-use super::{Accepted, Failed, Removal, RemovalCause, Report, overwrite_commands};
+use super::{Accepted, Failed, Removal, RemovalCause, Report, overwrite};
 use crate::error::{Error, Result};
 use crate::format::PackageKey;
 use crate::ops::publish::check_additions;
@@ -55,7 +55,7 @@ impl Intake<'_> {
                 .unpublishable(&txn, &repo, &fitting)
                 .unwrap_or_default();
             if let Some(clash) = clashes.values().next() {
-                let commands = overwrite_commands(&txn, &repo)?;
+                let commands = overwrite::commands_for(&txn, &repo)?;
                 report.notes.push(format!(
                     "{clash}; no update of repo {} succeeds, a watcher's included, until {commands}",
                     repo.name

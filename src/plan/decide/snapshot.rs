@@ -27,7 +27,7 @@ impl<'r, 'p> Decider<'r, 'p> {
         match self.state.snapshots.get(&name) {
             None if scope.create => Ok(vec![Step::CreateSnapshot {
                 name,
-                recipe: self.recipe(entry, plan)?,
+                origin: self.origin(entry, plan)?,
             }]),
             _ if plan.schedule.is_some() => Ok(Vec::new()),
             None => left_missing(entry, scope),
@@ -47,8 +47,8 @@ impl<'r, 'p> Decider<'r, 'p> {
         if snapshots.contains_key(&leftover) {
             steps.push(Step::DropSnapshot(leftover));
         }
-        let recipe = self.recipe(entry, plan)?;
-        if !self.is_current(existing, &recipe)? {
+        let origin = self.origin(entry, plan)?;
+        if !self.is_current(existing, &origin)? {
             let retired = match &plan.rotate_via {
                 Some(name) if snapshots.contains_key(name) => {
                     return Err(PlanError::RotatedNameTaken(name.clone()).into());
@@ -59,15 +59,15 @@ impl<'r, 'p> Decider<'r, 'p> {
             steps.push(Step::RotateSnapshot {
                 name: &entry.name,
                 retired,
-                recipe,
+                origin,
             });
         }
         Ok(steps)
     }
 
-    /// Whether following the recipe again would give the same snapshot.
-    fn is_current(&self, existing: &Snapshot, recipe: &ResolvedOrigin) -> Result<bool> {
-        let same_contents = match recipe {
+    /// Whether making it from its origin again would give the same snapshot.
+    fn is_current(&self, existing: &Snapshot, origin: &ResolvedOrigin) -> Result<bool> {
+        let same_contents = match origin {
             ResolvedOrigin::Mirror(name) => {
                 let mirror = self.state.mirror(name)?;
                 !self.state.changed_mirrors.contains(&mirror.id)
@@ -78,15 +78,15 @@ impl<'r, 'p> Decider<'r, 'p> {
             ResolvedOrigin::Merge(_) => true,
             ResolvedOrigin::Filter { query, .. } => snapshot::is_filtered_by(existing, query),
         };
-        Ok(same_contents && existing.parents == self.state.parents(recipe)?)
+        Ok(same_contents && existing.parents == self.state.parents(origin)?)
     }
 
-    fn recipe(
+    fn origin(
         &mut self,
         entry: &Declaration,
         plan: &'p SnapshotPlan,
     ) -> Result<ResolvedOrigin<'p>> {
-        let recipe = match &plan.origin {
+        let origin = match &plan.origin {
             Origin::Mirror(mirror) => ResolvedOrigin::Mirror(&mirror.name),
             Origin::Repo(repo) => ResolvedOrigin::Repo(&repo.name),
             Origin::Filter { source, query } => ResolvedOrigin::Filter {
@@ -108,8 +108,8 @@ impl<'r, 'p> Decider<'r, 'p> {
                 ResolvedOrigin::Merge(sources)
             }
         };
-        self.state.parents(&recipe)?;
-        Ok(recipe)
+        self.state.parents(&origin)?;
+        Ok(origin)
     }
 
     /// The name of the existing snapshot that `reference` means.

@@ -216,7 +216,10 @@ fn every_released_store_opens_whole_and_can_be_worked_on() {
         old.update();
         old.install("app=2-1");
 
+        // The fixture has no secret key, and a publication keeps its signer until it is told.
         sandbox.ok("key generate");
+        let own = sandbox.lines("key list -raw");
+        sandbox.configure(json!({"gpgKeys": &own[..1]}));
         let key = sandbox.write("new.asc", sandbox.ok("key export"));
         Deb::new("new", "1").write(sandbox.path("in"));
         for command in [

@@ -240,7 +240,10 @@ fn data_of_many_xz_blocks_is_listed_whole_and_damage_in_any_is_found() {
     let data = std::fs::read(sandbox.path("data.tar.xz")).unwrap();
     let control = tar_archive(
         "./",
-        &Tree::from([("control".to_owned(), Deb::new("app", "1").control())]),
+        &Tree::from([(
+            "control".to_owned(),
+            crate::support::Deb::new("app", "1").control(),
+        )]),
     );
     let package = |data: &[u8]| {
         Cursor::new(ar_archive(&[

@@ -5,6 +5,7 @@ use crate::config::Flavor;
 use crate::format::PackageKey;
 use crate::ops::Shelf;
 use crate::ops::repo::{self, NewRepo, RepoEdit, RepoJson, Transfer, TransferKind};
+use crate::ops::snapshot::IfParent;
 use crate::query::Query;
 use crate::store::{Repo, Retention, Snapshot};
 
@@ -203,7 +204,7 @@ fn drop(call: &Call) -> Answer<Job> {
         format!("Delete repo {name}"),
         vec![Resource::Repo(name.clone())],
         move |shelf| {
-            repo::drop(shelf, &name, force)?;
+            repo::drop(shelf, &name, IfParent::from_force(force))?;
             Reply::empty()
         },
     ))

@@ -5,8 +5,8 @@ use crate::config::Flavor;
 use crate::ops::Shelf;
 use crate::ops::package::Queries;
 use crate::ops::snapshot::{
-    self, Change, Contents, Difference, MergeRule, NewSnapshot, Parent, Pull, SnapshotEdit,
-    SnapshotJson, SnapshotPruning,
+    self, Change, Contents, Difference, IfParent, MergeRule, NewSnapshot, Parent, Pull,
+    SnapshotEdit, SnapshotJson, SnapshotPruning,
 };
 use crate::store::{Mirror, Repo, Snapshot};
 
@@ -337,8 +337,8 @@ fn drop(call: &Call) -> Answer<Job> {
     let force = call.flag("force");
     // What it was made from can be dropped once it is gone, so such a request must wait.
     let mut resources = vec![Snapshot::resource(&name)];
-    match snapshot::show(call.shelf(), &name, false) {
-        Ok(shown) => resources.extend(shown.parents.iter().map(parent_resource)),
+    match snapshot::parents(call.shelf(), &name) {
+        Ok(parents) => resources.extend(parents.iter().map(parent_resource)),
         // A task has yet to make it, from who knows what.
         Err(_) => resources.push(Resource::Store),
     }
@@ -346,7 +346,7 @@ fn drop(call: &Call) -> Answer<Job> {
         format!("Delete snapshot {name}"),
         resources,
         move |shelf| {
-            snapshot::drop(shelf, &name, force)?;
+            snapshot::drop(shelf, &name, IfParent::from_force(force))?;
             Reply::empty()
         },
     ))
