@@ -4,7 +4,7 @@ use self::Phrase::{Cause, Whole};
 use crate::cli::task::TaskError;
 use crate::error::{Error, ErrorKind, Failure};
 use crate::export::ExportError;
-use crate::ops::mirror::MirrorError;
+use crate::ops::mirror::{self, MirrorError};
 use crate::ops::package::PackageError;
 use crate::ops::publish::PublishError;
 use crate::ops::repo::RepoError;
@@ -63,10 +63,11 @@ fn phrase(command: &str, error: &Error) -> Option<Phrase> {
     fn of<F: Failure>(error: &Error, phrase: impl Fn(&F) -> Option<Phrase>) -> Option<Phrase> {
         phrase(error.downcast_ref()?)
     }
-    of(error, of_store)
+    of(error, |it| of_store(command, it))
         .or_else(|| of(error, of_repo))
         .or_else(|| of(error, of_snapshot))
         .or_else(|| of(error, of_mirror))
+        .or_else(|| mirror::aptly_phrase(error).map(Cause))
         .or_else(|| of(error, of_package))
         .or_else(|| of(error, |it| of_publication(command, it)))
         .or_else(|| of(error, of_export))
@@ -79,11 +80,14 @@ fn phrase(command: &str, error: &Error) -> Option<Phrase> {
         })
 }
 
-fn of_store(error: &StoreError) -> Option<Phrase> {
+fn of_store(command: &str, error: &StoreError) -> Option<Phrase> {
     match error {
         StoreError::NotFound { kind, name } if *kind == Table::Publications.holds() => Some(Cause(
             format!("published repo with storage:prefix/distribution {name} not found"),
         )),
+        StoreError::Exists { kind, name } if command.ends_with(" rename") => {
+            Some(Cause(format!("{kind} {name} already exists")))
+        }
         _ => None,
     }
 }
@@ -108,14 +112,7 @@ fn of_snapshot(error: &SnapshotError) -> Option<Phrase> {
 }
 
 fn of_mirror(error: &MirrorError) -> Option<Phrase> {
-    Some(match error {
-        MirrorError::HasSnapshots { .. } => needs_force("mirror with snapshots"),
-        MirrorError::Busy { .. } => Cause("mirror is locked by update operation".into()),
-        MirrorError::NotOffered { what, name, .. } => {
-            Cause(format!("{what} {name} not available in repo"))
-        }
-        _ => return None,
-    })
+    matches!(error, MirrorError::HasSnapshots { .. }).then(|| needs_force("mirror with snapshots"))
 }
 
 fn needs_force(what: &str) -> Phrase {
