@@ -1,5 +1,6 @@
 //! The config file and `config show`.
 
+use std::fs;
 use std::path::Path;
 
 use debshelf::config::{Config, Environment, Flavor};
@@ -90,26 +91,116 @@ fn every_key_that_aptly_writes_is_read_and_shown_alike() {
         "SwiftPublishEndpoints": {"a": {"osname": "u"}},
         "AzurePublishEndpoints": {"a": {"accountName": "n"}},
     }));
-    let their_text = theirs.ok("config show");
-    let ours = Sandbox::as_aptly();
-    ours.write(ours.config_path(), &their_text);
-    let outcome = ours.run("config show");
-    assert_eq!(outcome.stderr, "");
-    // The order of keys changed in 1.6.
-    let lines = |text: &str| -> Vec<String> {
-        text.lines()
-            .map(|line| line.trim_end_matches(',').into())
-            .collect()
+    for command in ["config show", "config show -yaml"] {
+        let their_text = theirs.ok(command);
+        let ours = Sandbox::as_aptly();
+        ours.write(ours.config_path(), &their_text);
+        let outcome = ours.run(command);
+        assert_eq!(outcome.stderr, "");
+        assert_has_in_order(&outcome.stdout, &their_text);
+        assert_lacks(&outcome.stdout, "acquire");
+    }
+}
+
+/// 1.6.3 has more keys than the oracle. We show an empty list or table where it has null, quote
+/// more in YAML, and show the pool's type, which comes last, as it was written.
+#[track_caller]
+fn assert_has_in_order(ours: &str, theirs: &str) {
+    let comparable = |line: &str| {
+        let line = line.trim_end_matches(',').replace('"', "");
+        line.replace(": []", ": null").replace(": {}", ": null")
     };
-    let our_lines = lines(&outcome.stdout);
-    for line in lines(&their_text) {
+    let mut our_lines = ours.lines().map(comparable);
+    let their_lines = theirs.lines().map(comparable);
+    for line in their_lines.take_while(|line| !line.starts_with("packagepool")) {
         assert!(
-            our_lines.contains(&line),
-            "{line:?} is not in {}",
-            outcome.stdout
+            our_lines.any(|it| it == line),
+            "{line:?} is not in its place in {ours}"
         );
     }
-    assert_lacks(&outcome.stdout, "acquireByHash");
+}
+
+/// After a first command in a home that has no config.
+fn first_use(sandbox: Sandbox) -> Sandbox {
+    fs::remove_file(sandbox.config_path()).unwrap();
+    sandbox.ok("version");
+    assert!(!sandbox.config_path().exists());
+    let outcome = sandbox.run("repo list -raw");
+    assert_eq!((outcome.code, outcome.stdout.as_str()), (0, ""));
+    let path = sandbox.config_path();
+    assert_contains(
+        outcome.stderr,
+        format!("creating default config at {}", path.display()),
+    );
+    sandbox
+}
+
+#[test]
+fn a_first_command_leaves_a_config_that_means_what_aptlys_does() {
+    let (ours, theirs) = (
+        first_use(Sandbox::as_aptly()),
+        first_use(Sandbox::real_aptly()),
+    );
+    let (our_file, their_file) = (ours.config_path(), theirs.config_path());
+    let show = |sandbox: &Sandbox, file: &Path| {
+        let outcome = sandbox.run(format!("-config={} config show -yaml", file.display()));
+        assert_eq!((outcome.code, outcome.stderr.as_str()), (0, ""));
+        outcome.stdout
+    };
+    assert_eq!(show(&ours, &our_file), show(&ours, &their_file));
+    assert_eq!(show(&theirs, &our_file), show(&theirs, &their_file));
+    assert_has_in_order(&show(&ours, &their_file), &show(&theirs, &their_file));
+
+    let edit = "s/^gpg_disable_sign: false/gpg_disable_sign: true/";
+    ours.tool("sed").args(["-i", edit]).arg(&our_file).ok();
+    assert_eq!(ours.json("config show")["gpgDisableSign"], true);
+}
+
+#[test]
+fn no_config_is_written_beside_a_named_one_or_as_debshelf() {
+    let aptly = Sandbox::as_aptly();
+    fs::rename(aptly.config_path(), aptly.path("c")).unwrap();
+    aptly.ok("-config=c repo list");
+    assert!(!aptly.config_path().exists());
+    let debshelf = Sandbox::unconfigured();
+    debshelf.ok("repo list");
+    assert!(!debshelf.config_path().exists() && !debshelf.path("home/.aptly.conf").exists());
+}
+
+#[test]
+fn any_number_of_comments_may_follow_a_key_without_a_value() {
+    let comments = "    # an example: of what could stand here\n".repeat(5000);
+    let file =
+        format!("architectures:\n{comments}s3_publish_endpoints:\n{comments}ppa_codename: x");
+    assert_eq!(shown(file)["ppaCodename"], "x");
+}
+
+#[test]
+fn numbers_and_switches_may_be_quoted() {
+    for file in [
+        "download_limit: '8'\ndatabase_open_attempts: \"-2\"\nasync_api: 'True'\ndownload_timeout: 0",
+        r#"{"downloadSpeedLimit": " 8", "databaseOpenAttempts": -2.0, "AsyncAPI": "true", "downloadTimeout": 0}"#,
+    ] {
+        let config = shown(file);
+        let keys = [
+            "downloadSpeedLimit",
+            "databaseOpenAttempts",
+            "AsyncAPI",
+            "downloadTimeout",
+        ];
+        assert_eq!(
+            json!(keys.map(|key| &config[key])),
+            json!([8, -2, true, "0s"])
+        );
+    }
+}
+
+#[test]
+fn a_no_break_space_is_text_in_quotes_and_comments() {
+    let file = "# a:\u{a0}b\nppa_codename: \"\u{a0}x\"\nppa_distributor_id: a\u{a0}b";
+    let config = shown(file);
+    assert_eq!(config["ppaCodename"], "\u{a0}x");
+    assert_eq!(config["ppaDistributorID"], "a\u{a0}b");
 }
 
 #[test]
@@ -156,7 +247,7 @@ fn each_unknown_key_is_named() {
 fn a_mistake_is_reported_with_its_place() {
     for (file, parts) in [
         (
-            "{\n/* a\nb */ \"downloadConcurrency\": \"4\"}",
+            "{\n/* a\nb */ \"downloadConcurrency\": \"four\"}",
             ["downloadConcurrency", "line 3"],
         ),
         ("{\"a\": 1\n\"b\": 2}", ["expected", "line 2"]),
@@ -167,6 +258,18 @@ fn a_mistake_is_reported_with_its_place() {
         (
             "log_level: info\nrelease_sums: [crc]\n",
             ["sha256", "line 2"],
+        ),
+        ("download_limit: '-1'\n", ["download_limit", "whole number"]),
+        ("async_api: maybe\n", ["async_api", "true or false"]),
+        (
+            "log_level: info\nroot_dir:\u{a0}/srv\n",
+            ["line 2", "no-break space"],
+        ),
+        ("root_dir: /srv\u{a0}\n", ["column 15", "no-break space"]),
+        ("api:\n\u{a0}\u{a0}x: 1\n", ["line 2", "no-break space"]),
+        (
+            "// \u{a0}\n{\"rootDir\":\u{a0}\"/srv\"}",
+            ["line 2", "no-break space"],
         ),
         ("grace_period: soon\n", ["grace_period", "soon"]),
         ("root_dir: \"\"\n", ["root_dir", "empty"]),

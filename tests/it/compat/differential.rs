@@ -1,27 +1,21 @@
-//! The same random commands through Debian's aptly and through debshelf under that name.
+//! The same random commands through aptly 1.6 and through debshelf under that name.
 //!
 //! `DEBSHELF_TEST_SEQUENCES` and `DEBSHELF_TEST_STEPS` make it run longer.
 
 use std::fs;
 
-use serde_json::json;
-
 use super::comparison::{
-    Comparison, Difference, PUBLISHED, Times, compare_command, compare_listings, compare_output,
-    compare_published, strays,
+    Comparison, Difference, Times, compare_command, compare_listings, compare_output,
+    compare_results, only_reads,
 };
 use super::fixture::Fixture;
 use super::known_differences as known;
 use super::script::{Inventory, Script};
+use super::trees::{PUBLISHED, compare_published, strays, with_endpoints};
 use crate::support::*;
 
 fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |text| text.parse().expect("a number"))
-}
-
-fn with_endpoint(sandbox: Sandbox) -> Sandbox {
-    let endpoint = json!({"www": {"rootDir": sandbox.path("www"), "linkMethod": "copy"}});
-    sandbox.with_config(json!({"FileSystemPublishEndpoints": endpoint}))
 }
 
 #[test]
@@ -46,8 +40,8 @@ fn run_sequences(first_seed: u64, import_halfway: bool) {
 /// Gives the differences that are not known. After any difference the two are no longer alike,
 /// so ours starts again from an import of theirs.
 fn run_sequence(fixture: &Fixture, seed: u64, import_halfway: bool) -> Vec<String> {
-    let theirs = with_endpoint(Sandbox::real_aptly());
-    let mut ours = with_endpoint(Sandbox::as_aptly());
+    let theirs = with_endpoints(Sandbox::real_aptly());
+    let mut ours = with_endpoints(Sandbox::as_aptly());
     let mut script = Script {
         rng: seeded_rng(seed),
         fixture,
@@ -62,7 +56,7 @@ fn run_sequence(fixture: &Fixture, seed: u64, import_halfway: bool) -> Vec<Strin
         let command = script.next_command();
         let (our, their) = (ours.run(&command), theirs.run(&command));
         let words: Vec<_> = command.split_whitespace().collect();
-        let only_reads = matches!(words[1], "list" | "show" | "search" | "diff" | "verify");
+        let only_reads = only_reads(&command);
         if !only_reads && words[0] != "db" && their.code == 0 {
             changes += 1;
             script.inventory.refresh(&theirs, words[0]);
@@ -70,7 +64,13 @@ fn run_sequence(fixture: &Fixture, seed: u64, import_halfway: bool) -> Vec<Strin
         let compared = if only_reads {
             compare_output(&command, Times::Apart, (&ours, &our), (&theirs, &their))
         } else if our.code == their.code {
-            compare_effects(&words, &script.inventory, &ours, &theirs)
+            // aptly reports changes as it goes, even those that a failure then undoes.
+            compare_effects(&words, &script.inventory, &ours, &theirs).and_then(|()| {
+                match our.code {
+                    0 => compare_results(&command, (&ours, &our), (&theirs, &their)),
+                    _ => Ok(()),
+                }
+            })
         } else {
             Err(Difference(format!(
                 "debshelf exits with {}, aptly with {}\n",
@@ -149,7 +149,11 @@ fn effects(words: &[&str], inventory: &Inventory) -> Vec<String> {
 /// A copy of all that aptly has made, taken over in place. What aptly left lying about in its
 /// published trees would stay for ever, like an operator's own files, so it is not copied.
 fn imported_copy(theirs: &Sandbox) -> Sandbox {
-    let ours = with_endpoint(Sandbox::as_aptly());
+    // aptly may have staged a source that does not exist.
+    for place in theirs.lines("publish list -raw") {
+        theirs.ok(format!("publish source drop -prefix={place}"));
+    }
+    let ours = with_endpoints(Sandbox::as_aptly());
     for (from, to) in [
         (theirs.root(), ours.root()),
         (theirs.mkdir("www"), ours.path("www")),
@@ -161,6 +165,8 @@ fn imported_copy(theirs: &Sandbox) -> Sandbox {
             fs::remove_file(ours.path(directory).join(path)).unwrap();
         }
     }
+    let emptied = "home/.aptly/public www -mindepth 1 -type d -empty ! -name pool -delete";
+    ours.tool("find").args(emptied.split(' ')).ok();
     ours.ok("db import-aptly");
     ours
 }

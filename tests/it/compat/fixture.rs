@@ -53,6 +53,8 @@ impl Fixture {
                 .write(home.path("debs/rebuilt")),
         );
 
+        write_upload(&home);
+
         home.ok("task run repo create main, repo add main debs/old debs/source, repo create contrib, repo add contrib debs/new");
         home.ok("publish repo -skip-signing -skip-contents -distribution=stable -origin=Upstream -component=main,contrib main contrib");
         home.ok("publish repo -skip-signing -skip-contents -distribution=backports -notautomatic=yes -component=extra contrib");
@@ -66,6 +68,21 @@ impl Fixture {
     pub fn directory(&self, name: &str) -> String {
         self.home.path("debs").join(name).display().to_string()
     }
+}
+
+/// An unsigned upload for the distribution `d`.
+fn write_upload(home: &Sandbox) {
+    let deb = Deb::new("zed", "3.0-1");
+    deb.write(home.path("debs/upload"));
+    let sums = checksum_fields(
+        &Tree::from([(deb.file_name(), deb.bytes())]),
+        "utils extra ",
+    );
+    let fields = "Format: 1.8\nSource: zed\nBinary: zed\nArchitecture: amd64\nVersion: 3.0-1";
+    home.write(
+        "debs/upload/zed.changes",
+        format!("{fields}\nDistribution: d\n{sums}"),
+    );
 }
 
 fn debs(version: &str) -> Vec<Deb> {
@@ -82,6 +99,11 @@ fn debs(version: &str) -> Vec<Deb> {
             "Description",
             "an application <&>\n Of two paragraphs.\n .\n  * indented, é",
         );
+    let mut mailer = deb("mailer").file("usr/share/common/file", "b");
+    // Of several providers, aptly takes one at random.
+    if version == "1.0-1" {
+        mailer = mailer.field("Provides", "mail-agent");
+    }
     vec![
         app.clone(),
         app.arch("i386"),
@@ -94,9 +116,7 @@ fn debs(version: &str) -> Vec<Deb> {
             .arch("i386")
             .field("Pre-Depends", "absent"),
         library("libfoo-dev").field("Depends", &format!("libfoo1 (= {version})")),
-        deb("mailer")
-            .field("Provides", "mail-agent")
-            .file("usr/share/common/file", "b"),
+        mailer,
         deb("tool")
             .arch("all")
             .field("Suggests", "mailer")

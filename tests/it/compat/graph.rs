@@ -1,6 +1,9 @@
 //! `graph`.
 
+use std::collections::{BTreeSet, HashMap};
 use std::fs;
+
+use regex::Regex;
 
 use crate::support::*;
 
@@ -42,6 +45,45 @@ fn edges_follow_ancestry_and_leave_out_what_was_dropped() {
         assert_contains(&dot, format!("\"{}\" -> \"{}\"", pair[0], pair[1]));
     }
     assert_eq!(dot.matches("\" -> \"").count(), 3);
+}
+
+/// The nodes and edges as a clean-up tool finds them, which drops every snapshot that has no path
+/// to a publication.
+fn as_clients_read_it(sandbox: &Sandbox) -> BTreeSet<String> {
+    let socket = sandbox.path("api.socket");
+    let mut server = sandbox.spawn(format!("api serve -listen=unix://{}", socket.display()));
+    let dot = server.wait_for("the graph", |_| {
+        let mut curl = sandbox.tool("curl");
+        curl.args(["-sf", "http://localhost/api/graph.dot", "--unix-socket"]);
+        Some(curl.arg(&socket).run()).filter(|it| it.code == 0)
+    });
+    let node = Regex::new(r#"\t"([^"]+)" \[ .*label="\{(\w+ [^|]+)[^}"]+\}""#).unwrap();
+    let edge = Regex::new(r#""([^"]+)"->"([^"]+)";"#).unwrap();
+    let names: HashMap<_, _> = node
+        .captures_iter(&dot.stdout)
+        .map(|found| (found[1].to_owned(), found[2].to_owned()))
+        .collect();
+    edge.captures_iter(&dot.stdout)
+        .map(|found| format!("{} to {}", names[&found[1]], names[&found[2]]))
+        .collect()
+}
+
+#[test]
+fn rest_clients_find_the_edges_that_aptly_gives() {
+    for sandbox in [Sandbox::real_aptly(), Sandbox::as_aptly(), Sandbox::new()] {
+        Deb::new("app", "1.0").write(sandbox.path("debs"));
+        sandbox.ok(["repo", "create", "-comment=\"a\" <b>", "r"]);
+        sandbox.ok("task run repo add r debs, snapshot create s from repo r, snapshot merge m s");
+        sandbox.ok("publish snapshot -skip-signing -distribution=stable m");
+        assert_eq!(
+            Vec::from_iter(as_clients_read_it(&sandbox)),
+            [
+                "Repo r to Snapshot s",
+                "Snapshot m to Published ./stable",
+                "Snapshot s to Snapshot m"
+            ]
+        );
+    }
 }
 
 #[test]

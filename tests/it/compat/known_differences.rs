@@ -1,7 +1,8 @@
-//! Every way in which the comparison with Debian's aptly 1.5 is not byte for byte, and why.
-//! `docs/migrating-from-aptly.md` tells users of those that are not just 1.5 against 1.6.3.
+//! Every way in which the comparison with aptly 1.6.1 is not byte for byte, and why.
+//! `docs/migrating-from-aptly.md` tells users of those that are not just 1.6.1 against 1.6.3.
 
 use std::collections::HashMap;
+use std::path::Path;
 use std::sync::LazyLock;
 
 use parking_lot::Mutex;
@@ -45,7 +46,7 @@ pub fn comparable_output(command: &str, output: &str, times: Times) -> String {
     output = replace(&output, r"(?m)^Download AppStream: no\n", "");
     output = replace(
         &output,
-        r#",\n *"(DownloadAppStream|Codename|MultiDist|SignedBy|Version)": (false|"")"#,
+        r#",\n *"(DownloadAppStream|SignedBy|Version)": (false|"")"#,
         "",
     );
     // aptly's bug: it lists a missing source package once for each architecture.
@@ -93,6 +94,44 @@ pub fn comparable_output(command: &str, output: &str, times: Times) -> String {
     output
 }
 
+/// Progress and advice, which each program words in its own way.
+const APTLYS_PROSE: &str = concat!(
+    r"Loading (packages|mirrors|local repos|snapshots|published|list of)|- |Building |Generating |",
+    r"Finalizing |Signing file|Clearsigning file|Cleaning up |Removing SANDBOX|",
+    r"Removing component '[^']*'\.\.\.|Replacing source list|Compacting |Skipped DB |Recovering |",
+    r"Checking |Downloading|Applying filter|Success downloading|Error \(retrying\)|Retrying |",
+    r"Download Error|Dependencies would be |from snapshot:|and result would |    \[|",
+    r"Looks like your keyring|If you're running|  gpg |\(for Ubuntu|Reading file|openpgp: |",
+    r"You can |Please |Now you can |Don't forget |Warning: |WARNING: ",
+);
+const OUR_PROSE: &str = concat!(
+    r"Point a web server |The entry for |Staged\. |Fill it with |Signed by |",
+    r"Mirror [^ ]+ is up to date|The store and the pool |(Removed|Would remove) [0-9]+ packages",
+);
+
+/// What a command that changes something has printed, without the prose.
+pub fn result_lines(output: &str) -> String {
+    static PROSE: LazyLock<Regex> =
+        LazyLock::new(|| Regex::new(&format!("^({APTLYS_PROSE}|{OUR_PROSE}|$)")).unwrap());
+    // After the phrase that scripts match on, the cause is in each program's own words.
+    let output = replace(output, r"(?m)^(\[!\] [^:]*:).*", "$1");
+    // aptly announces an upload that it then refuses, too.
+    let output = replace(&output, r"Loading repository .*\n(\[!\])", "$1");
+    // With -force-replace, aptly also removes a package to add the very same again.
+    let output = replace(&output, r"(?m)^\[-\] .* due to conflict .*", "");
+    let lines: Vec<_> = output.lines().filter(|it| !PROSE.is_match(it)).collect();
+    // The items of a list come in the order of a Go map.
+    let is_item = |line: &&str| line.starts_with([' ', '[']);
+    let lists = lines.chunk_by(|a, b| is_item(a) && is_item(b));
+    lists.map(|list| sorted(list.iter().copied())).collect()
+}
+
+/// aptly leaves the directories that it has emptied, and debshelf only the pool of a publication.
+pub fn is_kept_though_empty(directory: &Path) -> bool {
+    let dists = directory.with_file_name("dists");
+    directory.ends_with("pool") && dists.is_dir() && !read_tree(dists).is_empty()
+}
+
 /// aptly leaves files behind that no index names any more, so only what a Release leads to is
 /// compared. These are the only others that debshelf may have.
 pub fn may_be_in_grace(path: &str) -> bool {
@@ -106,11 +145,8 @@ pub fn comparable_file(path: &str, text: &str) -> String {
     }
     if text.contains("\nArchive: ") {
         // aptly's bug: beside udebs, it writes the Release of Sources twice over.
-        let once = text[1..]
-            .find("Origin: ")
-            .map_or(text, |again| &text[..=again]);
-        // 1.6.3 has this field.
-        return replace(once, r"(?m)^Codename: .*\n", "");
+        let again = text[1..].find("Origin: ");
+        return again.map_or(text, |again| &text[..=again]).to_owned();
     }
     let text = replace(text, r"(?m)^Date: .*", "Date:");
     // Another compressor gives other bytes. What they unpack to is compared, as are the small
@@ -143,13 +179,12 @@ impl Case<'_> {
 
 pub fn excuse(case: &Case) -> Option<&'static str> {
     let (ours, theirs) = (case.lines('+'), case.lines('-'));
-    if case.ours.code == 0
-        && case
-            .theirs
-            .stderr
-            .contains("not a local repository publish")
-    {
-        return Some("1.6.3 can update a publication of snapshots");
+    let staged_in_vain = case.command.starts_with("publish source") && case.theirs.code == 0;
+    if staged_in_vain && case.ours.stderr.contains(" with name ") {
+        return Some("aptly stages a source that does not exist, and fails at the update");
+    }
+    if case.ours.code == 0 && case.theirs.stderr.contains("no candidates for ") {
+        return Some("like apt, a mirror goes on without an index that Release does not list");
     }
     let unpaired = if case.command.contains("-only-matching") {
         0
@@ -169,13 +204,6 @@ pub fn excuse(case: &Case) -> Option<&'static str> {
         && theirs.len() > 1
     {
         return Some("aptly's bug: a merge keeps replaced versions if both sources share one");
-    }
-    let is_provider =
-        |lines: &[&str]| !lines.is_empty() && lines.iter().all(|line| line.contains("mailer"));
-    if is_provider(&ours) && is_provider(&theirs) && ours.len() == theirs.len() {
-        return Some(
-            "of the versions that provide a name, aptly takes any, and debshelf the highest",
-        );
     }
     None
 }

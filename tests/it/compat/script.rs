@@ -201,12 +201,14 @@ impl Script<'_> {
     fn publish_command(&mut self) -> String {
         let place = existing(&mut self.rng, &self.inventory.publications, "absent .");
         let again = self.flags(&["-skip-contents", "-skip-bz2"]);
-        match self.rng.gen_range(0..10) {
+        match self.rng.gen_range(0..13) {
             0..5 => {
                 let flags = self.flags(&[
                     "-origin=Origin",
                     "-label='A label'",
                     "-suite=suite",
+                    "-codename=codename",
+                    "-multi-dist",
                     "-notautomatic=yes",
                     "-butautomaticupgrades=yes",
                     "-acquire-by-hash",
@@ -242,7 +244,22 @@ impl Script<'_> {
                 self.flags(&["-component=a"]),
                 self.snapshot()
             ),
-            _ => format!("publish drop {place}"),
+            9 => format!("publish drop {place}"),
+            _ => self.source_command(&place),
+        }
+    }
+
+    fn source_command(&mut self, place: &str) -> String {
+        let (distribution, prefix) = place.split_once(' ').unwrap();
+        let component = self.pick(&["main", "a", "extra"]);
+        let place = format!("-prefix={prefix} -component={component} {distribution}");
+        let source = match self.rng.r#gen() {
+            true => self.repo(),
+            false => self.snapshot(),
+        };
+        match self.pick(&["add", "add", "update", "replace", "remove", "list", "drop"]) {
+            verb @ ("remove" | "list" | "drop") => format!("publish source {verb} {place}"),
+            verb => format!("publish source {verb} {place} {source}"),
         }
     }
 

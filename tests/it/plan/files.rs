@@ -63,6 +63,14 @@ fn every_language_and_encoding_gives_the_same_steps() {
     for (name, text) in [
         ("plan.toml", TOML),
         ("plan.yml", YAML),
+        (
+            "plan.yml",
+            &YAML.replace(
+                "\nrepo:\n",
+                &format!("\nrepo:\n{}", "  # none yet\n".repeat(500)),
+            ),
+        ),
+        ("plan.yml", &YAML.replace("timestamp: 0", "timestamp: '0'")),
         ("plan.json", &json.replace("  ", "\t")),
     ] {
         let windows = format!("\u{feff}{}", text.replace('\n', "\r\n"));
@@ -253,6 +261,16 @@ fn a_bad_plan_is_refused_with_its_line_before_any_change() {
             "line 3: a cycle",
         ),
         ("plan.json", "{\"repo\": {}\n,}", "line 2: "),
+        (
+            "plan.yaml",
+            "repo:\n\u{a0} a:\n",
+            "line 2: column 1 holds a no-break space",
+        ),
+        (
+            "plan.toml",
+            "[repo.a]\ncomment =\u{a0}'b'",
+            "line 2: column 10 holds a no-break space",
+        ),
         ("plan.toml", "[repos.a]", "declares no mirror"),
         ("plan.yaml", "", "declares no mirror"),
     ] {

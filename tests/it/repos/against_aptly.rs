@@ -1,4 +1,4 @@
-//! The same commands through Debian's aptly and through debshelf under aptly's name.
+//! The same commands through aptly 1.6 and through debshelf under aptly's name.
 
 use regex::Regex;
 
