@@ -24,7 +24,7 @@ pub use self::endpoints::{
 };
 pub use self::environment::Environment;
 pub use self::file::ConfigError;
-pub use self::flavor::{APTLY_VERSION, Flavor};
+pub use self::flavor::Flavor;
 pub use self::schema::Syntax;
 use self::schema::{choice, section};
 pub use self::values::Secret;

@@ -69,11 +69,6 @@ impl FetchError {
     pub fn is_refusal(&self) -> bool {
         matches!(self.cause, Cause::Missing | Cause::Status { .. })
     }
-
-    /// Whether upstream sent something, and it was not the file that was asked for.
-    pub fn is_wrong_content(&self) -> bool {
-        matches!(self.cause, Cause::Mismatch(_) | Cause::TooLarge(_))
-    }
 }
 
 impl Failure for FetchError {

@@ -9,16 +9,10 @@ use sha2::Digest;
 use super::FormatError;
 
 macro_rules! digest_type {
-    ($name:ident, $length:literal, $algorithm:ty, $what:literal) => {
+    ($name:ident, $length:literal, $what:literal) => {
         #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
         #[serde(transparent)]
         pub struct $name(#[serde(with = "serde_bytes")] pub [u8; $length]);
-
-        impl $name {
-            pub fn of(bytes: &[u8]) -> Self {
-                Self(<$algorithm>::digest(bytes).into())
-            }
-        }
 
         impl FromStr for $name {
             type Err = FormatError;
@@ -52,10 +46,28 @@ macro_rules! digest_type {
     };
 }
 
-digest_type!(Md5, 16, md5::Md5, "MD5 sum");
-digest_type!(Sha1, 20, sha1::Sha1, "SHA1 sum");
-digest_type!(Sha256, 32, sha2::Sha256, "SHA256 sum");
-digest_type!(Sha512, 64, sha2::Sha512, "SHA512 sum");
+digest_type!(Md5, 16, "MD5 sum");
+digest_type!(Sha1, 20, "SHA1 sum");
+digest_type!(Sha256, 32, "SHA256 sum");
+digest_type!(Sha512, 64, "SHA512 sum");
+
+impl Md5 {
+    pub fn of(bytes: &[u8]) -> Self {
+        Self(md5::Md5::digest(bytes).into())
+    }
+}
+
+impl Sha1 {
+    pub fn of(bytes: &[u8]) -> Self {
+        Self(sha1::Sha1::digest(bytes).into())
+    }
+}
+
+impl Sha256 {
+    pub fn of(bytes: &[u8]) -> Self {
+        Self(sha2::Sha256::digest(bytes).into())
+    }
+}
 
 /// Lends the hex digits of a digest, without allocating.
 pub(super) fn with_hex<T>(digest: &[u8], consume: impl FnOnce(&[u8]) -> T) -> T {

@@ -39,11 +39,6 @@ impl Compression {
         }
     }
 
-    /// As it is written in flags and in the config.
-    pub fn name(self) -> &'static str {
-        self.extension().strip_prefix('.').unwrap_or("plain")
-    }
-
     /// Reads all the streams of `input` in bounded memory, and fails past `limit` bytes of output.
     pub fn decoder<R: BufRead>(self, input: R, limit: u64) -> io::Result<Decoder<R>> {
         let codec = match self {

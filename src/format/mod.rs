@@ -34,7 +34,7 @@ pub use error::FormatError;
 pub use file_kind::FileKind;
 pub use key::PackageKey;
 pub use package::{FileNaming, Package, PackageFile, PackageKind, Upstream};
-pub use relation::{Constraint, Operator, Relation, Term};
+pub use relation::{Constraint, Operator, Relation};
 pub use release::Release;
 pub use stanza::Stanza;
 pub use stanza_reader::StanzaReader;

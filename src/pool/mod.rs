@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
-pub use batch::{Batch, Incoming};
+pub use batch::Batch;
 pub use marks::Mark;
 pub use pins::Pins;
 

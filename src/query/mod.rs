@@ -21,7 +21,6 @@ use rayon::prelude::*;
 pub use architecture::{base_of_variant, is_for_architecture, machine_architectures, runs_on};
 pub use catalog::Follow;
 pub use closure::Resolver;
-pub use parse::MAX_NESTING;
 pub use pattern::shell_pattern;
 pub use syntax_error::{Problem, SyntaxError};
 pub use verify::missing_dependencies;

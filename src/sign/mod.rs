@@ -19,10 +19,10 @@ mod verifier;
 
 pub use certificate::{Certificate, KeyInfo, KeyName};
 pub use error::{Refusal, SignError};
-pub use gpg::{Gpg, GpgKey};
+pub use gpg::Gpg;
 pub use keyfile::KeyFile;
-pub use keyring::{Keyring, SignedBy, Verified, issuers};
+pub use keyring::{Keyring, SignedBy, issuers};
 pub use secret::{Algorithm, Passphrase, SecretKey, UnlockedKey};
-pub use signer::{Signatures, Signer};
+pub use signer::Signer;
 
 type Result<T> = std::result::Result<T, SignError>;

@@ -12,7 +12,7 @@ use rustix::io::{ReadWriteFlags, preadv2};
 
 use super::index::{Indexes, OpenIndex};
 use super::node::{Content, id_of_sum};
-use super::{File, Node, View};
+use super::{File, View};
 use crate::error::{ErrorKind, Failure, IoResultExt, Result};
 use crate::format::{Checksums, PackageFile, PackageKey, Sha256};
 use crate::pool::{Pool, best_sum};
@@ -206,25 +206,6 @@ impl View {
             return Ok(None);
         }
         self.open(file).map(Some)
-    }
-
-    /// Looks a file up and opens it, whatever is published in between.
-    pub fn open_path(&self, path: &str) -> Result<Option<(File, OpenFile)>> {
-        let mut withdrawn = None;
-        loop {
-            let Some(Node::File(file)) = self.lookup(path)? else {
-                return Ok(None);
-            };
-            match self.open(&file) {
-                Ok(opened) => return Ok(Some((file, opened))),
-                Err(error) if error.downcast_ref::<Withdrawn>().is_some() => {
-                    if withdrawn.replace(file.clone()) == Some(file) {
-                        return Err(Table::Layouts.missing(path.as_bytes()));
-                    }
-                }
-                Err(error) => return Err(error),
-            }
-        }
     }
 
     /// Where a package's file is in the pool, to link to it; `None` for an index. It is downloaded

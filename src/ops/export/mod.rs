@@ -10,7 +10,7 @@ use super::Shelf;
 use crate::config::{Config, Flavor};
 use crate::error::{Error, ErrorKind, Failure, Result, ResultExt};
 use crate::export::{Destination, Export, Options, Overwrite, Purpose, Scrutiny, split_endpoint};
-pub use crate::export::{Kind, LinkMethod, Outcome};
+pub use crate::export::{LinkMethod, Outcome};
 use crate::format::names;
 use crate::store::{Location, Lock, Storage};
 use crate::view::View;

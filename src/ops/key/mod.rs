@@ -11,10 +11,9 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 pub use own::{
-    KeyListing, NewKey, ensure_own_key, export, generate, list, own_keys, public_key_path,
-    public_keys,
+    KeyListing, NewKey, ensure_own_key, export, generate, list, public_key_path, public_keys,
 };
-pub use signers::{EXPIRY_WARNING, KeyProblem, SignerInfo, signer_names, signers};
+pub use signers::{KeyProblem, SignerInfo, signer_names, signers};
 pub use signing::{PassphrasePrompt, SigningOptions, signer};
 pub use trust::*;
 

@@ -43,4 +43,4 @@ pub use on_demand::{Fetcher, fetch_mirror, fetch_snapshot};
 pub use phrases::aptly_phrase;
 pub use settings::{MirrorEdit, NewMirror, create, edit};
 pub use trust::Trust;
-pub use update::{UpdateOptions, UpdateReport, update, update_observed};
+pub use update::{UpdateOptions, update, update_observed};

@@ -10,9 +10,8 @@ mod versions;
 pub use editions::stored_keys;
 pub use error::PackageError;
 pub use search::{
-    Collection, PackageJson, Search, by_key, search, search_details, search_formatted,
-    updated_mirror,
+    Collection, Search, by_key, search, search_details, search_formatted, updated_mirror,
 };
 pub use select::{Dependencies, Queries, architectures_of, load, select};
-pub use show::{PackageDetails, Reference, show};
+pub use show::show;
 pub use versions::{check_one_build_each, labels, newest_only, sort_for_listing};

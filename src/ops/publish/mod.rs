@@ -30,7 +30,7 @@ pub use adopt::{Adoption, adopt};
 pub use clashes::check_additions;
 pub use create::{NewPublication, create};
 pub use dates::{Dating, is_dated_ahead};
-pub use describe::{Description, PublicationJson, SourceJson, describe, list, show};
+pub use describe::{Description, PublicationJson, SourceJson, list, show};
 pub use drop::{DropOptions, drop};
 pub use error::{PublishError, is_only_export_behind};
 pub use history::{
@@ -41,7 +41,6 @@ pub use options::{OptionChanges, default_options};
 pub use overrides::{
     OverrideEdit, OverrideJson, edit_overrides, override_lines, parse_assignments, parse_override,
 };
-pub use signing::SignWhen;
 pub use sources::ComponentSource;
 pub(super) use sources::inputs_of;
 pub use staged::{SourceEdit, next_sources, stage, staged};

@@ -13,4 +13,4 @@ pub use contents::{add_keys, remove, remove_keys};
 pub use error::RepoError;
 pub use record::{NewRepo, RepoEdit, RepoJson, create, drop, edit, get, list, rename, show};
 pub use retention::{apply_retention, check_retention, prune};
-pub use transfer::{Transfer, TransferKind, Transferred, transfer};
+pub use transfer::{Transfer, TransferKind, transfer};

@@ -17,10 +17,9 @@ pub use error::SnapshotError;
 pub use filter::{filter, is_filtered_by};
 pub use json::SnapshotJson;
 pub use merge::{MergeRule, merge};
-pub use prune::{Pruned, SnapshotPruning, prune};
-pub use pull::{Change, Pull, Pulled, pull};
+pub use prune::{SnapshotPruning, prune};
+pub use pull::{Change, Pull, pull};
 pub use record::{
-    IfParent, Order, Parent, Shown, SnapshotEdit, drop, edit, get, list, parents, rename, replace,
-    show,
+    IfParent, Parent, Shown, SnapshotEdit, drop, edit, get, list, parents, rename, replace, show,
 };
 pub use verify::verify;

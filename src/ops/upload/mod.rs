@@ -22,8 +22,8 @@ pub use add::{AddOptions, add};
 pub use aptly_phrases::aptly_warning;
 pub use error::UploadError;
 pub use folders::{
-    Concern, FolderRecord, FolderStatus, FolderTotals, REASON_SUFFIX, REJECTED_DIRECTORY,
-    RecordFile, Rejection, Setback, Step, watched_folders,
+    FolderRecord, FolderStatus, FolderTotals, REASON_SUFFIX, REJECTED_DIRECTORY, RecordFile,
+    Setback, Step, watched_folders,
 };
 pub use include::{DEFAULT_REPO_TEMPLATE, IncludeOptions, include};
 pub use input::{Fingerprint, Input, Symlinks};

@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use rayon::prelude::*;
 
 pub use self::file_list::{FileList, Paths};
-use super::{Reader, RefList, StoreError, Table, Writer};
+use super::{Reader, StoreError, Table, Writer};
 use crate::error::{ErrorKind, Result};
 use crate::format::{Package, PackageFile, PackageKey};
 
@@ -66,12 +66,6 @@ impl Reader<'_> {
             return found.iter().filter_map(decode).collect();
         }
         found.par_iter().filter_map(decode).collect()
-    }
-
-    /// Every package of a list, in key order. Prefer [`Self::pick_packages`] for large lists.
-    pub fn packages(&self, refs: &RefList) -> Result<Vec<(PackageKey, Package)>> {
-        let keys = self.keys(refs)?;
-        self.pick_packages(&keys, |key, package, _| Some((key.clone(), package)))
     }
 
     /// The key under which `package` is stored, or is to be: `key` with its variant and edition.

@@ -303,7 +303,10 @@ impl World {
 }
 
 fn read(view: &View, path: &str) -> Vec<u8> {
-    let (file, opened) = view.open_path(path).unwrap().unwrap();
+    let Some(Node::File(file)) = view.lookup(path).unwrap() else {
+        panic!("{path} is no file");
+    };
+    let opened = view.open(&file).unwrap();
     let mut bytes = Vec::new();
     opened.reader().read_to_end(&mut bytes).unwrap();
     assert_eq!(bytes.len() as u64, file.size);

@@ -1,11 +1,14 @@
 //! What each kind of term matches, and what a mistake is told.
 
 use debshelf::format::Stanza;
-use debshelf::query::{MAX_NESTING, Problem, Query};
+use debshelf::query::{Problem, Query};
 
 use debshelf::template::{Fields, MAX_OPENINGS, Template};
 
 use super::*;
+
+/// As docs/queries.md states it.
+const MAX_NESTING: usize = 100;
 
 const ARCHIVE: [&str; 7] = [
     "app 1.0-1; Depends: libz (>= 1); Priority: required; Installed-Size: 100",
