@@ -58,7 +58,7 @@ impl View {
             clock,
             storage: storage.clone(),
             tree: Mutex::default(),
-            listings: ListingCache::new(4096),
+            listings: tree::listing_cache(),
         }
     }
 

@@ -6,6 +6,7 @@ use std::ops::Bound;
 use std::sync::Arc;
 
 use jiff::Timestamp;
+use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 
 use super::history::History;
@@ -14,7 +15,31 @@ use super::{File, Node};
 use crate::error::Result;
 use crate::store::{Listing, ListingId, Reader, Storage};
 
-pub(super) type ListingCache = Cache<ListingId, Arc<Listing>>;
+/// Every publish makes new listings, so a count alone would let a large archive's fill the memory.
+const CACHE_BYTES: u64 = 32 << 20;
+/// A low estimate makes few shards, each with room for the largest listing.
+const CACHE_ENTRIES: usize = 256;
+
+pub(super) type ListingCache = Cache<ListingId, Arc<Listing>, BySize>;
+
+pub(super) fn listing_cache() -> ListingCache {
+    Cache::with_weighter(CACHE_ENTRIES, CACHE_BYTES, BySize)
+}
+
+#[derive(Clone)]
+pub(super) struct BySize;
+
+impl Weighter<ListingId, Arc<Listing>> for BySize {
+    fn weight(&self, _: &ListingId, listing: &Arc<Listing>) -> u64 {
+        // So that small listings are bounded in number too.
+        const ENTRY_BYTES: usize = 8 << 10;
+        let sizes = listing
+            .chunks
+            .iter()
+            .map(|chunk| size_of_val(chunk) + chunk.first.len() + chunk.last.len());
+        (ENTRY_BYTES + sizes.sum::<usize>()) as u64
+    }
+}
 
 /// What one call looks through: the transaction that its tree is from, and the time.
 pub(super) struct ReadContext<'l> {

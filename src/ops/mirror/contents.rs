@@ -159,7 +159,8 @@ impl FileLists {
         pile.write_all(b"\n")
     }
 
-    /// Call this under a hold, with the entries that were given to [`Self::gather`].
+    /// Call this under a hold, with the entries that were given to [`Self::gather`]. A download may
+    /// have given them more sums, and so other keys.
     pub fn store(self, shelf: &Shelf, entries: &[UpstreamPackage]) -> Result<()> {
         let mut piles = self.piles.into_iter().flatten().peekable();
         let mut bytes = Vec::new();
@@ -181,7 +182,7 @@ impl FileLists {
             let lists: Vec<_> = lists
                 .map(|paths| {
                     (
-                        &entries[paths[0].0].key,
+                        entries[paths[0].0].package.key(),
                         FileList::new(paths.iter().map(|(_, path)| path)),
                     )
                 })

@@ -186,6 +186,17 @@ pub fn excuse(case: &Case) -> Option<&'static str> {
     if case.ours.code == 0 && case.theirs.stderr.contains("no candidates for ") {
         return Some("like apt, a mirror goes on without an index that Release does not list");
     }
+    let is_other_build = |key: &&str| {
+        let short = key.rsplit_once(' ').map_or(*key, |(short, _)| short);
+        case.difference.contains(&format!("\n {short} "))
+    };
+    if case.difference.starts_with("package search")
+        && ours.is_empty()
+        && !theirs.is_empty()
+        && theirs.iter().all(is_other_build)
+    {
+        return Some("aptly stores a build that it refuses to add beside another");
+    }
     let unpaired = if case.command.contains("-only-matching") {
         0
     } else {

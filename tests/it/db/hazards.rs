@@ -32,7 +32,8 @@ fn store_with_field(archive: &Archive, name: &str, value: &str) {
     let store = Store::open(&archive.root().join("store"), Default::default()).unwrap();
     let stored = store.write(|txn| {
         let mut repo = txn.get::<Repo>("main")?;
-        let (key, mut package) = txn.packages(&repo.refs)?.remove(0);
+        let key = txn.keys(&repo.refs)?.remove(0);
+        let mut package = txn.package(&key)?;
         package.control.set(name, value);
         let key = txn.stored_key(&key, &package)?;
         txn.put_package(&key, &package)?;

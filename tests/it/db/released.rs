@@ -71,7 +71,10 @@ fn assert_answers_as_released(sandbox: &Sandbox, questions: &[&str]) {
 }
 
 fn fill(archive: &Archive) {
-    let upstream = Archive::published();
+    let upstream = Archive::new();
+    upstream.set_now(WRITTEN);
+    upstream.add(&Deb::new("app", "1"));
+    upstream.ok("publish repo main");
     upstream.add(&Deb::new("remote", "1:2").arch("all"));
     upstream.ok("publish update stable");
     let server = upstream.serve();

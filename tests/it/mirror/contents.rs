@@ -104,13 +104,14 @@ fn a_component_without_contents_is_not_taken_to_be_empty() {
 }
 
 #[test]
-fn a_full_mirror_reads_its_packages_instead() {
+fn a_full_mirror_reads_its_packages_if_upstreams_contents_cannot_be_had() {
     let mut scene = Scene::new();
     scene.archive.add(&deb("a", "1.0"));
     scene
         .archive
         .append("main/Contents-amd64", "usr/bin/wrong utils/a\n");
     scene.archive.publish();
+    scene.server.misbehave("Contents", Fault::Status(403));
     scene.mirror("");
     scene.publish();
     assert_eq!(published(&scene), ["usr/share/a/version utils/a"]);
