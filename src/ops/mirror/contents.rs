@@ -28,7 +28,7 @@ const LONGEST_LINE: u64 = 1 << 20;
 /// How far the heading that ends the preamble of an old Contents file is looked for.
 const LONGEST_PREAMBLE: u64 = 8 * 1024;
 /// Reading Contents costs as much as unpacking packages of this many times its packed size.
-const COST_OF_CONTENTS: u64 = 4;
+const COST_OF_CONTENTS: u64 = 10;
 const BYTES_PER_TRANSACTION: usize = 16 << 20;
 
 /// The positions of the entries that each name stands for. Contents knows no versions.
