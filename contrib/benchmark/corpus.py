@@ -156,7 +156,7 @@ def make(root: Path, copies: int, every: int) -> None:
 
 def finish(dists: Path) -> None:
     """Sorts Contents, compresses the two indexes, and writes Release."""
-    sort = ["sort", "--buffer-size=25%", "-o", dists / CONTENTS, dists / CONTENTS]
+    sort: list[str | Path] = ["sort", "--buffer-size=25%", "-o", *[dists / CONTENTS] * 2]
     subprocess.run(sort, env={**os.environ, "LC_ALL": "C"}, check=True)
     subprocess.run(["gzip", "-nkf", dists / INDEX, dists / CONTENTS], check=True)
     release = [

@@ -113,7 +113,7 @@ def nginx(root: Path, work: Path) -> Iterator[str]:
     )
     config.write_text(
         f"{'user root;' if os.geteuid() == 0 else ''} daemon off; pid {config}.pid; events {{}}"
-        f"http {{ {temporary} access_log off; sendfile on; tcp_nopush on;"
+        f"http {{ {temporary} access_log off; log_not_found off; sendfile on; tcp_nopush on;"
         f"server {{ listen 127.0.0.1:{port}; root {root}; }} }}"
     )
     with running(["/usr/sbin/nginx", "-e", "stderr", "-c", config], work) as process:

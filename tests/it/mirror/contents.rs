@@ -2,6 +2,7 @@
 
 use std::io::Read;
 
+use super::server::Fault;
 use super::*;
 
 /// The published lines, with one space between the columns.

@@ -23,11 +23,11 @@ fn run_advised_commands(sandbox: &Sandbox, advice: &str) {
     let commands = advice
         .split('`')
         .filter(|part| part.starts_with("publish "));
-    assert_eq!(
-        commands.map(|command| sandbox.ok(command)).count(),
-        2,
-        "{advice}"
-    );
+    let commands = Vec::from_iter(commands);
+    assert_eq!(commands.len(), 2, "{advice}");
+    for command in commands {
+        sandbox.ok(command);
+    }
 }
 
 #[test]
