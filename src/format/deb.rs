@@ -8,6 +8,8 @@ use super::dpkg::{self, ControlFiles};
 use super::xz_blocks::{self, Blocks};
 use super::{Compression, Decoder, FormatError, Stanza, limits};
 
+const ORDINARY_EXPANSION: u64 = 25;
+
 /// Reads all of a package, and refuses it if dpkg would. Gives the control file, and hands
 /// `on_path` what [`read_paths`] would list.
 pub fn inspect(
@@ -27,20 +29,15 @@ pub fn inspect(
     Ok(control)
 }
 
-/// [`inspect`] without unpacking the data. `None` unless that is xz, which is slow to unpack, and
-/// expands as ordinary files do. A list of paths that is past the limit expands far more.
+/// [`inspect`] without unpacking the data. `None` unless that is ordinary xz, which is
+/// slow to unpack.
 pub fn inspect_quickly(input: impl Read + Seek) -> Result<Option<Stanza>, FormatError> {
-    const ORDINARY_EXPANSION: u64 = 25;
     let mut archive = Archive::open(input)?;
     let members = Members::locate(&mut archive)?;
-    let ordinary =
-        limits::PATH_LIST_BYTES.max(members.data.size.saturating_mul(ORDINARY_EXPANSION));
-    match xz_blocks_of(&mut archive, &members.data)? {
-        Some(blocks) if blocks.unpacked_size() <= ordinary => {
-            Ok(Some(inspect_control(&mut archive, &members)?.0))
-        }
-        _ => Ok(None),
+    if ordinary_xz(&mut archive, &members.data)?.is_none() {
+        return Ok(None);
     }
+    Ok(Some(inspect_control(&mut archive, &members)?.0))
 }
 
 fn inspect_control<R: Read + Seek>(
@@ -229,7 +226,7 @@ fn walk_tar<R: Read + Seek>(
     limit: u64,
     mut visit: impl FnMut(&mut TarEntry) -> io::Result<()>,
 ) -> Result<(), FormatError> {
-    let blocks = xz_blocks_of(archive, member)?.filter(|blocks| blocks.unpacked_size() <= limit);
+    let blocks = ordinary_xz(archive, member)?.filter(|blocks| blocks.unpacked_size() <= limit);
     let packed = archive.read(member)?;
     let walk = || {
         let parallel = match blocks {
@@ -275,7 +272,9 @@ fn walk_tar<R: Read + Seek>(
     })
 }
 
-fn xz_blocks_of<R: Read + Seek>(
+/// The blocks of an xz member that expands as ordinary files do. A list of paths that is past the
+/// limit expands far more, and is unpacked in the least memory.
+fn ordinary_xz<R: Read + Seek>(
     archive: &mut Archive<R>,
     member: &Member,
 ) -> Result<Option<Blocks>, FormatError> {
@@ -286,7 +285,9 @@ fn xz_blocks_of<R: Read + Seek>(
     else {
         return Ok(None);
     };
-    Ok(Blocks::parse(&archive.tail(member, length)?, member.size))
+    let blocks = Blocks::parse(&archive.tail(member, length)?, member.size);
+    let most = limits::PATH_LIST_BYTES.max(member.size.saturating_mul(ORDINARY_EXPANSION));
+    Ok(blocks.filter(|blocks| blocks.unpacked_size() <= most))
 }
 
 fn decoder<R: BufRead>(member: &str, mut packed: R, limit: u64) -> io::Result<Decoder<R>> {
