@@ -3,10 +3,14 @@
 //! Each module describes its failures in an enum of its own and implements [`Failure`] for it.
 //! Front ends need only the [`ErrorKind`], to choose an exit code, an HTTP status or an errno.
 
+mod files;
+
 use std::error::Error as StdError;
 use std::fmt;
 use std::io;
 use std::path::{Path, PathBuf};
+
+pub use self::files::file_hint;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -45,6 +49,8 @@ pub struct Error {
     cause: Box<dyn Failure>,
     /// What was being worked on, innermost first.
     context: Vec<String>,
+    /// Ways out that only a caller knew of.
+    hints: Vec<String>,
 }
 
 impl Error {
@@ -53,7 +59,14 @@ impl Error {
     }
 
     pub fn hint(&self) -> Option<String> {
-        self.cause.hint()
+        let hints = self.cause.hint().into_iter().chain(self.hints.clone());
+        hints.reduce(|first, second| format!("{first}\n{second}"))
+    }
+
+    /// Adds lines to the hint.
+    pub fn with_hints(mut self, hints: impl IntoIterator<Item = String>) -> Self {
+        self.hints.extend(hints);
+        self
     }
 
     /// Puts `subject: ` before the message.
@@ -73,6 +86,7 @@ impl<F: Failure> From<F> for Error {
         Self {
             cause: Box::new(cause),
             context: Vec::new(),
+            hints: Vec::new(),
         }
     }
 }
@@ -100,6 +114,10 @@ pub struct FileError {
 impl Failure for FileError {
     fn kind(&self) -> ErrorKind {
         ErrorKind::System
+    }
+
+    fn hint(&self) -> Option<String> {
+        file_hint(&self.path, &self.source)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Text that people type: reading it however it was saved, and showing it harmlessly.
 
+mod nearest;
 mod spaces;
 
 use std::borrow::Cow;
@@ -7,6 +8,7 @@ use std::fmt::Write as _;
 use std::fs;
 use std::path::Path;
 
+pub use self::nearest::{did_you_mean, is_near, nearest};
 pub use self::spaces::{OddSpace, refuse_odd_spaces};
 use crate::error::{ErrorKind, Failure, IoResultExt, Result, ResultExt};
 
@@ -151,6 +153,11 @@ pub fn escape_json_as_go(json: &str) -> String {
         }
     }
     escaped
+}
+
+/// A JSON string, which is a YAML string too.
+pub fn yaml_quoted(text: impl ToString) -> String {
+    serde_json::Value::from(text.to_string()).to_string()
 }
 
 /// A size as aptly prints it: in the largest unit of which it is more than a half.

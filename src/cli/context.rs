@@ -26,10 +26,11 @@ pub struct Context {
 impl Context {
     pub(super) fn load(flavor: Flavor, globals: Globals) -> Result<Self> {
         let environment = Environment::of_process()?;
-        if globals.config.is_none() {
+        let file = globals.config.clone().or_else(|| environment.config());
+        if file.is_none() {
             super::config::write_default(flavor, &environment);
         }
-        let (mut config, warnings) = Config::load(flavor, environment, globals.config.as_deref())?;
+        let (mut config, warnings) = Config::load(flavor, environment, file.as_deref())?;
         warnings
             .iter()
             .for_each(|warning| Terminal.warning(warning));
@@ -52,6 +53,7 @@ impl Context {
         for warning in warnings {
             tracing::warn!("{warning}");
         }
+        config.check_guards()?;
         self.globals.fold_into(&mut config);
         Ok(config)
     }
@@ -110,6 +112,11 @@ impl Context {
         }
         let shelf = Shelf::open(self.config.clone(), self.reporter())?;
         Ok(self.shelf.get_or_init(|| shelf))
+    }
+
+    /// The root, if the command has opened it.
+    pub(super) fn open_shelf(&self) -> Option<&Shelf> {
+        self.shelf.get()
     }
 
     /// Notices, warnings and progress bars, on standard error.

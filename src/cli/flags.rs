@@ -30,6 +30,17 @@ impl Request {
         let words: Vec<_> = words.take_while(|word| !word.starts_with('-')).collect();
         words.join(" ")
     }
+
+    /// The words that are neither commands nor flags.
+    pub fn arguments(&self) -> Vec<String> {
+        let Self::Run(line) = self else {
+            return Vec::new();
+        };
+        let words = line.iter().skip_while(|word| *word != "--").skip(1);
+        words
+            .map(|word| word.to_string_lossy().into_owned())
+            .collect()
+    }
 }
 
 struct Flag {

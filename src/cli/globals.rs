@@ -7,7 +7,7 @@ use crate::config::{Config, GpgProvider};
 #[derive(Debug, Clone, Default, clap::Args)]
 #[command(next_help_heading = "Global options")]
 pub struct Globals {
-    /// The config file, in JSON or YAML
+    /// The config file, in JSON or YAML, or a directory with a config.yaml [env: DEBSHELF_CONFIG]
     #[arg(
         global = true,
         value_name = "FILE",

@@ -1,5 +1,6 @@
 //! The command line: parse arguments, call one operation, print.
 
+mod advice;
 mod api;
 mod apply;
 mod config;
@@ -161,11 +162,11 @@ fn execute(
 ) -> u8 {
     let root = command(flavor);
     let request = flags::rewrite(&root, arguments);
-    let words = request.command_words();
+    let (words, given) = (request.command_words(), request.arguments());
     let outcome = match request {
         Request::Help(path) => help(root, &path),
         Request::Run(line) => match parse(root, line) {
-            Ok(invocation) => invoke(flavor, outer, invocation),
+            Ok(invocation) => invoke(flavor, outer, invocation, &given),
             Err(error) => {
                 let _ = error.print();
                 return if error.use_stderr() { 2 } else { 0 };
@@ -183,7 +184,12 @@ fn parse(root: clap::Command, line: Vec<OsString>) -> Result<Invocation, clap::E
     Invocation::from_arg_matches_mut(&mut matches)
 }
 
-fn invoke(flavor: Flavor, outer: Option<&Context>, invocation: Invocation) -> Result<()> {
+fn invoke(
+    flavor: Flavor,
+    outer: Option<&Context>,
+    invocation: Invocation,
+    arguments: &[String],
+) -> Result<()> {
     let Invocation {
         command,
         mut globals,
@@ -196,7 +202,9 @@ fn invoke(flavor: Flavor, outer: Option<&Context>, invocation: Invocation) -> Re
         (Some(outer), _) => outer.nested(globals)?,
         (None, _) => Context::load(flavor, globals)?,
     };
-    command.run(&context)
+    command
+        .run(&context)
+        .map_err(|error| context.explain(error, arguments))
 }
 
 fn help(mut root: clap::Command, path: &[OsString]) -> Result<()> {

@@ -55,6 +55,11 @@ impl Environment {
         self.raw(name)?.to_str()
     }
 
+    /// The config that stands in for the flag.
+    pub fn config(&self) -> Option<PathBuf> {
+        self.path("DEBSHELF_CONFIG")
+    }
+
     /// An XDG base directory. The specification says to ignore a relative one.
     pub(super) fn xdg_directory(&self, name: &str, under_home: &str) -> PathBuf {
         let named = self.path(name).filter(|path| path.is_absolute());

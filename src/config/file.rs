@@ -8,9 +8,12 @@ use serde::Deserializer;
 use serde::de::DeserializeSeed;
 
 use super::schema::{Over, Section, Setting};
-use super::{Config, Environment, Flavor};
+use super::{Config, Environment, Flavor, unknown};
 use crate::error::{ErrorKind, Failure, Result, ResultExt};
 use crate::text;
+
+/// The config file of a directory.
+pub const FILE_NAME: &str = "config.yaml";
 
 #[derive(Debug, thiserror::Error)]
 pub enum ConfigError {
@@ -26,6 +29,12 @@ pub enum ConfigError {
         key: &'static str,
         found: String,
         way_out: &'static str,
+    },
+    #[error("{}: unknown key {written:?} looks like {meant}, which guards access", file.display())]
+    MissedGuard {
+        file: PathBuf,
+        written: String,
+        meant: &'static str,
     },
     #[error("{name} is {value:?}, which is not {expected}")]
     Variable {
@@ -43,13 +52,18 @@ impl Failure for ConfigError {
     fn hint(&self) -> Option<String> {
         match self {
             Self::Unsupported { way_out, .. } => Some((*way_out).into()),
+            Self::MissedGuard { meant, .. } => {
+                let (section, key) = meant.split_once('.')?;
+                Some(format!("write it as {key} under {section}, or remove it"))
+            }
             _ => None,
         }
     }
 }
 
 impl Config {
-    /// Reads `file`, or the first of the flavor's own files that exists. Also returns warnings.
+    /// Reads `file`, which may be a directory that holds one, or else the first of the flavor's own
+    /// files that exists. Also returns warnings.
     pub fn load(
         flavor: Flavor,
         environment: Environment,
@@ -87,6 +101,9 @@ impl Config {
                 if file.starts_with("~") {
                     file.resolve(&environment.home);
                 }
+                if file.is_dir() {
+                    file.push(FILE_NAME);
+                }
                 Some(file)
             }
             None => Self::find_file(flavor, &environment),
@@ -96,7 +113,7 @@ impl Config {
             return Ok((config, Vec::new()));
         };
         let unknown = config.read(&text::read(&file)?).context(file.display())?;
-        let warn = |key| format!("{}: unknown key {key:?} is ignored", file.display());
+        let warn = |key: &String| format!("{}: {}", file.display(), unknown::describe(key));
         Ok((config, unknown.iter().map(warn).collect()))
     }
 
@@ -121,6 +138,11 @@ impl Config {
             self.read_yaml(text)?
         };
         self.check()?;
+        if !unknown.is_empty() {
+            let document = serde_json::from_str(&json).ok();
+            let document = document.or_else(|| serde_saphyr::from_str(text).ok());
+            self.missed_guard = unknown::missed_guard(&unknown, &document.unwrap_or_default());
+        }
         Ok(unknown)
     }
 

@@ -8,6 +8,7 @@ mod file;
 mod flavor;
 mod schema;
 mod show;
+mod unknown;
 mod values;
 pub mod watch;
 
@@ -23,7 +24,7 @@ pub use self::endpoints::{
     AzureEndpoint, FileSystemEndpoint, GcsEndpoint, S3Endpoint, SwiftEndpoint,
 };
 pub use self::environment::Environment;
-pub use self::file::ConfigError;
+pub use self::file::{ConfigError, FILE_NAME};
 pub use self::flavor::Flavor;
 pub use self::schema::Syntax;
 use self::schema::{choice, section};
@@ -130,6 +131,7 @@ section! {
         file: Option<PathBuf>,
         /// Before paths were resolved and flags folded in.
         as_written: Option<Arc<Config>>,
+        missed_guard: Option<unknown::MissedGuard>,
     }
 }
 

@@ -10,6 +10,7 @@ mod folders;
 mod listeners;
 mod mounts;
 mod services;
+mod spelling;
 mod stop;
 mod upkeep;
 mod worker;
@@ -83,6 +84,7 @@ impl Daemon {
         shelf: &Shelf,
         services: &Services,
     ) -> Result<Self> {
+        shelf.config.check_guards()?;
         raise_descriptor_limit();
         let shelf = shelf.with_reporter(Arc::new(LogReporter));
         let mut daemon = Self {

@@ -24,6 +24,8 @@ pub struct Address {
     url: Url,
     /// Written as `ar+https://`: Google's Artifact Registry, which takes Google's credentials.
     is_registry: bool,
+    /// Judged as it was typed, since parsing drops a port that was the start of a password.
+    may_hold_credentials: bool,
 }
 
 impl Address {
@@ -74,9 +76,14 @@ impl FromStr for Address {
             _ => (text, false),
         };
         let url = Url::parse(plain).map_err(|error| refuse(error.to_string()))?;
-        match url.scheme() {
-            "http" | "https" | "ftp" => Ok(Self { url, is_registry }),
-            "file" if url.to_file_path().is_ok() => Ok(Self { url, is_registry }),
+        let address = Self {
+            url,
+            is_registry,
+            may_hold_credentials: may_hold_credentials(plain),
+        };
+        match address.url.scheme() {
+            "http" | "https" | "ftp" => Ok(address),
+            "file" if address.url.to_file_path().is_ok() => Ok(address),
             "file" => Err(refuse("a file: URL cannot name a host".into())),
             _ => Err(refuse(
                 "it must begin with http://, https://, ar+https://, ftp:// or file:".into(),
@@ -88,7 +95,10 @@ impl FromStr for Address {
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let prefix = if self.is_registry { REGISTRY } else { "" };
-        write!(f, "{prefix}{}", redact(self.url.as_str()))
+        match self.url.as_str() {
+            url if self.may_hold_credentials => write!(f, "{prefix}{}", hide_up_to_last_at(url)),
+            url => write!(f, "{prefix}{url}"),
+        }
     }
 }
 
@@ -100,17 +110,33 @@ impl fmt::Debug for Address {
 
 /// The URL as typed, with `***` for its credentials. The user name goes too: it is often a token.
 pub fn redact(url: &str) -> Cow<'_, str> {
-    let start = url.find("://").map_or(0, |at| at + 3);
-    let rest = &url[start..];
-    let authority = rest.split(['/', '?', '#']).next().unwrap_or(rest);
-    let end_of_credentials = match Url::parse(url) {
-        Ok(parsed) if credentials(&parsed).is_some() => authority.rfind('@').or(rest.rfind('@')),
-        Ok(parsed) if !parsed.cannot_be_a_base() => None,
-        // A password with a bare `/` or `#` is the usual reason that a URL does not parse.
-        _ => rest.rfind('@'),
+    if may_hold_credentials(url) {
+        hide_up_to_last_at(url)
+    } else {
+        url.into()
+    }
+}
+
+/// A bare `/`, `?` or `#` in a password ends the host early. The URL then does not parse, or what
+/// precedes the password passes for a host with a port.
+fn may_hold_credentials(url: &str) -> bool {
+    let (Ok(parsed), Some((_, rest))) = (Url::parse(url), url.split_once("://")) else {
+        return !url.starts_with("file:");
     };
-    match end_of_credentials {
-        Some(at) => format!("{}***{}", &url[..start], &rest[at..]).into(),
+    let authority = rest.split(['/', '\\', '?', '#']).next().unwrap_or(rest);
+    let could_be_a_user = parsed.domain().is_some_and(|name| name != "localhost");
+    authority.contains('@') || (could_be_a_user && authority.contains(':'))
+}
+
+/// Any earlier `@` may be a part of the password.
+fn hide_up_to_last_at(url: &str) -> Cow<'_, str> {
+    let is_scheme = |text: &str| !text.contains([':', '@']);
+    let scheme = url
+        .split_once("://")
+        .filter(|(scheme, _)| is_scheme(scheme));
+    let start = scheme.map_or(0, |(scheme, _)| scheme.len() + "://".len());
+    match url.rfind('@') {
+        Some(at) => format!("{}***{}", &url[..start], &url[at..]).into(),
         None => url.into(),
     }
 }

@@ -6,6 +6,7 @@ pub mod db;
 pub mod export;
 pub mod graph;
 pub mod key;
+pub mod lookup;
 pub mod mirror;
 pub mod package;
 pub mod publish;

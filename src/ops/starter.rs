@@ -7,37 +7,47 @@ use std::{fs, io};
 use super::publish::{self, NewPublication, OptionChanges, RunOptions};
 use super::repo::{self, NewRepo};
 use super::{Shelf, key};
-use crate::config::{Config, Flavor};
+use crate::config::{self, Config, Flavor};
 use crate::error::{IoResultExt, Result};
 use crate::report::Reporter;
 use crate::store::{Repo, SourceId, SourceKind};
+use crate::text;
 
-pub const CONFIG_FILE: &str = "config.yaml";
 pub const REPO: &str = "local";
 pub const FOLDER: &str = "incoming";
 const DISTRIBUTION: &str = "stable";
 const COMPONENT: &str = "main";
 
-/// Opens `directory` as a root, and leaves a config file in it by which other commands find it.
+/// Opens `directory` as a root. [`write_config`] lets other commands find it.
 pub fn open_in(directory: &Path, config: &Config, reporter: Arc<dyn Reporter>) -> Result<Shelf> {
-    let file = directory.join(CONFIG_FILE);
     let mut config = config.clone();
     config.root_dir = directory.to_owned();
     config.pool_dir = directory.join("pool");
-    config.file = Some(file.clone());
-    let shelf = Shelf::open(config, reporter)?;
+    config.file = Some(directory.join(config::FILE_NAME));
+    Shelf::open(config, reporter)
+}
 
+/// Leaves a config file in the root, with the YAML of the `services` that run there.
+pub fn write_config(shelf: &Shelf, services: &str) -> Result<()> {
+    let file = shelf.root().join(config::FILE_NAME);
+    let root = text::yaml_quoted(shelf.root().display());
+    let contents = format!(
+        "# `up` runs all that is named here. `config show -yaml` lists the other keys.\n\
+         root_dir: {root}\n{services}"
+    );
     let write = || -> io::Result<()> {
-        // A JSON string is a YAML string too.
-        let root = serde_json::to_string(directory)?;
         let unfinished = file.with_extension("new");
-        fs::write(&unfinished, format!("root_dir: {root}\n"))?;
+        fs::write(&unfinished, contents)?;
         // Cut short, the file would stand for the default root.
         fs::File::open(&unfinished)?.sync_all()?;
         fs::rename(unfinished, &file)
     };
-    write().on_file("write", &file)?;
-    Ok(shelf)
+    write().on_file("write", &file)
+}
+
+/// Whether the starter's repo and folder are there, so that someone may still drop packages in.
+pub fn is_set_up(shelf: &Shelf, directory: &Path) -> Result<bool> {
+    Ok(directory.join(FOLDER).is_dir() && shelf.store.read()?.find::<Repo>(REPO)?.is_some())
 }
 
 /// Makes whichever of the repo, a key and the publication is missing, and changes nothing else.

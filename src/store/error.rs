@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use rustix::process::Pid;
 
 use super::FORMAT;
-use crate::error::{ErrorKind, Failure};
+use crate::error::{ErrorKind, Failure, file_hint};
 
 /// Why a file is no store.
 #[derive(Debug, Clone, Copy, thiserror::Error)]
@@ -119,6 +119,14 @@ impl Failure for StoreError {
             Self::InUse { .. } => "stop the daemons, mounts and commands that use this root",
             Self::InUseByEarlierRelease { .. } => "stop it, or restart it with this version",
             Self::NoAddressSpace { .. } => "raise `ulimit -v`, or LimitAS in a systemd unit",
+            Self::Open {
+                path,
+                source: heed::Error::Io(source),
+            }
+            | Self::Write {
+                path,
+                source: heed::Error::Io(source),
+            } => return file_hint(path, source),
             Self::Open { source, .. } | Self::Write { source, .. } => return source.hint(),
             _ => return None,
         };

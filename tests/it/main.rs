@@ -5,6 +5,7 @@ mod compat;
 mod db;
 mod export;
 mod faults;
+mod first_hour;
 mod formats;
 mod mirror;
 mod mount;

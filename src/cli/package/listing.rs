@@ -2,9 +2,9 @@
 
 use crate::cli::Context;
 use crate::cli::output::Wording;
-use crate::error::{Result, ResultExt};
+use crate::error::{Error, Result, ResultExt};
 use crate::format::PackageKey;
-use crate::ops::package::{self, Collection, PackageError, Queries, Search};
+use crate::ops::package::{self, Collection, PackageError, Queries, Search, Unmatched};
 use crate::query::Query;
 use crate::template::Template;
 
@@ -64,10 +64,32 @@ impl ListingArgs {
             }
         };
         if lines.is_empty() {
-            return Err(PackageError::NoResults.into());
+            return Err(no_results(context, within, search.query));
         }
         context.lines(lines)
     }
+}
+
+fn no_results(context: &Context, within: Collection, query: Option<Query>) -> Error {
+    let query = query.unwrap_or_else(Query::everything);
+    let mut hints: Vec<_> = unmatched(context, within, &[query])
+        .flat_map(|it| it.hints)
+        .collect();
+    if context.advises() && matches!(within, Collection::Everything) {
+        hints.push(context.which_root());
+    }
+    Error::from(PackageError::NoResults).with_hints(hints)
+}
+
+/// What is wrong with `within` itself is left for the command to report.
+fn unmatched(
+    context: &Context,
+    within: Collection,
+    queries: &[Query],
+) -> impl Iterator<Item = Unmatched> + use<> {
+    let shelf = context.shelf().ok().filter(|_| context.advises());
+    let found = shelf.and_then(|shelf| package::unmatched(shelf, within, queries).ok());
+    found.into_iter().flatten()
 }
 
 /// The end of `show -with-packages`.
@@ -87,12 +109,23 @@ pub fn read_query(context: &Context, argument: &str) -> Result<Query> {
     }
 }
 
-pub fn read_queries(context: &Context, arguments: &[String]) -> Result<Queries> {
+/// Warns of each that matches nothing `within`.
+pub fn read_queries(
+    context: &Context,
+    within: Collection,
+    arguments: &[String],
+) -> Result<Queries> {
     let queries = arguments
         .iter()
         .map(|argument| read_query(context, argument));
+    let queries: Vec<Query> = queries.collect::<Result<_>>()?;
+    for Unmatched { position, hints } in unmatched(context, within, &queries) {
+        let warning = format!("nothing in {within} matches '{}'", arguments[position]);
+        context.reporter().warning(&warning);
+        hints.iter().for_each(|hint| context.hint(hint));
+    }
     Ok(Queries {
-        query: Query::any_of(queries.collect::<Result<_>>()?),
+        query: Query::any_of(queries),
         as_written: arguments.join(" "),
     })
 }

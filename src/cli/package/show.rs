@@ -1,7 +1,7 @@
-use super::listing::read_query;
+use super::listing::read_queries;
 use crate::cli::Context;
 use crate::error::Result;
-use crate::ops::package;
+use crate::ops::package::{self, Collection};
 
 /// Show the control fields of the stored packages that match a query
 #[derive(Debug, clap::Args)]
@@ -17,7 +17,7 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    let query = read_query(context, &args.query)?;
+    let query = read_queries(context, Collection::Everything, &[args.query])?.query;
     let mut out = context.out();
     for found in package::show(context.shelf()?, query, args.with_references)? {
         out.bytes(found.stanza.as_bytes())?;

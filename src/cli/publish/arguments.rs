@@ -21,6 +21,16 @@ pub struct LocationArgs {
 }
 
 impl LocationArgs {
+    /// The publication that is meant.
+    pub fn find(&self, context: &Context) -> Result<Location> {
+        context.publication(&self.distribution, &self.prefix)
+    }
+
+    /// For what cannot be undone: swapped arguments are not taken.
+    pub fn find_as_given(&self, context: &Context) -> Result<Location> {
+        context.publication_as_given(&self.distribution, &self.prefix)
+    }
+
     pub fn location(&self) -> Result<Location> {
         publish::location(&self.prefix, &self.distribution)
     }
@@ -37,8 +47,8 @@ pub struct TargetArgs {
 }
 
 impl TargetArgs {
-    pub fn location(&self) -> Result<Location> {
-        publish::location(&self.prefix, &self.distribution)
+    pub fn find(&self, context: &Context) -> Result<Location> {
+        context.publication_as_given(&self.distribution, &self.prefix)
     }
 }
 

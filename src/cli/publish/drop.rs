@@ -20,7 +20,7 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    let location = args.location.location()?;
+    let location = args.location.find_as_given(context)?;
     let options = DropOptions {
         force: args.force_drop,
         skip_cleanup: args.skip_cleanup,

@@ -38,5 +38,8 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
             context.program()
         ))?,
     }
+    if !args.raw && lines.is_empty() {
+        context.name_root();
+    }
     context.lines(lines)
 }

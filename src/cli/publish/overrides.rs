@@ -75,7 +75,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
             edit(context, &args.target, OverrideEdit::Add(new), &args.run)
         }
         Command::List { target, json } => {
-            let described = publish::show(context.shelf()?, &target.location()?)?;
+            let described = publish::show(context.shelf()?, &target.find(context)?)?;
             if json {
                 return context.json(&described.to_json().overrides);
             }
@@ -96,7 +96,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
 }
 
 fn edit(context: &Context, target: &TargetArgs, edit: OverrideEdit, run: &RerunArgs) -> Result<()> {
-    let location = target.location()?;
+    let location = target.find(context)?;
     let changed = publish::change_overrides(context.shelf()?, &location, vec![edit], &run.run()?)?;
     let lines = override_lines(&changed.publication.current.options.overrides);
     context.line(match lines.is_empty() {

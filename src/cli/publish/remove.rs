@@ -17,7 +17,7 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    let (location, run) = (args.location.location()?, args.run.run()?);
+    let (location, run) = (args.location.find(context)?, args.run.run()?);
     let (sources, changes) = (
         SourceChange::Remove(components(&args.component)),
         OptionChanges::default(),

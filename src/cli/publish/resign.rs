@@ -26,7 +26,7 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    let location = args.location.location()?;
+    let location = args.location.find(context)?;
     let mut run = RunOptions::signing(args.signing.options());
     if args.reset_date {
         run.dating = Dating::FromClock;

@@ -15,7 +15,7 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    let described = publish::show(context.shelf()?, &args.location.location()?)?;
+    let described = publish::show(context.shelf()?, &args.location.find(context)?)?;
     let shown = described.to_full_json(context.shelf()?)?;
     if args.json {
         return context.json(&shown);

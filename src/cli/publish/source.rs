@@ -73,7 +73,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         Command::Remove(target) => (SourceEdit::Remove(components(&target.component)), target),
         Command::Drop(target) => (SourceEdit::Drop, target),
         Command::List { target, json } => {
-            let location = target.location.location()?;
+            let location = target.location.find(context)?;
             let (kind, sources) = publish::staged(context.shelf()?, &location)?;
             return if json {
                 context.json(&sources)
@@ -82,7 +82,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
             };
         }
     };
-    let location = target.location.location()?;
+    let location = target.location.find(context)?;
     let aptlys = aptlys_lines(context, &location, &edit)?;
     let is_drop = matches!(edit, SourceEdit::Drop);
     publish::stage(context.shelf()?, &location, &[edit])?;

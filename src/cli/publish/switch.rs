@@ -37,7 +37,7 @@ pub fn run(context: &Context, mut args: Args) -> Result<()> {
     } else {
         String::new()
     };
-    let location = publish::location(&prefix, &args.distribution)?;
+    let location = context.publication(&args.distribution, &prefix)?;
     let sources = SourceChange::Switch(pair(components, args.names)?);
     let (changes, run) = (args.options.changes(context)?, args.run.run()?);
     let switched = publish::update(context.shelf()?, &location, &sources, &changes, &run)?;

@@ -1,11 +1,12 @@
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
+use super::publishing::PublishArgs;
 use crate::cli::Context;
 use crate::config::Flavor;
 use crate::error::Result;
 use crate::format::FileKind;
-use crate::ops::upload::{self, AddOptions, Failed, Removal, RemovalCause, Report};
+use crate::ops::upload::{self, AddOptions, Failed, Removal, RemovalCause, Report, UploadError};
 
 /// Add package files to a repo
 ///
@@ -24,6 +25,8 @@ pub struct Args {
     /// Delete the files that were added
     #[arg(long)]
     remove_files: bool,
+    #[command(flatten)]
+    publishing: PublishArgs,
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
@@ -34,11 +37,11 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     };
     let report = upload::add(context.shelf()?, &args.name, &args.locations, &options)?;
     context.aptly_line("Loading packages...")?;
-    print_report(context, &report)
+    conclude(context, &report, &args.publishing)
 }
 
-/// Fails if any file did.
-pub(super) fn print_report(context: &Context, report: &Report) -> Result<()> {
+/// Prints the report, publishes what was accepted if asked to, and fails if any file did.
+pub(super) fn conclude(context: &Context, report: &Report, publishing: &PublishArgs) -> Result<()> {
     let mut warnings = report.notes.clone();
     match context.config().flavor {
         Flavor::Aptly => context.lines(aptlys_lines(report))?,
@@ -52,6 +55,8 @@ pub(super) fn print_report(context: &Context, report: &Report) -> Result<()> {
     for warning in warnings {
         context.reporter().warning(&warning);
     }
+    let repos: BTreeSet<_> = report.accepted.iter().map(|it| it.repo.as_str()).collect();
+    publishing.follow(context, repos)?;
     report.outcome()
 }
 
@@ -110,7 +115,12 @@ fn removal_line(removal: &Removal) -> String {
 
 fn failure_line(failed: &Failed) -> String {
     let warning = upload::aptly_warning(&failed.file, &failed.error);
-    match failed.error.hint() {
+    // aptly's line for these is complete, and scripts compare it.
+    let is_stray = matches!(
+        failed.error.downcast_ref(),
+        Some(UploadError::UnknownExtension { .. })
+    );
+    match failed.error.hint().filter(|_| !is_stray) {
         Some(hint) => format!("[!] {warning}; {hint}"),
         None => format!("[!] {warning}"),
     }

@@ -1,6 +1,7 @@
 use std::path::PathBuf;
 
-use super::add::print_report;
+use super::add::conclude;
+use super::publishing::PublishArgs;
 use crate::cli::Context;
 use crate::error::Result;
 use crate::ops::upload::{self, AddOptions, DEFAULT_REPO_TEMPLATE, IncludeOptions, Uploaders};
@@ -35,6 +36,8 @@ pub struct Args {
     /// Keep the files of the uploads that were added
     #[arg(long)]
     no_remove_files: bool,
+    #[command(flatten)]
+    publishing: PublishArgs,
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
@@ -55,8 +58,9 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         },
         ..IncludeOptions::default()
     };
-    print_report(
+    conclude(
         context,
         &upload::include(context.shelf()?, &args.locations, &options)?,
+        &args.publishing,
     )
 }

@@ -23,6 +23,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         return context.lines(repos.iter().map(|repo| &repo.name));
     }
     if repos.is_empty() {
+        context.name_root();
         return context.line(format_args!(
             "No local repositories found, create one with `{program} repo create ...`."
         ));

@@ -7,6 +7,7 @@ mod edit;
 mod include;
 mod list;
 mod prune;
+mod publishing;
 mod remove;
 mod rename;
 mod settings;

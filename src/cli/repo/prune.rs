@@ -1,3 +1,4 @@
+use super::publishing::PublishArgs;
 use super::settings::RetentionArgs;
 use crate::cli::Context;
 use crate::cli::package::{DRY_RUN, print_changes};
@@ -20,11 +21,16 @@ pub struct Args {
     /// Only show what would be removed
     #[arg(long)]
     dry_run: bool,
+    #[command(flatten)]
+    publishing: PublishArgs,
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let policy = args.retention.policy(context, args.query.as_deref())?;
     let removed = repo::prune(context.shelf()?, &args.name, policy.as_ref(), args.dry_run)?;
     print_changes(context, '-', &removed, "removed")?;
-    context.lines(args.dry_run.then_some(DRY_RUN))
+    if args.dry_run {
+        return context.line(DRY_RUN);
+    }
+    args.publishing.follow(context, [args.name.as_str()])
 }

@@ -1,7 +1,9 @@
 use super::LOADING;
+use super::publishing::PublishArgs;
 use crate::cli::Context;
 use crate::cli::package::{print_changes, print_dry_run, read_queries};
 use crate::error::Result;
+use crate::ops::package::Collection;
 use crate::ops::repo;
 
 /// Remove the packages that match a query from a local repo
@@ -17,15 +19,17 @@ pub struct Args {
     /// Only show what would be removed
     #[arg(long)]
     dry_run: bool,
+    #[command(flatten)]
+    publishing: PublishArgs,
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    let query = read_queries(context, &args.queries)?.query;
+    let query = read_queries(context, Collection::Repo(&args.name), &args.queries)?.query;
     let removed = repo::remove(context.shelf()?, &args.name, query, args.dry_run)?;
     context.aptly_line(LOADING)?;
     print_changes(context, '-', &removed, "removed")?;
     if args.dry_run {
-        print_dry_run(context)?;
+        return print_dry_run(context);
     }
-    Ok(())
+    args.publishing.follow(context, [args.name.as_str()])
 }

@@ -1,6 +1,7 @@
 //! `repo copy`, `repo move` and `repo import`, which take the same arguments.
 
 use super::LOADING;
+use super::publishing::PublishArgs;
 use crate::cli::Context;
 use crate::cli::package::{print_changes, print_dry_run, read_queries};
 use crate::error::Result;
@@ -21,6 +22,8 @@ pub struct Args {
     /// Only show what would happen
     #[arg(long)]
     dry_run: bool,
+    #[command(flatten)]
+    publishing: PublishArgs,
 }
 
 pub fn run(context: &Context, kind: TransferKind, args: Args) -> Result<()> {
@@ -28,7 +31,7 @@ pub fn run(context: &Context, kind: TransferKind, args: Args) -> Result<()> {
         kind,
         from: &args.source,
         to: &args.destination,
-        query: read_queries(context, &args.queries)?.query,
+        query: read_queries(context, kind.source(&args.source), &args.queries)?.query,
         with_deps: args.with_deps,
         dry_run: args.dry_run,
     };
@@ -47,7 +50,9 @@ pub fn run(context: &Context, kind: TransferKind, args: Args) -> Result<()> {
         "removed by the retention policy",
     )?;
     if args.dry_run {
-        print_dry_run(context)?;
+        return print_dry_run(context);
     }
-    Ok(())
+    let emptied = (kind == TransferKind::Move).then_some(transfer.from);
+    args.publishing
+        .follow(context, [transfer.to].into_iter().chain(emptied))
 }

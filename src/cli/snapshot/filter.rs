@@ -1,6 +1,7 @@
 use crate::cli::Context;
 use crate::cli::package::read_queries;
 use crate::error::Result;
+use crate::ops::package::Collection;
 use crate::ops::snapshot;
 
 /// Make a snapshot of those packages of another that match a query
@@ -19,7 +20,7 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
-    let wanted = read_queries(context, &args.queries)?;
+    let wanted = read_queries(context, Collection::Snapshot(&args.source), &args.queries)?;
     let shelf = context.shelf()?;
     let made = snapshot::filter(
         shelf,

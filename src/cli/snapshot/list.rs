@@ -26,6 +26,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         return context.lines(snapshots.iter().map(|snapshot| &snapshot.name));
     }
     if snapshots.is_empty() {
+        context.name_root();
         return context.line(format_args!(
             "\nNo snapshots found, create one with `{program} snapshot create...`."
         ));

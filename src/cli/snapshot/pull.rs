@@ -2,6 +2,7 @@ use crate::cli::Context;
 use crate::cli::output::Wording;
 use crate::cli::package::{DRY_RUN, read_queries};
 use crate::error::Result;
+use crate::ops::package::Collection;
 use crate::ops::snapshot::{self, Change, Pull};
 
 /// Make a snapshot that is another one with some packages added or upgraded
@@ -38,7 +39,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         base: &args.base,
         source: &args.source,
         destination: &args.destination,
-        wanted: read_queries(context, &args.queries)?,
+        wanted: read_queries(context, Collection::Snapshot(&args.source), &args.queries)?,
         no_deps: args.no_deps,
         no_remove: args.no_remove,
         all_matches: args.all_matches,

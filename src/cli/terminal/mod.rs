@@ -69,7 +69,7 @@ pub fn show_failure(flavor: Flavor, command: &str, error: &Error) {
         Flavor::Debshelf => format!("debshelf: error: {error}"),
         Flavor::Aptly => format!("ERROR: {}", aptly_errors::message(command, error)),
     });
-    if let Some(hint) = error.hint() {
+    for hint in error.hint().unwrap_or_default().lines() {
         say(&format!("hint: {hint}"));
     }
 }

@@ -5,6 +5,7 @@ mod error;
 mod search;
 mod select;
 mod show;
+mod unmatched;
 mod versions;
 
 pub use editions::stored_keys;
@@ -14,4 +15,5 @@ pub use search::{
 };
 pub use select::{Dependencies, Queries, architectures_of, load, select};
 pub use show::show;
+pub use unmatched::{Unmatched, unmatched};
 pub use versions::{check_one_build_each, labels, newest_only, sort_for_listing};

@@ -1,5 +1,7 @@
 //! `search`, for every kind of collection.
 
+use std::fmt;
+
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -19,6 +21,17 @@ pub enum Collection<'a> {
     Snapshot(&'a str),
     /// Every stored package, even one that nothing refers to any more.
     Everything,
+}
+
+impl fmt::Display for Collection<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Repo(name) => write!(f, "local repo {name}"),
+            Self::Mirror(name) => write!(f, "mirror {name}"),
+            Self::Snapshot(name) => write!(f, "snapshot {name}"),
+            Self::Everything => f.write_str("the store"),
+        }
+    }
 }
 
 impl Collection<'_> {

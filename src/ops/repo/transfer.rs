@@ -22,6 +22,15 @@ pub enum TransferKind {
     Import,
 }
 
+impl TransferKind {
+    pub fn source(self, name: &str) -> Collection<'_> {
+        match self {
+            Self::Copy | Self::Move => Collection::Repo(name),
+            Self::Import => Collection::Mirror(name),
+        }
+    }
+}
+
 #[derive(Debug, Clone)]
 pub struct Transfer<'a> {
     pub kind: TransferKind,
@@ -61,12 +70,10 @@ pub fn transfer(shelf: &Shelf, transfer: &Transfer) -> Result<Transferred> {
 impl Transfer<'_> {
     fn choose(&self, shelf: &Shelf, reader: &Reader) -> Result<Vec<PackageKey>> {
         let destination: Repo = reader.get(self.to)?;
-        let source = match self.kind {
-            TransferKind::Import => Collection::Mirror(self.from),
-            _ if self.from == self.to => return Err(RepoError::SameRepo(destination.name).into()),
-            _ => Collection::Repo(self.from),
-        };
-        let available = &source.keys(reader)?;
+        if self.kind != TransferKind::Import && self.from == self.to {
+            return Err(RepoError::SameRepo(destination.name).into());
+        }
+        let available = &self.kind.source(self.from).keys(reader)?;
         let mut chosen = select(reader, available, &self.query)?;
         if self.with_deps {
             let present = &reader.keys(&destination.refs)?;

@@ -16,7 +16,7 @@ pub fn aptly_warning(file: &Path, error: &Error) -> String {
         Some(UploadError::OtherBytes { new, .. }) => format!(
             "Unable to add package: package already exists and is different: {new}: {path}: {error}"
         ),
-        Some(UploadError::UnknownExtension(_)) => format!("Unknown file extension: {path}"),
+        Some(UploadError::UnknownExtension { .. }) => format!("Unknown file extension: {path}"),
         Some(UploadError::Unreadable(_)) => format!("Unable to process {path}: {error}"),
         Some(UploadError::Unsigned) => format!(
             "unable to process file {name}: .changes file is not signed and unsigned processing \

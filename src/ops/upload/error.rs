@@ -3,6 +3,7 @@ use std::io;
 use rustix::io::Errno;
 
 use crate::error::{ErrorKind, Failure};
+use crate::format::FileKind;
 use crate::sign::SignError;
 
 #[derive(Debug, thiserror::Error)]
@@ -15,8 +16,11 @@ pub enum UploadError {
     Symlink,
     #[error("its name is not UTF-8")]
     NameNotText,
-    #[error("its name does not end in {0}")]
-    UnknownExtension(&'static str),
+    #[error("its name does not end in {expected}")]
+    UnknownExtension {
+        expected: &'static str,
+        found: FileKind,
+    },
     #[error("it needs {0}, which did not come with it and is not in the pool")]
     MissingFile(String),
     #[error("{new} ({new_file}) is in repo {repo} already, with other bytes ({existing_file})")]
@@ -88,6 +92,17 @@ impl Failure for UploadError {
                 "give it a version whose files have other names (a changed orig tarball needs a new \
                  upstream version), or add it with -force-replace"
             }
+            Self::Unreadable(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+                "make it readable by the user who runs the archive, as chmod a+r does, and add it again"
+            }
+            Self::UnknownExtension {
+                found: FileKind::Changes,
+                ..
+            } => "`repo include` takes a .changes, and checks its signature",
+            Self::UnknownExtension {
+                found: FileKind::Package(_),
+                ..
+            } => "`repo add` takes a package that has no .changes",
             Self::Unsigned => "sign it with debsign, or pass -accept-unsigned",
             Self::SignedWithSha1(_) => {
                 "sign it again with `digest-algo SHA256` in gpg.conf, or set allow_sha1_uploads in \

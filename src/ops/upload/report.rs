@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Input, UploadError};
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::PackageKey;
+use crate::format::{FileKind, PackageKey};
 use crate::ops::Shelf;
 
 #[derive(Debug, Default)]
@@ -147,7 +147,10 @@ impl Report {
         let strays = files
             .into_iter()
             .filter(|file| !named.contains(file.as_path()));
-        let refuse = |file| Failed::new(file, UploadError::UnknownExtension(extensions));
+        let refuse = |file: PathBuf| {
+            let (expected, found) = (extensions, FileKind::of(&file));
+            Failed::new(file, UploadError::UnknownExtension { expected, found })
+        };
         let refused: Vec<Failed> = strays.map(refuse).collect();
         self.failed.extend(refused);
     }
