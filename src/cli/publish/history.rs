@@ -19,7 +19,7 @@ pub struct Args {
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let generations = publish::history(
         context.shelf()?,
-        &args.location.location()?,
+        &args.location.find(context)?,
         args.with_packages,
     )?;
     if args.json {
