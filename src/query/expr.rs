@@ -147,6 +147,28 @@ impl Expr {
     }
 }
 
+/// A name in a query, which may be mistyped.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Term<'a> {
+    Package(&'a str),
+    Field(&'a str),
+}
+
+impl Expr {
+    /// Those under `!` are left out: they cannot be why nothing matches.
+    pub fn terms(&self) -> Vec<Term<'_>> {
+        match self {
+            Self::Any(choices) => {
+                let all = choices.by_name.values().flatten().chain(&choices.others);
+                all.flat_map(Self::terms).collect()
+            }
+            Self::All(parts) => parts.iter().flat_map(Self::terms).collect(),
+            Self::Field(Field::Control(name), _) => vec![Term::Field(name)],
+            _ => Vec::from_iter(self.required_name().map(|(name, _)| Term::Package(name))),
+        }
+    }
+}
+
 impl Choices {
     fn decide(&self, subject: Subject) -> Option<bool> {
         let decide_all = |exprs: &[Expr]| first(true, exprs.iter().map(|it| it.decide(subject)));

@@ -21,6 +21,7 @@ use rayon::prelude::*;
 pub use architecture::{base_of_variant, is_for_architecture, machine_architectures, runs_on};
 pub use catalog::Follow;
 pub use closure::Resolver;
+pub use expr::Term;
 pub use pattern::shell_pattern;
 pub use syntax_error::{Problem, SyntaxError};
 pub use verify::missing_dependencies;
@@ -55,6 +56,16 @@ impl Query {
     /// Matches every package.
     pub fn everything() -> Self {
         Self(Expr::All(Vec::new()))
+    }
+
+    /// Matches the packages that have this control field.
+    pub fn has_field(name: &str) -> Self {
+        Self(Expr::Field(expr::Field::Control(name.to_owned()), None))
+    }
+
+    /// The packages and control fields that it names, each once.
+    pub fn terms(&self) -> BTreeSet<Term<'_>> {
+        self.0.terms().into_iter().collect()
     }
 
     pub fn matches(&self, package: &Package) -> bool {

@@ -10,6 +10,8 @@ use crate::ops::upload::{Input, Symlinks, UploadError};
 pub(super) struct Reading {
     /// False if more bytes could make it a good file.
     pub is_whole: bool,
+    /// It could not be opened, so nothing is known of its bytes.
+    pub is_unreadable: bool,
     /// The source package that it belongs to, and the version in its file names.
     pub source: String,
     pub version: String,
@@ -65,6 +67,7 @@ fn described_by(fields: &Stanza, listed: Vec<PackageFile>) -> Reading {
         .next();
     Reading {
         is_whole: true,
+        is_unreadable: false,
         source: source.unwrap_or_default(),
         version: without_epoch(&fields.text("Version").unwrap_or_default()).to_owned(),
         listed,
@@ -73,7 +76,11 @@ fn described_by(fields: &Stanza, listed: Vec<PackageFile>) -> Reading {
 
 /// Some tools make a file readable only once they have written it.
 fn unopened(error: &UploadError) -> Reading {
-    unparsed(!matches!(error, UploadError::Unreadable(_)))
+    let is_unreadable = matches!(error, UploadError::Unreadable(_));
+    Reading {
+        is_unreadable,
+        ..unparsed(!is_unreadable)
+    }
 }
 
 fn unparsed(is_whole: bool) -> Reading {

@@ -189,12 +189,13 @@ impl<'a> Triage<'a> {
             }
         }
         let patience = match entry.writer {
+            _ if reading.is_unreadable && entry.is_settled() => self.patience.min(SHORT_WAIT),
             Writer::Closed if !reading.is_whole && reading.listed.is_empty() => {
                 self.patience.min(SHORT_WAIT)
             }
             _ => self.patience,
         };
-        job.gave_up = !is_complete;
+        job.gave_up = !is_complete && !reading.is_unreadable;
         (is_complete || job.still_for >= patience.max(SETTLE)).then_some(job)
     }
 
