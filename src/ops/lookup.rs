@@ -62,9 +62,11 @@ pub fn suggestions(
     };
     let known = known_names(&shelf.store.read()?)?;
     let (same, others): (Vec<_>, Vec<_>) = known.iter().partition(|it| it.kind == *kind);
-    let namesakes = others.iter().filter(|it| it.name == *name);
+    let namesakes = others
+        .iter()
+        .filter(|it| without_dot(&it.name) == without_dot(name));
     let mut lines: Vec<String> = namesakes
-        .map(|it| format!("{name} is a {}, not a {kind}", it.kind))
+        .map(|it| format!("{} is a {}, not a {kind}", it.name, it.kind))
         .collect();
     let nearest = match *kind == Table::Publications.holds() {
         true => nearest_publications(name, &same),
@@ -72,7 +74,7 @@ pub fn suggestions(
     };
     let is_given = |it: &&&KnownName| {
         let mut given = arguments.iter();
-        given.any(|word| it.name == *word || it.name.strip_prefix("./") == Some(word))
+        given.any(|word| without_dot(&it.name) == without_dot(word))
     };
     lines.extend(
         match (text::did_you_mean(&nearest), same.iter().find(is_given)) {
@@ -85,6 +87,11 @@ pub fn suggestions(
         },
     );
     Ok(Some(lines))
+}
+
+/// A publication without a prefix is typed as its distribution alone.
+fn without_dot(name: &str) -> &str {
+    name.strip_prefix("./").unwrap_or(name)
 }
 
 struct KnownName {

@@ -10,6 +10,7 @@ fn a_publication_is_taken_as_the_lists_print_it() {
     assert_eq!(sandbox.ok("publish show . stable"), root);
     assert_eq!(sandbox.ok("publish show internal/stable"), internal);
     assert_eq!(sandbox.ok("publish show internal stable"), internal);
+    add(&sandbox, "main", &Deb::new("tool", "1.0"));
     for command in ["update", "resign", "history", "rollback", "override list"] {
         sandbox.ok(format!("publish {command} internal/stable"));
     }
