@@ -2,16 +2,18 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use jiff::Timestamp;
 
 use super::db::pairing::{self, Unmarked};
 use super::db::{compact, owner};
+use super::events;
 use crate::config::Config;
 use crate::error::{ErrorKind, Failure, IoResultExt, Result};
 use crate::pool::Pool;
 use crate::report::Reporter;
-use crate::store::{Lock, Locks, Store};
+use crate::store::{Actor, EventRetention, Lock, Locks, Store};
 
 #[derive(Debug, thiserror::Error)]
 #[error("{} holds an aptly database that has not been imported", root.display())]
@@ -37,6 +39,8 @@ pub struct Shelf {
     pub pool: Pool,
     pub locks: Locks,
     pub reporter: Arc<dyn Reporter>,
+    /// Since the actor was set.
+    has_recorded_refusal: Arc<AtomicBool>,
 }
 
 impl Shelf {
@@ -105,13 +109,16 @@ impl Shelf {
     }
 
     /// With any store, and no check that it belongs here.
-    pub(super) fn around(config: Config, store: Store, reporter: Arc<dyn Reporter>) -> Self {
+    pub(super) fn around(config: Config, mut store: Store, reporter: Arc<dyn Reporter>) -> Self {
+        store.set_actor(events::process_actor(&config.environment));
+        store.set_event_retention(event_retention(&config));
         Self {
             store,
             pool: Pool::new(&config.pool_dir),
             locks: Locks::new(&locks_directory(&config.root_dir)),
             config: Arc::new(config),
             reporter,
+            has_recorded_refusal: Arc::default(),
         }
     }
 
@@ -140,7 +147,30 @@ impl Shelf {
     pub fn with_config(&self, change: impl FnOnce(&mut Config)) -> Self {
         let mut shelf = self.clone();
         change(Arc::make_mut(&mut shelf.config));
+        let retention = event_retention(&shelf.config);
+        shelf.store.set_event_retention(retention);
         shelf
+    }
+
+    /// Whom the events of its changes name. At first that is the user of the process.
+    pub fn actor(&self) -> &Actor {
+        self.store.actor()
+    }
+
+    /// The same root, for someone else's request.
+    pub fn with_actor(&self, actor: Actor) -> Self {
+        let mut shelf = self.clone();
+        shelf.store.set_actor(actor);
+        shelf.has_recorded_refusal = Arc::default();
+        shelf
+    }
+
+    pub(super) fn note_recorded_refusal(&self) {
+        self.has_recorded_refusal.store(true, Ordering::Relaxed);
+    }
+
+    pub(super) fn has_recorded_refusal(&self) -> bool {
+        self.has_recorded_refusal.load(Ordering::Relaxed)
     }
 
     /// Keeps cleanup away until dropped. Take it before storing or reading anything (pool files,
@@ -165,6 +195,13 @@ impl Shelf {
             self.store.catch_up()?;
         }
         Ok(lock)
+    }
+}
+
+fn event_retention(Config { events, .. }: &Config) -> EventRetention {
+    EventRetention {
+        max_age: Some(events.keep_for).filter(|age| !age.is_zero()),
+        max_count: Some(events.keep_count).filter(|count| *count > 0),
     }
 }
 

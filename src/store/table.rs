@@ -10,6 +10,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::events::Journal;
 use super::{RawTable, Store, StoreError};
 use crate::error::{Error, Result};
 
@@ -69,6 +70,13 @@ tables! {
     Listings = "listings", "listing";
     Layouts = "layouts", "index file";
     Tokens = "tokens", "token";
+    Events = "events", "event";
+    /// The packages of events that have many.
+    EventPackages = "event-packages", "list of an event's packages";
+    /// Who made each generation.
+    Publishers = "publishers", "publisher";
+    /// How far each hook has come.
+    Hooks = "hooks", "hook";
 }
 
 impl Table {
@@ -121,6 +129,8 @@ pub enum Counter {
     Moved,
     /// [`Self::Published`] when unused index data was last removed.
     Tidied,
+    /// The id of the last event.
+    Events,
 }
 
 impl Counter {
@@ -129,6 +139,7 @@ impl Counter {
             Self::Published => b"published",
             Self::Moved => b"moved",
             Self::Tidied => b"tidied",
+            Self::Events => b"events",
         }
     }
 }
@@ -161,6 +172,10 @@ impl<'s> Reader<'s> {
             Txn::Read(txn) => txn,
             Txn::Write(txn) => txn,
         }
+    }
+
+    pub(super) fn store(&self) -> &'s Store {
+        self.store
     }
 
     pub(super) fn transaction_id(&self) -> usize {
@@ -225,6 +240,11 @@ impl<'s> Reader<'s> {
         Ok(found.map(|(key, _)| key))
     }
 
+    pub(super) fn last_key_before(&self, table: Table, end: &[u8]) -> Result<Option<&[u8]>> {
+        let found = self.table(table).get_lower_than(self.txn(), end)?;
+        Ok(found.map(|(key, _)| key))
+    }
+
     pub fn table_keys(&self, table: Table) -> Result<Vec<&[u8]>> {
         let entries = self.scan(table, b"")?.into_iter();
         let keys = entries.map(|(key, _)| key);
@@ -254,31 +274,42 @@ impl<'s> Reader<'s> {
 }
 
 /// The write transaction. It reads its own changes.
-pub struct Writer<'s>(Reader<'s>);
+pub struct Writer<'s> {
+    reader: Reader<'s>,
+    journal: Journal,
+}
 
 impl<'s> Deref for Writer<'s> {
     type Target = Reader<'s>;
 
     fn deref(&self) -> &Reader<'s> {
-        &self.0
+        &self.reader
     }
 }
 
 impl<'s> Writer<'s> {
     pub(super) fn new(store: &'s Store, txn: RwTxn<'s>) -> Self {
         let txn = Txn::Write(txn);
-        Self(Reader { store, txn })
+        Self {
+            reader: Reader { store, txn },
+            journal: Journal::default(),
+        }
+    }
+
+    pub(super) fn journal(&mut self) -> &mut Journal {
+        &mut self.journal
     }
 
     fn txn_mut(&mut self) -> &mut RwTxn<'s> {
-        match &mut self.0.txn {
+        match &mut self.reader.txn {
             Txn::Write(txn) => txn,
             Txn::Read(_) => unreachable!("a writer is made from a write transaction"),
         }
     }
 
-    pub(super) fn commit(self) -> Result<()> {
-        let Reader { store, txn } = self.0;
+    pub(super) fn commit(mut self) -> Result<()> {
+        self.write_events(None)?;
+        let Reader { store, txn } = self.reader;
         match txn {
             Txn::Write(txn) => txn.commit().map_err(|source| write_error(store, source)),
             Txn::Read(_) => Ok(()),
@@ -290,6 +321,7 @@ impl<'s> Writer<'s> {
     }
 
     pub fn put_bytes(&mut self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
+        self.note_touch(table, key);
         let (store, table) = (self.store, self.table(table));
         table
             .put_reserved(self.txn_mut(), key, CHECKSUM_LEN + value.len(), |space| {
@@ -307,6 +339,7 @@ impl<'s> Writer<'s> {
 
     /// Whether there was such an entry.
     pub fn remove(&mut self, table: Table, key: &[u8]) -> Result<bool> {
+        self.note_touch(table, key);
         let (store, table) = (self.store, self.table(table));
         let removed = table.delete(self.txn_mut(), key);
         removed.map_err(|source| write_error(store, source))

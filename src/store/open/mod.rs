@@ -19,7 +19,7 @@ use self::files::{Files, Presence};
 pub use self::identity::{Lineage, StoreId};
 pub use self::sole_use::SoleUse;
 pub use self::staged::Staged;
-use super::{RawTable, Reader, Table, Writer};
+use super::{Actor, Door, EventRetention, RawTable, Reader, Table, Writer};
 use crate::clock::Clock;
 use crate::error::Result;
 
@@ -32,6 +32,8 @@ pub struct Store {
     files: Arc<Files>,
     was_migrated: bool,
     on_commit: Option<Arc<dyn Fn(u64) + Send + Sync>>,
+    actor: Arc<Actor>,
+    event_retention: EventRetention,
 }
 
 impl Store {
@@ -80,6 +82,8 @@ impl Store {
             files: Arc::new(files),
             was_migrated: false,
             on_commit: None,
+            actor: Arc::new(Actor::at(Door::Upkeep)),
+            event_retention: EventRetention::default(),
         };
         if store.needs_migration()? {
             store.files.refuse_earlier_releases()?;
@@ -100,6 +104,23 @@ impl Store {
             on_commit: Some(Arc::new(hook)),
             ..self
         }
+    }
+
+    /// Whom the events of its changes name.
+    pub fn actor(&self) -> &Actor {
+        &self.actor
+    }
+
+    pub fn set_actor(&mut self, actor: Actor) {
+        self.actor = Arc::new(actor);
+    }
+
+    pub(super) fn event_retention(&self) -> EventRetention {
+        self.event_retention
+    }
+
+    pub fn set_event_retention(&mut self, retention: EventRetention) {
+        self.event_retention = retention;
     }
 
     /// How many transactions the file has seen. A compacted copy starts again from 1.
