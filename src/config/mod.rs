@@ -4,6 +4,7 @@ pub mod api;
 pub mod daemon;
 pub mod endpoints;
 mod environment;
+pub mod events;
 mod file;
 mod flavor;
 mod schema;
@@ -117,6 +118,10 @@ section! {
         history_keep: usize = 20,
         /// Whether `db cleanup` spares the packages that only history names.
         cleanup_keeps_history: bool,
+
+        events: events::EventsConfig,
+        hooks: Vec<events::HookConfig>,
+        upload_checks: Vec<events::UploadCheckConfig>,
 
         watch: Vec<WatchConfig>,
         daemon: DaemonConfig,

@@ -7,6 +7,7 @@
 mod backup;
 mod chunk;
 mod error;
+mod events;
 mod generation;
 mod ids;
 mod locks;
@@ -28,6 +29,7 @@ use heed::types::Bytes;
 
 pub use chunk::*;
 pub use error::{Flaw, StoreError};
+pub use events::*;
 pub use generation::*;
 pub use ids::{
     BucketId, ChunkId, LayoutId, ListingId, MirrorId, PublicationId, RepoId, SnapshotId,

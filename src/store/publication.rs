@@ -41,7 +41,7 @@ impl Location {
         self.storage == other.storage && self.prefix == other.prefix
     }
 
-    fn key(&self) -> Vec<u8> {
+    pub(super) fn key(&self) -> Vec<u8> {
         format!("{}>>{}", self.storage_prefix(), self.distribution).into_bytes()
     }
 }
