@@ -12,7 +12,6 @@ words! {
     Door {
         Cli = "cli",
         Api = "api",
-        Dput = "dput",
         Watch = "watch",
         Plan = "plan",
         /// Only what it creates and drops is recorded: the rest follows its clients' requests.
