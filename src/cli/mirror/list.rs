@@ -24,6 +24,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         return context.lines(mirrors.iter().map(|mirror| &mirror.name));
     }
     if mirrors.is_empty() {
+        context.name_root();
         return context.line(format_args!(
             "No mirrors found, create one with `{program} mirror create ...`."
         ));
