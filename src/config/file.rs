@@ -52,10 +52,10 @@ impl Failure for ConfigError {
     fn hint(&self) -> Option<String> {
         match self {
             Self::Unsupported { way_out, .. } => Some((*way_out).into()),
-            Self::MissedGuard { meant, .. } => {
-                let (section, key) = meant.split_once('.')?;
-                Some(format!("write it as {key} under {section}, or remove it"))
-            }
+            Self::MissedGuard { meant, .. } => Some(match meant.split_once('.') {
+                Some((section, key)) => format!("write it as {key} under {section}, or remove it"),
+                None => format!("write it as {meant}, outside any section, or remove it"),
+            }),
             _ => None,
         }
     }

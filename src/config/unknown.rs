@@ -17,6 +17,7 @@ const GUARDS: &[&str] = &[
     "daemon.socket_mode",
     "daemon.tls_cert",
     "daemon.tls_key",
+    "upload_checks",
     "watch.accept_unsigned",
     "watch.keyrings",
     "watch.uploaders_file",

@@ -1,8 +1,8 @@
 //! Names that were not found: the publication that was plainly meant, or else what to suggest.
 
-use super::{Shelf, publish};
+use super::{Inventory, Shelf, publish};
 use crate::error::{Error, Result};
-use crate::store::{Location, Mirror, Named, Reader, Repo, Snapshot, StoreError, Table};
+use crate::store::{Location, Named, StoreError, Table};
 use crate::text;
 
 /// The publication that `DISTRIBUTION [PREFIX]` names. Failing that, the one that lists print as
@@ -60,7 +60,7 @@ pub fn suggestions(
     let Some(StoreError::NotFound { kind, name }) = error.downcast_ref() else {
         return Ok(None);
     };
-    let known = known_names(&shelf.store.read()?)?;
+    let known = known_names(&Inventory::read(shelf)?);
     let (same, others): (Vec<_>, Vec<_>) = known.iter().partition(|it| it.kind == *kind);
     let namesakes = others
         .iter()
@@ -99,22 +99,19 @@ struct KnownName {
     name: String,
 }
 
-fn known_names(reader: &Reader) -> Result<Vec<KnownName>> {
-    fn of<R: Named>(reader: &Reader) -> Result<impl Iterator<Item = KnownName> + use<R>> {
-        Ok(reader.all::<R>()?.into_iter().map(|record| KnownName {
+fn known_names(held: &Inventory) -> Vec<KnownName> {
+    fn of<R: Named>(records: &[R]) -> impl Iterator<Item = KnownName> {
+        records.iter().map(|record| KnownName {
             kind: R::TABLE.holds(),
             name: record.name().to_owned(),
-        }))
+        })
     }
-    let published = reader.publications()?.into_iter().map(|it| KnownName {
+    let published = held.publications.iter().map(|it| KnownName {
         kind: Table::Publications.holds(),
         name: it.location.to_string(),
     });
-    let named = of::<Repo>(reader)?.chain(of::<Mirror>(reader)?);
-    Ok(named
-        .chain(of::<Snapshot>(reader)?)
-        .chain(published)
-        .collect())
+    let named = of(&held.repos).chain(of(&held.mirrors));
+    named.chain(of(&held.snapshots)).chain(published).collect()
 }
 
 /// Those of the same words in any order, or else of nearly the same name.

@@ -6,6 +6,7 @@ pub mod db;
 pub mod events;
 pub mod export;
 pub mod graph;
+mod inventory;
 pub mod key;
 pub mod lookup;
 pub mod mirror;
@@ -20,4 +21,5 @@ pub mod token;
 pub mod upload;
 mod view;
 
+pub use inventory::Inventory;
 pub use shelf::Shelf;

@@ -8,10 +8,10 @@ use super::declared::{Kind, Published, Reference};
 use super::error::PlanError;
 use super::step::{ResolvedOrigin, Step};
 use crate::error::Result;
-use crate::ops::Shelf;
+use crate::ops::{Inventory, Shelf};
 use crate::store::{
-    Mirror, MirrorId, Named, Parents, Publication, Reader, RefList, Repo, Snapshot, SnapshotId,
-    SourceId, SourceKind,
+    Mirror, MirrorId, Named, Parents, Publication, RefList, Repo, Snapshot, SnapshotId, SourceId,
+    SourceKind,
 };
 
 /// Everything is by name.
@@ -35,14 +35,14 @@ pub struct Shown {
 
 impl State {
     pub fn read(shelf: &Shelf) -> Result<Self> {
-        fn by_name<R: Named>(reader: &Reader) -> Result<BTreeMap<String, R>> {
-            let records = reader.all::<R>()?.into_iter();
-            Ok(records
+        fn by_name<R: Named>(records: Vec<R>) -> BTreeMap<String, R> {
+            let records = records.into_iter();
+            records
                 .map(|record| (record.name().to_owned(), record))
-                .collect())
+                .collect()
         }
-        let reader = shelf.store.read()?;
-        let publications = reader.publications()?.into_iter().map(|publication| {
+        let held = Inventory::read(shelf)?;
+        let publications = held.publications.into_iter().map(|publication| {
             let name = publication.location.to_string();
             (
                 name,
@@ -54,9 +54,9 @@ impl State {
             )
         });
         Ok(Self {
-            mirrors: by_name(&reader)?,
-            repos: by_name(&reader)?,
-            snapshots: by_name(&reader)?,
+            mirrors: by_name(held.mirrors),
+            repos: by_name(held.repos),
+            snapshots: by_name(held.snapshots),
             publications: publications.collect(),
             changed_mirrors: HashSet::new(),
             fetched_keys: HashSet::new(),

@@ -1,9 +1,11 @@
 //! Work for the task queue.
 
+use std::sync::Arc;
+
 use super::reply::Answer;
 use super::resource::{Claim, Resource};
 use super::route::Route;
-use super::wording::ErrorWords;
+use super::wording::{ErrorWords, RouteNotices};
 use crate::ops::Shelf;
 
 pub struct Job {
@@ -36,7 +38,9 @@ impl Job {
     pub fn answering_as(self, route: &Route, wording: ErrorWords) -> Self {
         let (success, errors, work) = (route.status, route.error_statuses, self.work);
         let work = Box::new(move |shelf: &Shelf| {
-            let reply = work(shelf).map_err(|error| wording.error(errors.apply(error)))?;
+            let (words, inner) = (wording.clone(), shelf.reporter.clone());
+            let shelf = shelf.with_reporter(Arc::new(RouteNotices { words, inner }));
+            let reply = work(&shelf).map_err(|error| wording.error(errors.apply(error)))?;
             let status = reply.status.unwrap_or(success);
             Ok(reply.with_status(status))
         });

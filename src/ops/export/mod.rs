@@ -127,20 +127,15 @@ pub fn check_storage(shelf: &Shelf, storage: &Storage) -> Result<()> {
 }
 
 /// Writes the publication at `location` to the place that its storage names, or removes it there,
-/// and catches up on the others. `force_overwrite` also replaces package files that this root did
-/// not write. Call it with no hold.
-pub fn after_publish(shelf: &Shelf, location: &Location, force_overwrite: bool) -> Result<()> {
+/// and catches up on the others. Call it with no hold.
+pub fn after_publish(shelf: &Shelf, location: &Location, overwrite: Overwrite) -> Result<()> {
     let Some(job) = Job::of_storage(shelf, &location.storage)? else {
         return Ok(());
     };
     let options = Options {
         purpose: Purpose::Publish(location),
         scrutiny: Scrutiny::Sample,
-        overwrite: if force_overwrite {
-            Overwrite::Everything
-        } else {
-            Overwrite::Indexes
-        },
+        overwrite,
         dry_run: false,
     };
     let lock = job.lock()?;

@@ -65,9 +65,13 @@ pub(super) fn meet_new(
         sort_set(&mut options.architectures);
     } else if !unpublished.is_empty() {
         let names = Vec::from_iter(unpublished).join(", ");
+        // Under the name aptly, an update ignores architectures.
+        let program = match shelf.config.flavor {
+            Flavor::Aptly => "debshelf ",
+            Flavor::Debshelf => "",
+        };
         shelf.reporter.notice(&format!(
-            "New packages for {names} are left out; `{} publish update -architectures` changes what is published.",
-            Flavor::Debshelf.name()
+            "New packages for {names} are left out; `{program}publish update -architectures` changes what is published."
         ));
     }
 }

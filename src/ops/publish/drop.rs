@@ -3,6 +3,7 @@
 use super::grace;
 use super::transaction::lock_prefix;
 use crate::error::{Result, ResultExt};
+use crate::export::Overwrite;
 use crate::index::listing::FILES;
 use crate::index::{ListedFile, PendingWrites, Until};
 use crate::ops::{Shelf, export};
@@ -38,7 +39,7 @@ pub fn drop(shelf: &Shelf, location: &Location, options: DropOptions) -> Result<
     if !can_export {
         return Ok(());
     }
-    let exported = export::after_publish(shelf, location, false);
+    let exported = export::after_publish(shelf, location, Overwrite::Indexes);
     unless_forced(exported.context(format_args!(
         "{location} is dropped, but its export is not up to date"
     )))

@@ -9,6 +9,7 @@ use super::signing::{self, LastSigning, SignWhen};
 use super::sources::{Inputs, Source};
 use super::{PublishError, clashes, grace, retention};
 use crate::error::{ErrorKind, Result};
+use crate::export::Overwrite;
 use crate::index::{Builder, Indexes, PendingWrites};
 use crate::ops::key::{SigningOptions, signer};
 use crate::ops::{Shelf, db, export};
@@ -204,7 +205,11 @@ impl<'t> PublishTransaction<'t> {
             );
             shelf.reporter.notice(&notice);
         }
-        export::after_publish(shelf, location, run.force_overwrite).map_err(|cause| {
+        let overwrite = match run.force_overwrite {
+            true => Overwrite::Everything,
+            false => Overwrite::Indexes,
+        };
+        export::after_publish(shelf, location, overwrite).map_err(|cause| {
             let location = location.clone();
             PublishError::ExportBehind { location, cause }
         })?;

@@ -100,3 +100,22 @@ fn a_name_that_looks_like_a_flag_stays_as_it_is() {
         "by -force",
     );
 }
+
+#[test]
+fn notices_advise_routes_too() {
+    let sandbox = Sandbox::new().with_config(json!({"gpgDisableSign": true}));
+    let server = Server::start(&sandbox);
+    server.create_repo("main", &[]);
+    sandbox.ok("publish repo -distribution=stable -architectures=amd64 main");
+    Deb::new("app", "1.0")
+        .arch("arm64")
+        .write(sandbox.mkdir("in"));
+    sandbox.ok("repo add main in");
+    let task = tasks::submit(&server, "PUT /api/publish/:./stable?_async=1", json!({}));
+    server.ok(&format!("GET {task}/wait"));
+    let output = server.ok(&format!("GET {task}/output"));
+    assert_contains(
+        output.as_str().unwrap(),
+        "/update` with Architectures changes",
+    );
+}

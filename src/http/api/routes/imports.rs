@@ -160,7 +160,9 @@ fn import(
                 Flavor::Aptly => {
                     (outcome.notes.iter()).for_each(|note| shelf.reporter.warning(note))
                 }
-                Flavor::Debshelf => warnings.extend_from_slice(&outcome.notes),
+                Flavor::Debshelf => {
+                    warnings.extend(outcome.notes.iter().map(|note| wording.notice(note)))
+                }
             }
             let report = ImportReport {
                 warnings,

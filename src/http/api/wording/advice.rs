@@ -66,6 +66,7 @@ const COMMANDS: &[(&str, &str)] = &[
         "POST /api/publish/{prefix}/{distribution}/update",
     ),
     ("repo add", "POST /api/repos/{name}/file/{dir}"),
+    ("repo include", "POST /api/repos/{name}/include/{dir}"),
     ("repo remove", "DELETE /api/repos/{name}/packages"),
     ("snapshot drop", "DELETE /api/snapshots/{name}"),
     ("status", "GET /api/status"),
@@ -73,25 +74,56 @@ const COMMANDS: &[(&str, &str)] = &[
 
 /// `line` names the route that was called.
 pub fn translate(hint: &str, line: &str, routes: &[Route]) -> String {
-    let route = |line: &str| routes.iter().find(|route| route.line == line);
-    let Some(called) = route(line) else {
+    let Some(called) = routes.iter().find(|route| route.line == line) else {
         return hint.to_owned();
     };
-    let piece = |(index, text): (usize, &str)| {
-        if index % 2 == 0 {
-            return with_parameters(text, called);
-        }
-        let (words, flags) = text.split_at(text.find(" -").unwrap_or(text.len()));
-        let known = COMMANDS.iter().find(|(command, _)| *command == words);
-        match known.and_then(|(_, line)| route(line)) {
-            // A command for the server's operator, or no command at all.
-            None => format!("`{text}`"),
-            Some(route) if flags.is_empty() => format!("`{}`", route.line),
-            Some(route) if route.line == line => with_parameters(flags.trim(), route),
-            Some(route) => format!("`{}` with{}", route.line, with_parameters(flags, route)),
-        }
+    rewrite(
+        hint,
+        |prose| with_parameters(prose, called),
+        |command| as_request(command, line, routes),
+    )
+}
+
+/// [`translate`], for only what stands in backticks.
+pub fn translate_commands(text: &str, line: &str, routes: &[Route]) -> String {
+    rewrite(text, str::to_owned, |command| {
+        as_request(command, line, routes)
+    })
+}
+
+fn rewrite(text: &str, prose: impl Fn(&str) -> String, quoted: impl Fn(&str) -> String) -> String {
+    let mut rewritten = String::new();
+    let mut rest = text;
+    while let Some((before, opened)) = rest.split_once('`')
+        && let Some((inside, after)) = opened.split_once('`')
+    {
+        rewritten.extend([prose(before), quoted(inside)]);
+        rest = after;
+    }
+    rewritten + &prose(rest)
+}
+
+fn as_request(command: &str, line: &str, routes: &[Route]) -> String {
+    let (words, rest) = command.split_at(command.find(" -").unwrap_or(command.len()));
+    let known = COMMANDS.iter().find(|(command, _)| *command == words);
+    let Some(route) = known.and_then(|(_, line)| routes.iter().find(|route| route.line == *line))
+    else {
+        // A command for the server's operator, or no command at all.
+        return format!("`{command}`");
     };
-    hint.split('`').enumerate().map(piece).collect()
+    let (flags, arguments): (Vec<_>, Vec<_>) = rest
+        .split_whitespace()
+        .partition(|word| word.starts_with('-'));
+    let parameters = with_parameters(&flags.join(" "), route);
+    let request = match flags[..] {
+        [] => format!("`{}`", route.line),
+        _ if route.line == line => parameters,
+        _ => format!("`{}` with {parameters}", route.line),
+    };
+    match arguments[..] {
+        [] => request,
+        _ => format!("{request} for `{}`", arguments.join(" ")),
+    }
 }
 
 fn with_parameters(text: &str, route: &Route) -> String {

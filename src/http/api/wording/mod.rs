@@ -2,11 +2,13 @@
 //! for, and with advice that names parameters and routes.
 
 mod advice;
+mod notices;
 mod phrases;
 
 use std::path::Path;
 use std::sync::Arc;
 
+pub use self::notices::RouteNotices;
 use super::reply::ApiError;
 use super::route::Route;
 use crate::error::Error;
@@ -43,6 +45,11 @@ impl ErrorWords {
             Some(advice) => format!("{message}; {advice}"),
             None => message,
         }
+    }
+
+    /// Only commands are translated: the rest may hold names that look like flags.
+    pub fn notice(&self, message: &str) -> String {
+        advice::translate_commands(message, self.line, &self.routes)
     }
 
     fn advice(&self, error: &Error) -> Option<String> {
