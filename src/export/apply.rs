@@ -60,6 +60,7 @@ fn intentions(plan: &Plan) -> Vec<Change> {
     let paths = writes.map(|write| &write.item.path).chain(removals);
     paths
         .map(|path| (path.clone(), Some(RecordedFile::unsure(State::Touched))))
+        .chain(plan.ceded.iter().map(|path| (path.clone(), None)))
         .collect()
 }
 

@@ -4,6 +4,7 @@
 //! that record to make a plan, and looks at the target only where the record cannot answer.
 
 mod apply;
+mod derived;
 mod destination;
 mod directory;
 mod error;
@@ -141,6 +142,7 @@ impl Export<'_> {
         options: Options,
     ) -> Result<Outcome> {
         let mut record = self.record()?;
+        derived::tell_sizes(&record, self.view);
         let items = self.items()?;
         let afterwards = self.published()?;
         state.track(&afterwards);
@@ -167,6 +169,13 @@ impl Export<'_> {
             .destination
             .open(self.view, record.link_method(), self.reporter)?;
         let plan = Plan::make(items, record, scope, &*target, options, self.reporter)?;
+        if matches!(options.purpose, Purpose::Copy | Purpose::Mend) {
+            for path in &plan.ceded {
+                self.reporter.notice(&format!(
+                    "{path} was not written by this export, and stays as it is."
+                ));
+            }
+        }
         let lost = match options.dry_run {
             true => Vec::new(),
             false => apply::apply(&plan, record, &*target, self.reporter)?,
@@ -186,7 +195,8 @@ impl Export<'_> {
     /// next run compares them.
     pub fn take_over(&self) -> Result<()> {
         let mut record = self.record()?;
-        let items = self.items()?;
+        let mut items = self.items()?;
+        items.retain(|item| !item.file.is_derived());
         let leftovers = self.destination.aptly_leftovers(&items)?;
         let paths = items.into_iter().map(|item| item.path).chain(leftovers);
         let changes = paths

@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
+use super::derived::may_be_taken_over;
 use super::record::{Record, RecordedFile, State};
 use super::scope::{Purpose, RELEASE_FILES, Scope, Treatment};
 use super::target::{Found, Item, Target, is_release};
-use super::{ExportError, Options};
+use super::{ExportError, Options, parallel};
 use crate::error::{Error, ErrorKind, Result};
 use crate::report::{Reporter, Unit, Unseen};
 use crate::view::Role;
@@ -32,7 +33,11 @@ pub enum Overwrite {
 
 impl Overwrite {
     fn allows(self, role: Role) -> bool {
-        self == Self::Everything || (self == Self::Indexes && role != Role::Package)
+        match role {
+            Role::Derived => false,
+            Role::Package => self == Self::Everything,
+            _ => self != Self::Nothing,
+        }
     }
 }
 
@@ -46,7 +51,8 @@ impl Write<'_> {
     /// Whether the export goes on after this error in getting the file. If a superseded package
     /// could stop it, publishing without a lost package would not be a way out.
     pub fn can_go_without(&self, error: &Error) -> bool {
-        let is_optional = self.was_lost_before || self.item.file.is_in_grace;
+        let is_optional =
+            self.was_lost_before || self.item.file.is_in_grace || self.item.file.is_derived();
         is_optional && error.kind() != ErrorKind::System
     }
 }
@@ -59,6 +65,8 @@ pub struct Plan<'i> {
     pub confirmed: Vec<&'i Item>,
     /// Release files first.
     pub removals: Vec<(String, RecordedFile)>,
+    /// Paths of derived files that hold something of the owner's.
+    pub ceded: Vec<String>,
     /// Whether pool files are to be read before they are linked to.
     pub verify: bool,
 }
@@ -127,6 +135,7 @@ impl<'i> Plan<'i> {
         let progress = reporter.progress("Comparing", asked.len() as u64, Unit::Items);
         let answers = target.examine(&asked, items.len(), verify, &*progress)?;
         plan.settle(open_questions.into_iter().zip(answers), options.overwrite)?;
+        plan.cede_replaced(record, target)?;
         plan.spare(items, record, scope, target)?;
         for directory in scope.dropped() {
             let found = leftovers(directory, options.purpose, target, reporter);
@@ -144,6 +153,24 @@ impl<'i> Plan<'i> {
             item,
             was_lost_before: false,
         });
+    }
+
+    /// Takes back what would overwrite or remove a file that took the place of a derived one.
+    fn cede_replaced(&mut self, record: &Record, target: &dyn Target) -> Result<()> {
+        let writes = self.writes.iter().map(|write| &write.item.path);
+        let paths = writes.chain(self.removals.iter().map(|(path, _)| path));
+        let mut doubtful =
+            Vec::from_iter(paths.filter_map(|path| record.entries().get_key_value(path)));
+        doubtful.retain(|(path, entry)| may_be_taken_over(path, entry));
+        let replaced = parallel::map(target.workers(), &doubtful, |(path, entry)| {
+            Ok(target.is_replaced(path, entry)?.then(|| (*path).clone()))
+        })?;
+        let replaced = BTreeSet::from_iter(replaced.into_iter().flatten());
+        self.writes
+            .retain(|write| !replaced.contains(&write.item.path));
+        self.removals.retain(|(path, _)| !replaced.contains(path));
+        self.ceded.extend(replaced);
+        Ok(())
     }
 
     /// Takes back what would change a spared distribution, but for what a run has left half done.
@@ -201,6 +228,12 @@ impl<'i> Plan<'i> {
             match (found, entry.map(|entry| entry.state)) {
                 (Found::Same, Some(State::Written)) => {}
                 (Found::Same, _) => self.confirmed.push(item),
+                (Found::Foreign, _) => self.ceded.push(item.path.clone()),
+                (Found::Different, None | Some(State::Written))
+                    if item.file.role == Role::Derived =>
+                {
+                    self.ceded.push(item.path.clone())
+                }
                 (Found::Different, None) if !overwrite.allows(item.file.role) => {
                     in_the_way.push(item)
                 }

@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::derived::is_derived;
 use super::target::prefix_and_top;
 use super::{ExportError, LinkMethod};
 use crate::error::{IoResultExt, Result};
@@ -189,9 +190,11 @@ impl Record {
         &self.entries
     }
 
-    /// Makes the next run compare each file that was written.
+    /// Makes the next run compare each file that was written. What is known of derived files
+    /// stays, since only that tells them from the owner's.
     pub fn doubt(&mut self) -> Result<()> {
-        let written = (self.entries.iter()).filter(|(_, entry)| entry.state == State::Written);
+        let written = (self.entries.iter())
+            .filter(|(path, entry)| entry.state == State::Written && !is_derived(path));
         let changes =
             written.map(|(path, _)| (path.clone(), Some(RecordedFile::unsure(State::Touched))));
         self.save(changes.collect(), self.link_method)
@@ -218,6 +221,7 @@ impl Record {
         }
         let prefixes: BTreeSet<&str> = changes
             .iter()
+            .filter(|(path, _)| !is_derived(path))
             .map(|(path, _)| prefix_and_top(path).0)
             .collect();
         let prefixes = prefixes.into_iter().map(str::to_owned).collect();

@@ -30,6 +30,8 @@ pub enum Found {
     /// The right bytes, but a link where a copy is wanted, say.
     OtherForm,
     Different,
+    /// No export would have left this in the way of a derived file.
+    Foreign,
 }
 
 pub trait Target: Sync {
@@ -51,6 +53,9 @@ pub trait Target: Sync {
         verify: bool,
         progress: &dyn Progress,
     ) -> Result<Vec<Found>>;
+
+    /// Whether another file than the recorded one stands at `path`.
+    fn is_replaced(&self, path: &str, recorded: &RecordedFile) -> Result<bool>;
 
     /// The paths of all that lies under `directory`, which ends in `/`, whoever wrote it.
     fn list_under(&self, directory: &str) -> Result<Vec<String>>;

@@ -5,6 +5,7 @@
 //! Paths are relative and `/`-separated; the root is the empty path. Every call may block.
 
 pub mod announce;
+mod derived;
 mod history;
 mod index;
 pub mod lease;
@@ -20,18 +21,25 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+pub use derived::{DerivedFile, Deriver, MakeBytes, PrefixState, name_of_id};
 pub use history::{format_history_time, parse_history_time};
 pub use index::open_indexes;
 pub use node::{File, Node, Role};
 pub use open::{FileFetcher, OnDemand, OpenFile, Withdrawn};
 pub use pool_summary::{Differences, PoolSummary};
 
+use self::derived::MadeFiles;
 use self::open::Files;
 use self::tree::{ListingCache, ReadContext, Tree};
 use crate::clock::Clock;
 use crate::error::Result;
 use crate::pool::Pool;
-use crate::store::{Counter, Storage, Store};
+use crate::store::{Counter, Location, Storage, Store};
+
+/// Which publications of its storage a view has.
+type Filter = Arc<dyn Fn(&Location) -> bool + Send + Sync>;
+
+type Derivers = Arc<[Arc<dyn Deriver>]>;
 
 /// The publications of one storage. Share it between threads: it holds caches.
 pub struct View {
@@ -39,8 +47,11 @@ pub struct View {
     clock: Clock,
     storage: Storage,
     tree: Mutex<Option<Arc<Tree>>>,
-    listings: ListingCache,
-    files: Files,
+    filter: Filter,
+    derivers: Arc<Mutex<Derivers>>,
+    made: Arc<MadeFiles>,
+    listings: Arc<ListingCache>,
+    files: Arc<Files>,
 }
 
 impl View {
@@ -53,13 +64,42 @@ impl View {
         on_demand: OnDemand,
     ) -> Self {
         Self {
-            files: Files::new(root, store.clone(), pool, on_demand),
+            files: Arc::new(Files::new(root, store.clone(), pool, on_demand)),
+            derivers: Arc::default(),
+            made: Arc::new(MadeFiles::new(store.clone())),
             store,
             clock,
             storage: storage.clone(),
             tree: Mutex::default(),
-            listings: tree::listing_cache(),
+            filter: Arc::new(|_| true),
+            listings: Arc::new(tree::listing_cache()),
         }
+    }
+
+    /// The tree as it would be with only the publications that pass `filter`. It shares only
+    /// those caches with this view that go by content.
+    pub fn part(&self, filter: impl Fn(&Location) -> bool + Send + Sync + 'static) -> Self {
+        Self {
+            store: self.store.clone(),
+            clock: self.clock,
+            storage: self.storage.clone(),
+            tree: Mutex::default(),
+            filter: Arc::new(filter),
+            derivers: self.derivers.clone(),
+            made: self.made.clone(),
+            listings: self.listings.clone(),
+            files: self.files.clone(),
+        }
+    }
+
+    /// Whether a publication at `location` would be in this tree.
+    pub fn shows(&self, location: &Location) -> bool {
+        location.storage == self.storage && (self.filter)(location)
+    }
+
+    /// What makes the derived files from now on. Of two with a file at one path, the earlier wins.
+    pub fn set_derivers(&self, derivers: Vec<Arc<dyn Deriver>>) {
+        *self.derivers.lock() = derivers.into();
     }
 
     pub fn storage(&self) -> &Storage {
@@ -90,16 +130,16 @@ impl View {
     fn look<T>(&self, at: impl FnOnce(&Tree, &ReadContext) -> Result<T>) -> Result<T> {
         let txn = self.store.read()?;
         let change_count = txn.counter(Counter::Published)?;
+        let derivers = self.derivers.lock().clone();
         let tree = {
             let mut cached = self.tree.lock();
-            match cached
-                .as_ref()
-                .filter(|tree| tree.change_count == change_count)
-            {
+            match cached.as_ref().filter(|tree| {
+                tree.change_count == change_count && Arc::ptr_eq(&tree.derivers, &derivers)
+            }) {
                 Some(tree) => tree.clone(),
                 None => {
-                    let tree = Arc::new(Tree::load(&txn, &self.storage, change_count)?);
-                    cached.insert(tree).clone()
+                    let tree = Tree::load(&txn, |at| self.shows(at), change_count, derivers)?;
+                    cached.insert(Arc::new(tree)).clone()
                 }
             }
         };
@@ -107,6 +147,7 @@ impl View {
             txn: &txn,
             now: self.clock.now(),
             listings: &self.listings,
+            made: &self.made,
         };
         at(&tree, &context)
     }

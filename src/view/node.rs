@@ -2,6 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
+use super::derived::Source;
 use crate::format::Sha256;
 use crate::index::{ListedFile, Owner, Until};
 use crate::store::{LayoutId, PublishedFile};
@@ -17,7 +18,8 @@ pub struct File {
     pub size: u64,
     /// In seconds. It may be a little ahead of the clock after a burst of publishes.
     pub mtime: i64,
-    /// The same for the same bytes: their SHA-256, unless a mirror knows them by another sum only.
+    /// The same for the same bytes: their SHA-256, unless a mirror knows them by another sum only,
+    /// or a derived file is named by what it is made from.
     pub id: Sha256,
     pub role: Role,
     /// No current index names it: it is there for clients that read an earlier one.
@@ -30,7 +32,10 @@ pub struct File {
 pub enum Role {
     /// A package's file, in `pool/` or among the installer images.
     Package,
+    /// A file whose name says what is in it.
     ByHash,
+    /// A file beside the archive, such as its key or its front page.
+    Derived,
     Index,
     Release,
     /// `Release.gpg`.
@@ -43,11 +48,17 @@ pub(super) enum Content {
     Layout(LayoutId),
     /// The key of the package that has a file with this id.
     Package(Box<str>),
+    Derived(Source),
 }
 
 impl File {
     pub fn modified(&self) -> SystemTime {
         SystemTime::UNIX_EPOCH + Duration::from_secs(self.mtime.try_into().unwrap_or(0))
+    }
+
+    /// Whether the view made it, and no generation names it.
+    pub fn is_derived(&self) -> bool {
+        self.role == Role::Derived || matches!(self.content, Content::Derived(_))
     }
 
     /// Whether other bytes can take this file's path only by force. It can still disappear.
@@ -70,6 +81,7 @@ impl File {
     }
 
     /// From a closed list, since names come from uploads and a browser must run none of them.
+    /// The names of derived files are our own.
     pub fn content_type(&self, path: &str) -> &'static str {
         let name = path.rsplit('/').next().unwrap_or(path);
         match (
@@ -81,7 +93,14 @@ impl File {
             (Some("xz"), _) => "application/x-xz",
             (Some("bz2"), _) => "application/x-bzip2",
             (Some("zst"), _) => "application/zstd",
+            (Some("html"), Role::Derived) => "text/html; charset=utf-8",
+            (Some("css"), Role::Derived) => "text/css; charset=utf-8",
+            (Some("js"), Role::Derived) => "text/javascript; charset=utf-8",
+            (Some("json"), Role::Derived) => "application/json",
+            (Some("atom"), Role::Derived) => "application/atom+xml",
+            (Some("asc" | "gpg"), Role::Derived) => "application/pgp-keys",
             (Some("dsc"), _)
+            | (_, Role::Derived)
             | (None, Role::Index)
             | (_, Role::Release | Role::Signature | Role::InRelease) => "text/plain; charset=utf-8",
             _ => "application/octet-stream",

@@ -9,11 +9,12 @@ use jiff::Timestamp;
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 
+use super::derived::{DerivedFiles, MadeFiles};
 use super::history::History;
 use super::prefix_files::PrefixFiles;
-use super::{File, Node};
+use super::{Derivers, File, Node};
 use crate::error::Result;
-use crate::store::{Listing, ListingId, Reader, Storage};
+use crate::store::{Listing, ListingId, Location, Publication, Reader};
 
 /// Every publish makes new listings, so a count alone would let a large archive's fill the memory.
 const CACHE_BYTES: u64 = 32 << 20;
@@ -46,6 +47,7 @@ pub(super) struct ReadContext<'l> {
     pub txn: &'l Reader<'l>,
     pub now: Timestamp,
     pub listings: &'l ListingCache,
+    pub made: &'l MadeFiles,
 }
 
 impl ReadContext<'_> {
@@ -59,10 +61,12 @@ impl ReadContext<'_> {
 struct Prefix {
     files: PrefixFiles,
     history: History,
+    derived: DerivedFiles,
 }
 
 pub(super) struct Tree {
     pub change_count: u64,
+    pub derivers: Derivers,
     /// By directory: empty, or with a `/` at its end.
     prefixes: BTreeMap<String, Prefix>,
 }
@@ -77,23 +81,34 @@ pub(super) fn as_directory(path: &str) -> String {
 }
 
 impl Tree {
-    pub fn load(txn: &Reader, storage: &Storage, change_count: u64) -> Result<Self> {
+    pub fn load(
+        txn: &Reader,
+        shows: impl Fn(&Location) -> bool,
+        change_count: u64,
+        derivers: Derivers,
+    ) -> Result<Self> {
         let mut publications = txn.publications()?;
-        publications.retain(|publication| publication.location.storage == *storage);
+        publications.retain(|publication| shows(&publication.location));
         publications.sort_by_key(|publication| Reverse(publication.overwrote));
 
         let mut prefixes: BTreeMap<String, Prefix> = BTreeMap::new();
         let mut in_grace = Vec::new();
+        let mut by_prefix: BTreeMap<String, Vec<Publication>> = BTreeMap::new();
         for publication in publications {
             let directory = as_directory(publication.location.directory());
             in_grace.extend(publication.in_grace.map(|id| (directory.clone(), id)));
-            let prefix = prefixes.entry(directory).or_default();
+            let prefix = prefixes.entry(directory.clone()).or_default();
             prefix
                 .files
                 .add_generation(&publication.location.distribution, &publication.current);
             if publication.current.options.expose_history {
-                prefix.history.add(publication);
+                prefix.history.add(publication.clone());
             }
+            by_prefix.entry(directory).or_default().push(publication);
+        }
+        for (directory, publications) in by_prefix {
+            prefixes.entry(directory).or_default().derived =
+                DerivedFiles::new(&derivers, publications);
         }
         // Last, so that a current file always wins over a superseded one.
         for (directory, id) in in_grace {
@@ -101,6 +116,7 @@ impl Tree {
         }
         Ok(Self {
             change_count,
+            derivers,
             prefixes,
         })
     }
@@ -133,7 +149,13 @@ impl Tree {
                 return Ok(Some(node));
             }
         }
-        Ok(None)
+        let derived = self.innermost(path);
+        Ok(derived.and_then(|(prefix, rest)| prefix.derived.lookup(context, &prefix.files, rest)))
+    }
+
+    /// The one prefix whose derived files can stand at `path`, with the rest of the path.
+    fn innermost<'t>(&'t self, path: &'t str) -> Option<(&'t Prefix, &'t str)> {
+        self.around(path).last()
     }
 
     pub fn list(
@@ -156,6 +178,11 @@ impl Tree {
             prefix.files.list(context, rest, &mut entries)?;
             prefix.history.list(context, rest, &mut entries)?;
         }
+        if let Some((prefix, rest)) = self.innermost(&directory) {
+            prefix
+                .derived
+                .list(context, &prefix.files, rest, &mut entries);
+        }
         Ok(Some(entries))
     }
 
@@ -163,6 +190,17 @@ impl Tree {
         let mut files = Vec::new();
         for (directory, prefix) in &self.prefixes {
             prefix.files.walk(context, directory, &mut files)?;
+        }
+        for (directory, prefix) in &self.prefixes {
+            for (rest, file) in prefix.derived.walk(context, &prefix.files) {
+                let path = [directory, rest].concat();
+                let is_own = self
+                    .innermost(&path)
+                    .is_some_and(|(_, found)| found == rest);
+                if is_own && self.inside(&as_directory(&path)).next().is_none() {
+                    files.push((path, file));
+                }
+            }
         }
         files.sort_by(|a, b| a.0.cmp(&b.0));
         files.dedup_by(|a, b| a.0 == b.0);

@@ -12,7 +12,7 @@ use super::{Directory, LinkMethod, unless_absent};
 use crate::error::{ErrorKind, IoResultExt, Result};
 use crate::export::record::{Entries, RecordedFile, State};
 use crate::export::target::{Found, Item};
-use crate::format::Hasher;
+use crate::format::{Hasher, Sha256};
 use crate::view::Role;
 
 /// Besides the indexes, one file in this many is in a sample.
@@ -46,6 +46,9 @@ impl Directory<'_> {
 
     pub(super) fn examine_one(&self, item: &Item, verify: bool) -> Result<Found> {
         let path = self.root.join(&item.path);
+        if item.file.is_derived() && is_obstructed(&path) {
+            return Ok(Found::Foreign);
+        }
         let Some(own) = unless_absent(fs::symlink_metadata(&path)).on_file("read", &path)? else {
             return Ok(Found::Nothing);
         };
@@ -74,6 +77,19 @@ impl Directory<'_> {
         })
     }
 
+    /// The recorded id is a SHA-256.
+    pub(super) fn holds_another(&self, path: &str, recorded: &RecordedFile) -> Result<bool> {
+        let path = self.root.join(path);
+        if is_obstructed(&path) {
+            return Ok(true);
+        }
+        let Some(found) = unless_absent(fs::metadata(&path)).on_file("read", &path)? else {
+            return Ok(false);
+        };
+        Ok(found.len() != recorded.size
+            || Sha256::of(&fs::read(&path).on_file("read", &path)?) != recorded.id)
+    }
+
     fn is_pool_file(&self, item: &Item, found: &Metadata) -> Result<bool> {
         if self.view.needs_download(&item.file)? {
             return Ok(false);
@@ -93,6 +109,14 @@ impl Directory<'_> {
         let read = File::open(path).and_then(|mut file| io::copy(&mut file, &mut hasher));
         read.on_file("read", path)?;
         Ok(expected.verify(&hasher.finish()).is_ok())
+    }
+}
+
+/// Whether something other than a plain file is at `path`, or a file in the place of a parent.
+fn is_obstructed(path: &Path) -> bool {
+    match fs::symlink_metadata(path) {
+        Ok(found) => !found.is_file(),
+        Err(error) => error.kind() == io::ErrorKind::NotADirectory,
     }
 }
 

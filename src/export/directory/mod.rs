@@ -198,6 +198,10 @@ impl Target for Directory<'_> {
         })
     }
 
+    fn is_replaced(&self, path: &str, recorded: &RecordedFile) -> Result<bool> {
+        self.holds_another(path, recorded)
+    }
+
     /// Empty directories count as files. Symbolic links are not followed.
     fn list_under(&self, directory: &str) -> Result<Vec<String>> {
         let top = self.root.join(directory.trim_end_matches('/'));

@@ -41,11 +41,13 @@ impl Remote<'_> {
         verify: bool,
         progress: &dyn Progress,
     ) -> Result<Vec<Found>> {
-        let lists = verify || items.len() > ASK_SINGLY.max(total / ASK_SINGLY_ONE_IN);
+        let published = items.iter().filter(|item| !item.file.is_derived());
+        let lists = verify || published.count() > ASK_SINGLY.max(total / ASK_SINGLY_ONE_IN);
         let listing = lists.then(|| self.list(items)).transpose()?;
         parallel::map(WORKERS, items, |item| {
             progress.advance(1);
-            match listing.as_ref().map(|listing| listing.get(&item.path)) {
+            let listing = listing.as_ref().filter(|_| !item.file.is_derived());
+            match listing.map(|listing| listing.get(&item.path)) {
                 Some(None) => Ok(Found::Nothing),
                 Some(Some(object)) if object.size != item.file.size => Ok(Found::Different),
                 Some(Some(object)) if object.md5 == Some(self.md5(item)?) => Ok(Found::Same),
@@ -62,7 +64,7 @@ impl Remote<'_> {
         })
     }
 
-    fn stat(&self, path: &str) -> Result<Option<Object>> {
+    pub(super) fn stat(&self, path: &str) -> Result<Option<Object>> {
         (self.bucket.stat(&self.key(path))).context(self.cannot("look up", path))
     }
 
@@ -70,6 +72,7 @@ impl Remote<'_> {
     fn list(&self, items: &[&Item]) -> Result<HashMap<String, Object>> {
         let tops: BTreeSet<&str> = items
             .iter()
+            .filter(|item| !item.file.is_derived())
             .map(|item| prefix_and_top(&item.path).1)
             .collect();
         self.list_directories(&Vec::from_iter(tops))

@@ -88,6 +88,13 @@ impl Target for Remote<'_> {
         self.examine_all(items, total, verify, progress)
     }
 
+    /// An object's sum is an MD5, which the record does not have.
+    fn is_replaced(&self, path: &str, recorded: &RecordedFile) -> Result<bool> {
+        Ok(self
+            .stat(path)?
+            .is_some_and(|found| found.size != recorded.size))
+    }
+
     fn list_under(&self, directory: &str) -> Result<Vec<String>> {
         let objects = self.list_directories(&[directory])?;
         Ok(objects.into_keys().collect())

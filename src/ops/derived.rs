@@ -1,0 +1,14 @@
+//! Which files stand beside the archive at each prefix.
+
+use std::sync::Arc;
+
+use super::Shelf;
+use crate::store::Storage;
+use crate::view::Deriver;
+
+impl Shelf {
+    /// What makes the derived files of a storage, by this shelf's settings.
+    pub fn derivers(&self, _storage: &Storage) -> Vec<Arc<dyn Deriver>> {
+        Vec::new()
+    }
+}

@@ -1,0 +1,378 @@
+//! Files that no generation stores: they are made from a prefix's publications when asked for.
+//!
+//! A published file always wins over one of these, and so does another prefix.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::Bound;
+use std::sync::{Arc, OnceLock};
+
+use bytes::Bytes;
+use quick_cache::Weighter;
+use quick_cache::sync::Cache;
+use rayon::prelude::*;
+
+use super::node::Content;
+use super::prefix_files::PrefixFiles;
+use super::tree::ReadContext;
+use super::{File, Node, Role, View};
+use crate::error::Result;
+use crate::format::{Checksums, Sha256};
+use crate::store::{Publication, Reader, Store};
+
+const CACHE_BYTES: u64 = 32 << 20;
+/// A low estimate makes few shards, each with room for the largest file.
+const CACHE_ENTRIES: usize = 256;
+const KNOWN_SIZES: usize = 1 << 16;
+
+/// Makes some of the files of every prefix.
+pub trait Deriver: Send + Sync {
+    /// The directory under the prefix that holds all its files, if they are not at the top.
+    /// It is asked for them only when someone looks inside.
+    fn directory(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// Whether it has any file for the prefix. Asked whenever the prefix is listed.
+    fn has_files(&self, _prefix: &PrefixState) -> Result<bool> {
+        Ok(true)
+    }
+
+    /// The answer is kept until a publication changes.
+    fn files(&self, prefix: &PrefixState) -> Result<Vec<DerivedFile>>;
+}
+
+/// What a prefix's files are made from.
+pub struct PrefixState<'p> {
+    pub txn: &'p Reader<'p>,
+    /// At least one, in the order of their distributions.
+    pub publications: &'p [Publication],
+}
+
+pub struct DerivedFile {
+    /// Under the prefix.
+    path: String,
+    origin: Origin,
+}
+
+enum Origin {
+    Published(String),
+    Made {
+        id: Sha256,
+        size: Option<u64>,
+        role: Role,
+        source: Source,
+    },
+}
+
+/// Makes a file's bytes, which must depend on nothing that its id does not.
+pub type MakeBytes = Arc<dyn Fn(&Reader) -> Result<Vec<u8>> + Send + Sync>;
+
+impl DerivedFile {
+    pub fn new(path: impl Into<String>, bytes: impl Into<Bytes>) -> Self {
+        let (path, bytes) = (path.into(), bytes.into());
+        let origin = Origin::Made {
+            id: Sha256::of(&bytes),
+            size: Some(bytes.len() as u64),
+            role: Role::Derived,
+            source: Source::Ready(bytes),
+        };
+        Self { path, origin }
+    }
+
+    /// A second path for the published file at `target`, which is under the prefix too.
+    pub fn same_as(path: impl Into<String>, target: impl Into<String>) -> Self {
+        let (path, origin) = (path.into(), Origin::Published(target.into()));
+        Self { path, origin }
+    }
+
+    /// A file whose bytes are read only when it is opened.
+    pub fn deferred(path: String, sha256: Sha256, size: u64, make: MakeBytes) -> Self {
+        let origin = Origin::Made {
+            id: sha256,
+            size: Some(size),
+            role: Role::Derived,
+            source: Source::Deferred(make),
+        };
+        Self { path, origin }
+    }
+
+    /// A file that is made when it is first looked up. `id` is the digest of all that it is made
+    /// from, and `path` must have [`name_of_id`] in it.
+    pub fn by_digest(path: String, id: Sha256, make: MakeBytes) -> Self {
+        let origin = Origin::Made {
+            id,
+            size: None,
+            role: Role::ByHash,
+            source: Source::Deferred(make),
+        };
+        Self { path, origin }
+    }
+}
+
+/// What stands for an id in a file's name.
+pub fn name_of_id(id: Sha256) -> String {
+    hex::encode(&id.0[..8])
+}
+
+#[derive(Clone)]
+pub(super) enum Source {
+    Ready(Bytes),
+    Deferred(MakeBytes),
+}
+
+/// A file's id says all that its source could.
+impl PartialEq for Source {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Eq for Source {}
+
+impl fmt::Debug for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Source")
+    }
+}
+
+#[derive(Clone)]
+struct ByLength;
+
+impl Weighter<Sha256, Bytes> for ByLength {
+    fn weight(&self, _: &Sha256, bytes: &Bytes) -> u64 {
+        bytes.len() as u64 + 128
+    }
+}
+
+/// What has been made, by id. It outlasts publishes, so only what they change is made again.
+pub(super) struct MadeFiles {
+    store: Store,
+    bytes: Cache<Sha256, Bytes, ByLength>,
+    sizes: Cache<Sha256, u64>,
+}
+
+impl MadeFiles {
+    pub fn new(store: Store) -> Self {
+        Self {
+            store,
+            bytes: Cache::with_weighter(CACHE_ENTRIES, CACHE_BYTES, ByLength),
+            sizes: Cache::new(KNOWN_SIZES),
+        }
+    }
+
+    fn bytes(&self, id: Sha256, source: &Source) -> Result<Bytes> {
+        let make = match source {
+            Source::Ready(bytes) => return Ok(bytes.clone()),
+            Source::Deferred(make) => make,
+        };
+        if let Some(bytes) = self.bytes.get(&id) {
+            return Ok(bytes);
+        }
+        // Not under the cache's lock: a thread of the pool that waits there can deadlock.
+        let bytes = Bytes::from(make(&self.store.read()?)?);
+        self.bytes.insert(id, bytes.clone());
+        self.sizes.insert(id, bytes.len() as u64);
+        Ok(bytes)
+    }
+
+    fn size(&self, id: Sha256, source: &Source) -> Result<u64> {
+        match self.sizes.get(&id) {
+            Some(size) => Ok(size),
+            None => Ok(self.bytes(id, source)?.len() as u64),
+        }
+    }
+}
+
+impl View {
+    /// Tells the size of a file that an earlier process saw, which saves making it to learn that.
+    pub fn remember_size(&self, id: Sha256, size: u64) {
+        self.made.sizes.insert(id, size);
+    }
+
+    pub(super) fn derived_bytes(&self, file: &File, source: &Source) -> Result<Bytes> {
+        self.made.bytes(file.id, source)
+    }
+
+    pub(super) fn derived_sums(&self, file: &File, source: &Source) -> Result<Checksums> {
+        Ok(Checksums {
+            size: file.size,
+            sha256: Some(Sha256::of(&self.derived_bytes(file, source)?)),
+            ..Checksums::default()
+        })
+    }
+}
+
+type Origins = BTreeMap<String, Origin>;
+
+/// The derived files of one prefix, at one moment.
+#[derive(Default)]
+pub(super) struct DerivedFiles {
+    publications: Vec<Publication>,
+    groups: Vec<(Arc<dyn Deriver>, OnceLock<Origins>)>,
+}
+
+impl DerivedFiles {
+    pub fn new(derivers: &[Arc<dyn Deriver>], mut publications: Vec<Publication>) -> Self {
+        publications.sort_by(|a, b| a.location.cmp(&b.location));
+        let groups = derivers.iter().map(|one| (one.clone(), OnceLock::new()));
+        Self {
+            publications,
+            groups: groups.collect(),
+        }
+    }
+
+    fn state<'s>(&'s self, context: &'s ReadContext) -> PrefixState<'s> {
+        PrefixState {
+            txn: context.txn,
+            publications: &self.publications,
+        }
+    }
+
+    /// Clients must get their packages whatever is wrong with these files.
+    fn or_warn<T: Default>(&self, outcome: Result<T>) -> T {
+        outcome.unwrap_or_else(|error| {
+            let prefix = self.publications.first();
+            let prefix = prefix.map(|one| one.location.storage_prefix());
+            let prefix = prefix.unwrap_or_default();
+            tracing::warn!("a file beside the archive at {prefix} is left out: {error}");
+            T::default()
+        })
+    }
+
+    /// The files of the derivers whose directory is `wanted`.
+    fn origins<'s>(
+        &'s self,
+        context: &'s ReadContext,
+        wanted: impl Fn(Option<&str>) -> bool + 's,
+    ) -> impl Iterator<Item = &'s Origins> {
+        let groups = self.groups.iter();
+        let groups = groups.filter(move |(deriver, _)| wanted(deriver.directory()));
+        groups.map(|(deriver, origins)| {
+            origins.get_or_init(|| {
+                let files = self.or_warn(deriver.files(&self.state(context)));
+                Origins::from_iter(files.into_iter().map(|file| (file.path, file.origin)))
+            })
+        })
+    }
+
+    fn directories<'s>(
+        &'s self,
+        context: &'s ReadContext,
+        wanted: impl Fn(&str) -> bool + 's,
+    ) -> impl Iterator<Item = &'static str> {
+        self.groups.iter().filter_map(move |(deriver, _)| {
+            let name = deriver.directory().filter(|name| wanted(name))?;
+            let has_files = self.or_warn(deriver.has_files(&self.state(context)));
+            has_files.then_some(name)
+        })
+    }
+
+    fn file(&self, context: &ReadContext, published: &PrefixFiles, of: &Origin) -> Option<File> {
+        let mtimes = self.publications.iter().map(|one| one.current.mtime);
+        let mtime = mtimes.max().unwrap_or_default();
+        match of {
+            Origin::Published(target) => match self.or_warn(published.lookup(context, target))? {
+                Node::File(file) => Some(File {
+                    role: Role::Derived,
+                    mtime,
+                    ..file
+                }),
+                Node::Directory => None,
+            },
+            Origin::Made {
+                id,
+                size,
+                role,
+                source,
+            } => Some(File {
+                size: size.or_else(|| self.or_warn(context.made.size(*id, source).map(Some)))?,
+                mtime,
+                id: *id,
+                role: *role,
+                is_in_grace: false,
+                content: Content::Derived(source.clone()),
+            }),
+        }
+    }
+
+    /// `path` is under the prefix, and not empty.
+    pub fn lookup(
+        &self,
+        context: &ReadContext,
+        published: &PrefixFiles,
+        path: &str,
+    ) -> Option<Node> {
+        let top = path.split_once('/').map(|(top, _)| top);
+        let mut directories = self.directories(context, |name| name == path);
+        if directories.next().is_some() {
+            return Some(Node::Directory);
+        }
+        let directory = format!("{path}/");
+        let mut groups = self.origins(context, move |found| found == top);
+        groups.find_map(|origins| match origins.get(path) {
+            Some(origin) => self.file(context, published, origin).map(Node::File),
+            None => inside(origins, &directory).next().map(|_| Node::Directory),
+        })
+    }
+
+    /// Adds the entries of a directory, given as empty or with a `/` at its end.
+    pub fn list(
+        &self,
+        context: &ReadContext,
+        published: &PrefixFiles,
+        directory: &str,
+        entries: &mut BTreeMap<String, Node>,
+    ) {
+        let top = directory.split_once('/').map(|(top, _)| top);
+        for name in self.directories(context, |_| top.is_none()) {
+            entries.entry(name.to_owned()).or_insert(Node::Directory);
+        }
+        for origins in self.origins(context, move |found| found == top) {
+            for (rest, origin) in inside(origins, directory) {
+                let name = rest.split_once('/').map_or(rest, |(name, _)| name);
+                if entries.contains_key(name) {
+                    continue;
+                }
+                let node = match name == rest {
+                    true => self.file(context, published, origin).map(Node::File),
+                    false => Some(Node::Directory),
+                };
+                entries.extend(node.map(|node| (name.to_owned(), node)));
+            }
+        }
+    }
+
+    /// Every file, by its path under the prefix.
+    pub fn walk(&self, context: &ReadContext, published: &PrefixFiles) -> Vec<(&str, File)> {
+        self.origins(context, |_| true).for_each(drop);
+        let groups = self.groups.iter().filter_map(|(_, origins)| origins.get());
+        let origins = Vec::from_iter(groups.flatten());
+        let made = context.made;
+        // On all cores first. What fails here is reported below.
+        origins.par_iter().for_each(|(_, origin)| {
+            if let Origin::Made {
+                id,
+                size: None,
+                source,
+                ..
+            } = origin
+            {
+                made.size(*id, source).ok();
+            }
+        });
+        let files = origins.into_iter().filter_map(|(path, origin)| {
+            Some((path.as_str(), self.file(context, published, origin)?))
+        });
+        files.collect()
+    }
+}
+
+/// What lies in `directory` at any depth, with the rest of its path.
+fn inside<'o>(
+    origins: &'o Origins,
+    directory: &'o str,
+) -> impl Iterator<Item = (&'o str, &'o Origin)> {
+    let later = origins.range::<str, _>((Bound::Included(directory), Bound::Unbounded));
+    later.map_while(move |(path, origin)| Some((path.strip_prefix(directory)?, origin)))
+}
