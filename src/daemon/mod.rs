@@ -287,6 +287,7 @@ impl Daemon {
         let (shelf, alarm) = (change.shelf, self.events.alarm());
         *self.shelf.lock() = shelf.clone();
         self.view.set_on_demand(shelf.on_demand());
+        self.view.set_derivers(shelf.derivers(&Storage::Root));
         let is_wanted = |one: &Mount| services.mounts.iter().any(|it| it.dir == one.config.dir);
         self.mounts.retain(is_wanted);
         self.mounts.extend(change.added_mounts);

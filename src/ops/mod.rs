@@ -3,6 +3,7 @@
 pub mod aptly_import;
 pub mod client_setup;
 pub mod db;
+mod derived;
 pub mod events;
 pub mod export;
 pub mod graph;
