@@ -54,6 +54,12 @@ pub(super) struct Indexes {
 
 pub struct OpenIndex(Source);
 
+impl From<Bytes> for OpenIndex {
+    fn from(bytes: Bytes) -> Self {
+        Self(Source::Memory(bytes))
+    }
+}
+
 enum Source {
     Memory(Bytes),
     Store(Arc<Pieces>),

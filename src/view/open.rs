@@ -176,6 +176,9 @@ impl View {
         match &file.content {
             Content::Layout(id) => self.files.indexes.open(*id, file.size).map(OpenFile::Index),
             Content::Package(key) => self.files.open_package(key, file.id).map(OpenFile::Disk),
+            Content::Derived(source) => {
+                Ok(OpenFile::Index(self.derived_bytes(file, source)?.into()))
+            }
         }
     }
 
@@ -184,6 +187,10 @@ impl View {
     pub fn copy(&self, file: &File, out: &mut fs::File) -> Result<io::Result<()>> {
         match &file.content {
             Content::Layout(id) => self.files.indexes.copy(*id, out),
+            Content::Derived(source) => Ok(io::Write::write_all(
+                out,
+                &self.derived_bytes(file, source)?,
+            )),
             Content::Package(key) => {
                 let mut source = self.files.open_package(key, file.id)?;
                 Ok(io::copy(&mut source, out).map(drop))
@@ -223,6 +230,7 @@ impl View {
     pub fn checksums(&self, file: &File) -> Result<Checksums> {
         match &file.content {
             Content::Layout(id) => Ok(self.store.read()?.layout(*id)?.sums),
+            Content::Derived(source) => self.derived_sums(file, source),
             Content::Package(key) => Ok(self.files.package_file(key, file.id)?.sums),
         }
     }
