@@ -10,14 +10,16 @@ use crate::view::{OnDemand, View};
 impl Shelf {
     /// The tree of one storage. Make one and share it.
     pub fn view(&self, storage: &Storage) -> View {
-        View::new(
+        let view = View::new(
             self.root(),
             self.store.clone(),
             self.pool.clone(),
             self.config.environment.clock,
             storage,
             self.on_demand(),
-        )
+        );
+        view.set_derivers(self.derivers(storage));
+        view
     }
 
     /// Fetching by this shelf's settings, for a view that is to outlast its own.

@@ -33,7 +33,7 @@ pub trait Deriver: Send + Sync {
         None
     }
 
-    /// Whether it has any file for the prefix. Asked whenever the prefix is listed.
+    /// Whether its directory is there, which is all that a listing of the prefix needs.
     fn has_files(&self, _prefix: &PrefixState) -> Result<bool> {
         Ok(true)
     }
@@ -209,13 +209,24 @@ type Origins = BTreeMap<String, Origin>;
 #[derive(Default)]
 pub(super) struct DerivedFiles {
     publications: Vec<Publication>,
-    groups: Vec<(Arc<dyn Deriver>, OnceLock<Origins>)>,
+    groups: Vec<Group>,
+}
+
+/// A deriver, and its answers once it has been asked.
+struct Group {
+    deriver: Arc<dyn Deriver>,
+    has_files: OnceLock<bool>,
+    origins: OnceLock<Origins>,
 }
 
 impl DerivedFiles {
     pub fn new(derivers: &[Arc<dyn Deriver>], mut publications: Vec<Publication>) -> Self {
         publications.sort_by(|a, b| a.location.cmp(&b.location));
-        let groups = derivers.iter().map(|one| (one.clone(), OnceLock::new()));
+        let groups = derivers.iter().map(|deriver| Group {
+            deriver: deriver.clone(),
+            has_files: OnceLock::new(),
+            origins: OnceLock::new(),
+        });
         Self {
             publications,
             groups: groups.collect(),
@@ -247,10 +258,10 @@ impl DerivedFiles {
         wanted: impl Fn(Option<&str>) -> bool + 's,
     ) -> impl Iterator<Item = &'s Origins> {
         let groups = self.groups.iter();
-        let groups = groups.filter(move |(deriver, _)| wanted(deriver.directory()));
-        groups.map(|(deriver, origins)| {
-            origins.get_or_init(|| {
-                let files = self.or_warn(deriver.files(&self.state(context)));
+        let groups = groups.filter(move |group| wanted(group.deriver.directory()));
+        groups.map(|group| {
+            group.origins.get_or_init(|| {
+                let files = self.or_warn(group.deriver.files(&self.state(context)));
                 Origins::from_iter(files.into_iter().map(|file| (file.path, file.origin)))
             })
         })
@@ -261,10 +272,10 @@ impl DerivedFiles {
         context: &'s ReadContext,
         wanted: impl Fn(&str) -> bool + 's,
     ) -> impl Iterator<Item = &'static str> {
-        self.groups.iter().filter_map(move |(deriver, _)| {
-            let name = deriver.directory().filter(|name| wanted(name))?;
-            let has_files = self.or_warn(deriver.has_files(&self.state(context)));
-            has_files.then_some(name)
+        self.groups.iter().filter_map(move |group| {
+            let name = group.deriver.directory().filter(|name| wanted(name))?;
+            let ask = || self.or_warn(group.deriver.has_files(&self.state(context)));
+            group.has_files.get_or_init(ask).then_some(name)
         })
     }
 
@@ -346,7 +357,7 @@ impl DerivedFiles {
     /// Every file, by its path under the prefix.
     pub fn walk(&self, context: &ReadContext, published: &PrefixFiles) -> Vec<(&str, File)> {
         self.origins(context, |_| true).for_each(drop);
-        let groups = self.groups.iter().filter_map(|(_, origins)| origins.get());
+        let groups = self.groups.iter().filter_map(|group| group.origins.get());
         let origins = Vec::from_iter(groups.flatten());
         let made = context.made;
         // On all cores first. What fails here is reported below.
