@@ -3,7 +3,9 @@
 
 use super::Context;
 use crate::config::Flavor;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
+use crate::ops::key::KeyError;
+use crate::ops::token::TokenError;
 use crate::ops::{lookup, publish};
 use crate::store::Location;
 
@@ -39,6 +41,9 @@ impl Context {
         let found = shelf.and_then(|shelf| lookup::suggestions(shelf, &error, arguments).ok()?);
         match found {
             Some(hints) => error.with_hints(hints).with_hints([self.which_root()]),
+            None if shelf.is_some() && is_unknown_secret(&error) => {
+                error.with_hints([self.which_root()])
+            }
             None => error,
         }
     }
@@ -63,4 +68,10 @@ impl Context {
         }
         self.publication_as_given(distribution, prefix)
     }
+}
+
+fn is_unknown_secret(error: &Error) -> bool {
+    error.kind() == ErrorKind::NotFound
+        && (error.downcast_ref::<TokenError>().is_some()
+            || error.downcast_ref::<KeyError>().is_some())
 }

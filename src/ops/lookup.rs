@@ -19,6 +19,7 @@ pub fn publication(shelf: &Shelf, distribution: &str, prefix: &str) -> Result<Lo
         return literal;
     }
     // A prefix and a distribution can both hold slashes.
+    let distribution = distribution.trim_end_matches('/');
     let splits = distribution.match_indices('/');
     let readings =
         splits.flat_map(|(at, _)| publish::location(&distribution[..at], &distribution[at + 1..]));

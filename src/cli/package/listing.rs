@@ -4,7 +4,7 @@ use crate::cli::Context;
 use crate::cli::output::Wording;
 use crate::error::{Error, Result, ResultExt};
 use crate::format::PackageKey;
-use crate::ops::package::{self, Collection, PackageError, Queries, Search, Unmatched};
+use crate::ops::package::{self, Collection, PackageError, Queries, QueryDoubt, Search};
 use crate::query::Query;
 use crate::template::Template;
 
@@ -72,7 +72,7 @@ impl ListingArgs {
 
 fn no_results(context: &Context, within: Collection, query: Option<Query>) -> Error {
     let query = query.unwrap_or_else(Query::everything);
-    let mut hints: Vec<_> = unmatched(context, within, &[query])
+    let mut hints: Vec<_> = doubts(context, within, &[query])
         .flat_map(|it| it.hints)
         .collect();
     if context.advises() && matches!(within, Collection::Everything) {
@@ -82,13 +82,13 @@ fn no_results(context: &Context, within: Collection, query: Option<Query>) -> Er
 }
 
 /// What is wrong with `within` itself is left for the command to report.
-fn unmatched(
+fn doubts(
     context: &Context,
     within: Collection,
     queries: &[Query],
-) -> impl Iterator<Item = Unmatched> + use<> {
+) -> impl Iterator<Item = QueryDoubt> + use<> {
     let shelf = context.shelf().ok().filter(|_| context.advises());
-    let found = shelf.and_then(|shelf| package::unmatched(shelf, within, queries).ok());
+    let found = shelf.and_then(|shelf| package::doubts(shelf, within, queries).ok());
     found.into_iter().flatten()
 }
 
@@ -109,7 +109,7 @@ pub fn read_query(context: &Context, argument: &str) -> Result<Query> {
     }
 }
 
-/// Warns of each that matches nothing `within`.
+/// Warns of each that looks mistaken `within`.
 pub fn read_queries(
     context: &Context,
     within: Collection,
@@ -119,10 +119,13 @@ pub fn read_queries(
         .iter()
         .map(|argument| read_query(context, argument));
     let queries: Vec<Query> = queries.collect::<Result<_>>()?;
-    for Unmatched { position, hints } in unmatched(context, within, &queries) {
-        let warning = format!("nothing in {within} matches '{}'", arguments[position]);
-        context.reporter().warning(&warning);
-        hints.iter().for_each(|hint| context.hint(hint));
+    for doubt in doubts(context, within, &queries) {
+        let query = &arguments[doubt.position];
+        context.reporter().warning(&match doubt.matches_nothing {
+            true => format!("nothing in {within} matches '{query}'"),
+            false => format!("'{query}' may not select what you meant"),
+        });
+        doubt.hints.iter().for_each(|hint| context.hint(hint));
     }
     Ok(Queries {
         query: Query::any_of(queries),

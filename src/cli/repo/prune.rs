@@ -1,8 +1,9 @@
 use super::publishing::PublishArgs;
 use super::settings::RetentionArgs;
 use crate::cli::Context;
-use crate::cli::package::{DRY_RUN, print_changes};
+use crate::cli::package::{DRY_RUN, print_changes, read_queries};
 use crate::error::Result;
+use crate::ops::package::Collection;
 use crate::ops::repo;
 
 /// Remove old versions from a local repo
@@ -27,6 +28,9 @@ pub struct Args {
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
     let policy = args.retention.policy(context, args.query.as_deref())?;
+    if let Some(query) = policy.as_ref().and_then(|policy| policy.query.clone()) {
+        read_queries(context, Collection::Repo(&args.name), &[query])?;
+    }
     let removed = repo::prune(context.shelf()?, &args.name, policy.as_ref(), args.dry_run)?;
     print_changes(context, '-', &removed, "removed")?;
     if args.dry_run {

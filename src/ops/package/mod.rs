@@ -1,13 +1,14 @@
 //! Finding packages: in a repo, a mirror, a snapshot, or the whole store.
 
+mod doubts;
 mod editions;
 mod error;
 mod search;
 mod select;
 mod show;
-mod unmatched;
 mod versions;
 
+pub use doubts::{QueryDoubt, doubts};
 pub use editions::stored_keys;
 pub use error::PackageError;
 pub use search::{
@@ -15,5 +16,4 @@ pub use search::{
 };
 pub use select::{Dependencies, Queries, architectures_of, load, select};
 pub use show::show;
-pub use unmatched::{Unmatched, unmatched};
 pub use versions::{check_one_build_each, labels, newest_only, sort_for_listing};

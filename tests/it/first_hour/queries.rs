@@ -11,6 +11,10 @@ fn a_query_that_matches_nothing_says_so_with_the_likely_form() {
         ("hello>=2", "write 'hello (>= 2)'"),
         ("hello_2.10-3", "write 'hello (= 2.10-3)'"),
         ("hello:amd64", "write 'hello {amd64}'"),
+        (
+            "section (devel)",
+            "a field starts with a capital letter: Section",
+        ),
         ("hel*", "write 'Name (% hel*)'"),
         ("Section=devel", "write 'Section (= devel)'"),
         ("hello (= 2.10)", "hello is there as hello_2.10-3_amd64"),
@@ -57,10 +61,26 @@ fn every_command_that_selects_warns_of_just_the_idle_query() {
         "snapshot filter all some hello helo",
         "snapshot pull some all more hello helo",
         "package show helo",
+        "repo prune -keep=1 main helo",
         "repo move main other hello helo",
     ] {
         let stderr = succeeds(&sandbox, line).stderr;
         assert_contains(&stderr, "matches 'helo'");
         assert_lacks(&stderr, "matches 'hello'");
     }
+}
+
+#[test]
+fn a_mistyped_field_that_matches_everything_is_pointed_out() {
+    let sandbox = published(Sandbox::new());
+    let removal = succeeds(&sandbox, "repo remove -dry-run main '!Sectoin (devel)'");
+    assert_contains(removal.stdout, "hello_2.10-3_amd64 removed");
+    assert_contains(
+        removal.stderr,
+        "no package has the field Sectoin; did you mean Section?",
+    );
+    assert_eq!(
+        succeeds(&sandbox, "repo remove -dry-run main '!Section (net)'").stderr,
+        ""
+    );
 }

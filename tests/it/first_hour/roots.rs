@@ -25,7 +25,9 @@ fn a_second_terminal_reaches_the_root_of_up() {
 
     let elsewhere = format!("the root is {} (the default)", sandbox.root().display());
     assert_contains(sandbox.fails("repo show local").stderr, &elsewhere);
-    assert_contains(sandbox.fails("package search").stderr, &elsewhere);
+    for line in ["package search", "token revoke ci", "key export archive"] {
+        assert_contains(sandbox.fails(line).stderr, &elsewhere);
+    }
     for kind in ["repo", "mirror", "snapshot", "publish"] {
         assert_contains(
             succeeds(&sandbox, &format!("{kind} list")).stderr,

@@ -1,4 +1,4 @@
-//! Why a query matches nothing, and the form that was likely meant.
+//! Queries that look mistaken: why, and the form that was likely meant.
 
 use std::collections::BTreeSet;
 
@@ -17,44 +17,64 @@ const MOST_BUILDS: usize = 5;
 /// So many packages have every usual field among them.
 const SAMPLE: usize = 1000;
 
-pub struct Unmatched {
+pub struct QueryDoubt {
     /// Its place among the queries.
     pub position: usize,
+    /// Otherwise it names a field that no package has, which after `!` matches them all.
+    pub matches_nothing: bool,
     pub hints: Vec<String>,
 }
 
-/// Those of the first few `queries` that match nothing.
-pub fn unmatched(shelf: &Shelf, within: Collection, queries: &[Query]) -> Result<Vec<Unmatched>> {
+/// Those of the first few `queries` that look mistaken.
+pub fn doubts(shelf: &Shelf, within: Collection, queries: &[Query]) -> Result<Vec<QueryDoubt>> {
     let reader = shelf.store.read()?;
     let keys = within.keys(&reader)?;
     let mut found = Vec::new();
     for (position, query) in queries.iter().enumerate().take(MOST_QUERIES) {
-        let is_matched = keys.iter().any(|key| query.matches_key(key) == Some(true))
-            || !select(&reader, &keys, query)?.is_empty();
-        if !is_matched {
-            let hints = hints(&reader, &keys, query)?;
-            found.push(Unmatched { position, hints });
+        let matches_nothing = !matches_any(&reader, &keys, query)?;
+        let mut terms = query.terms();
+        terms.retain(|term| matches_nothing || matches!(term, Term::Field(_)));
+        let hints = hints(&reader, &keys, terms)?;
+        if matches_nothing || !hints.is_empty() {
+            found.push(QueryDoubt {
+                position,
+                matches_nothing,
+                hints,
+            });
         }
     }
     Ok(found)
 }
 
-fn hints(reader: &Reader, keys: &[PackageKey], query: &Query) -> Result<Vec<String>> {
+/// Reads no further than the first match.
+fn matches_any(reader: &Reader, keys: &[PackageKey], query: &Query) -> Result<bool> {
+    if keys.iter().any(|key| query.matches_key(key) == Some(true)) {
+        return Ok(true);
+    }
+    for some in keys.chunks(SAMPLE) {
+        if !select(reader, some, query)?.is_empty() {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+fn hints(reader: &Reader, keys: &[PackageKey], terms: BTreeSet<Term>) -> Result<Vec<String>> {
     if keys.is_empty() {
         return Ok(vec!["there are no packages to search".to_owned()]);
     }
     let mut hints = Vec::new();
-    for term in query.terms().into_iter().take(MOST_HINTS) {
+    for term in terms.into_iter().take(MOST_HINTS) {
         hints.extend(match term {
-            Term::Package(name) => about_package(name, keys),
-            Term::Field(name) if !select(reader, keys, &Query::has_field(name))?.is_empty() => None,
+            Term::Package(name) => about_package(name, &field_names(reader, keys)?, keys),
+            Term::Field(name) if matches_any(reader, keys, &Query::has_field(name))? => None,
             Term::Field(name) => Some(about_field(name, &field_names(reader, keys)?, keys)),
         });
     }
     Ok(hints)
 }
 
-fn about_package(name: &str, keys: &[PackageKey]) -> Option<String> {
+fn about_package(name: &str, fields: &BTreeSet<String>, keys: &[PackageKey]) -> Option<String> {
     let mut builds: Vec<_> = keys
         .iter()
         .filter(|key| key.name() == name)
@@ -74,6 +94,9 @@ fn about_package(name: &str, keys: &[PackageKey]) -> Option<String> {
         };
         return Some(format!("{name} is there as {}{more}", labels.join(", ")));
     }
+    if let Some(field) = fields.iter().find(|field| field.eq_ignore_ascii_case(name)) {
+        return Some(format!("a field starts with a capital letter: {field}"));
+    }
     match as_query(name) {
         Some(query) => Some(format!(
             "{name} is read as a package's name; write '{query}'"
@@ -86,9 +109,6 @@ fn about_package(name: &str, keys: &[PackageKey]) -> Option<String> {
 fn as_query(word: &str) -> Option<String> {
     if word.contains(['*', '?']) {
         return Some(format!("Name (% {word})"));
-    }
-    if word == "name" {
-        return Some("Name (...)".to_owned());
     }
     let (name, rest) = word.split_at(word.find(['=', '<', '>', '_', ':'])?);
     let value = rest.trim_start_matches(['=', '<', '>', '_', ':']);
@@ -111,7 +131,7 @@ fn about_field(name: &str, fields: &BTreeSet<String>, keys: &[PackageKey]) -> St
     let likely = match as_query(name) {
         Some(query) => Some(format!("write '{query}'")),
         None => {
-            let names = fields.iter().map(String::as_str).chain(["Name"]);
+            let names = fields.iter().map(String::as_str);
             let names = names.chain(keys.iter().map(PackageKey::name));
             text::did_you_mean(&text::nearest(name, names))
         }
@@ -128,5 +148,9 @@ fn field_names(reader: &Reader, keys: &[PackageKey]) -> Result<BTreeSet<String>>
                 .collect::<Vec<_>>(),
         )
     })?;
-    Ok(names.into_iter().flatten().collect())
+    Ok(names
+        .into_iter()
+        .flatten()
+        .chain(["Name".to_owned()])
+        .collect())
 }
