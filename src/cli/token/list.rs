@@ -23,6 +23,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     } else if args.raw {
         context.lines(tokens.iter().map(|token| &token.name))
     } else if tokens.is_empty() {
+        context.name_root();
         context.line("No token is in force. Make one with `token create`.")
     } else {
         context.lines(tokens.iter().map(describe))
