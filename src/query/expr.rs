@@ -155,7 +155,7 @@ pub enum Term<'a> {
 }
 
 impl Expr {
-    /// Those under `!` are left out: they cannot be why nothing matches.
+    /// Packages under `!` are left out: they need not be there.
     pub fn terms(&self) -> Vec<Term<'_>> {
         match self {
             Self::Any(choices) => {
@@ -163,6 +163,11 @@ impl Expr {
                 all.flat_map(Self::terms).collect()
             }
             Self::All(parts) => parts.iter().flat_map(Self::terms).collect(),
+            Self::Not(inner) => {
+                let mut terms = inner.terms();
+                terms.retain(|term| matches!(term, Term::Field(_)));
+                terms
+            }
             Self::Field(Field::Control(name), _) => vec![Term::Field(name)],
             _ => Vec::from_iter(self.required_name().map(|(name, _)| Term::Package(name))),
         }
