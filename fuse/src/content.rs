@@ -117,7 +117,11 @@ impl<T: Tree> Reader<T> {
     }
 
     fn open(self: &Arc<Self>, content: &Arc<Content<T>>, file: T::File) {
-        let (workers, limit) = if self.tree.must_fetch(&file) {
+        let must_fetch = self.tree.must_fetch(&file);
+        if !must_fetch && self.tree.opens_at_once(&file) {
+            return self.settle(content, self.tree.open(&file), Duration::ZERO);
+        }
+        let (workers, limit) = if must_fetch {
             (&self.fetches, self.tree.fetch_concurrency())
         } else {
             (&self.local_opens, LOCAL_OPENS)

@@ -43,7 +43,12 @@ pub trait Tree: Send + Sync + 'static {
     /// Whether opening the file has to wait for another machine.
     fn must_fetch(&self, file: &Self::File) -> bool;
 
-    /// How many such files are opened at once. The others wait without a thread.
+    /// Whether opening the file, if it is at hand, takes no longer than a read. It then needs no thread.
+    fn opens_at_once(&self, _file: &Self::File) -> bool {
+        false
+    }
+
+    /// How many files that must be fetched are opened at once. The others wait without a thread.
     fn fetch_concurrency(&self) -> usize;
 
     /// Opens a file however long that takes. It holds up no request for anything else, and runs

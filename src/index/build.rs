@@ -8,9 +8,10 @@ use std::path::{Path, PathBuf};
 use std::thread;
 
 use super::contents::{Base, ContentsBuilder, Lists, Patch};
-use super::files::{self, FileSpec};
+use super::files::{self, FileSpec, Files};
 use super::overrides::Overrides;
 use super::package_files::require_files;
+use super::pdiffs::Pdiffs;
 use super::segments;
 use super::{ALL, PendingWrites, Placement, SOURCE, release};
 use crate::error::{IoResultExt, Result};
@@ -23,9 +24,6 @@ use crate::store::{
 };
 
 const CONTENTS_HEADER: &[u8] = b"FILE LOCATION\n";
-
-/// By path under `dists/DIST`.
-type Files = BTreeMap<String, PublishedFile>;
 
 static NO_FILES: Files = Files::new();
 
@@ -133,9 +131,8 @@ impl Builder<'_> {
 
     /// The bytes of a small file of this build, or of an earlier one.
     pub fn read(&self, file: &PublishedFile) -> Result<Vec<u8>> {
-        let pieces = self.pending.layout(file.layout)?.pieces.into_iter();
-        let chunks: Result<Vec<_>> = pieces.map(|piece| self.pending.piece(piece)).collect();
-        Ok(chunks?.concat())
+        self.pending
+            .pieces(&self.pending.layout(file.layout)?.pieces)
     }
 
     fn copy(&self, path: String, source: &Path) -> Result<FileSpec> {
@@ -168,6 +165,8 @@ impl Builder<'_> {
             .number(segments::ENTRY_RENDERING)
             .number(options.skip_contents.into())
             .number(options.split_contents.into())
+            .number(options.source_contents.into())
+            .number(options.pdiffs.into())
             .texts(options.compression.iter().map(|kind| kind.extension()))
             .texts(options.sums.iter().map(|kind| kind.release_field()))
             .text(release::for_index(self.location, options, name, ""))
@@ -212,6 +211,7 @@ impl Builder<'_> {
                 .join()
                 .unwrap_or_else(|panic| resume_unwind(panic))?;
             files.extend(contents_files);
+            files.extend(self.pdiffs(name, input, files_before, &files)?);
             Ok(PublishedComponent {
                 digest: is_whole.then_some(digest),
                 files,
@@ -219,6 +219,34 @@ impl Builder<'_> {
                 ..new_component(input, pool)
             })
         })
+    }
+
+    /// The patches of the indexes that were made here, and not copied.
+    fn pdiffs(
+        &self,
+        name: &str,
+        input: &ComponentInput,
+        before: &Files,
+        after: &Files,
+    ) -> Result<Files> {
+        let is_ours = |path: &&String| {
+            let inside = &path[name.len() + 1..];
+            let file = inside.rsplit('/').next().unwrap_or(inside);
+            let is_index = ["Packages", "Sources"].contains(&file)
+                || ["Translation-", "Contents-"]
+                    .iter()
+                    .any(|kind| file.starts_with(kind));
+            let is_plain =
+                !(Compression::ALL[1..].iter()).any(|kind| file.ends_with(kind.extension()));
+            self.options.pdiffs && is_index && is_plain && !input.extra_files.contains_key(inside)
+        };
+        let pdiffs = Pdiffs {
+            pending: self.pending,
+            sums: &self.options.sums,
+            before,
+            after,
+        };
+        pdiffs.make(after.keys().filter(is_ours))
     }
 
     /// Of two with one path, the later counts.
@@ -288,6 +316,13 @@ impl Builder<'_> {
         // A client reads two parts of a split Contents as one, which must have no holes.
         if self.options.split_contents && !is_whole {
             patches.clear();
+        }
+        let options = self.options;
+        let has_sources = options.architectures.iter().any(|name| name == SOURCE);
+        if has_sources && options.source_contents && !options.skip_contents {
+            let patch = builder.prepare(SOURCE, lists, base.as_ref())?;
+            is_whole &= patch.is_some();
+            patches.extend(patch);
         }
         Ok((patches, is_whole))
     }

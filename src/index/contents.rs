@@ -10,9 +10,9 @@ use super::merge::Merge;
 use super::overrides::Overrides;
 use super::patch::Patcher;
 use super::variants::ShownBuilds;
-use super::{ALL, PendingWrites};
+use super::{ALL, PendingWrites, SOURCE};
 use crate::error::{Error, ErrorKind, Result, ResultExt};
-use crate::format::{PackageKey, PackageKind, deb};
+use crate::format::{PackageFile, PackageKey, PackageKind, deb, source_paths};
 use crate::pool::Pool;
 use crate::report::{Reporter, Unit};
 use crate::store::{FileList, Listing, ListingId, Reader, RefList, Table, bucket_of};
@@ -40,7 +40,8 @@ pub(super) struct ContentsBuilder<'c> {
 
 /// What makes the listings of one architecture.
 pub(super) struct Patch {
-    /// One for each of [`KINDS`], with its file name.
+    kinds: &'static [PackageKind],
+    /// One for each of `kinds`, with its file name.
     wanted: Vec<(String, ListingId)>,
     /// `None` if they have been made before.
     work: Option<Work>,
@@ -76,7 +77,7 @@ impl Patch {
         let txn = pending.store().read()?;
         let mut changes = describe(&txn, overrides, &work.added, true)?;
         changes.extend(describe(&txn, overrides, &work.removed, false)?);
-        for (kind, (name, id)) in KINDS.into_iter().zip(&self.wanted) {
+        for (kind, (name, id)) in self.kinds.iter().copied().zip(&self.wanted) {
             let before = match work.base.get(name) {
                 Some(id) => pending.listing(*id)?,
                 None => Listing::default(),
@@ -104,7 +105,13 @@ enum Unlisted {
     Unreadable(Error),
 }
 
-const KINDS: [PackageKind; 2] = [PackageKind::Binary, PackageKind::Udeb];
+/// The kinds of package that have a Contents for this architecture.
+fn kinds(architecture: &str) -> &'static [PackageKind] {
+    match architecture {
+        SOURCE => &[PackageKind::Source],
+        _ => &[PackageKind::Binary, PackageKind::Udeb],
+    }
+}
 
 fn file_name(kind: PackageKind, architecture: &str) -> String {
     match kind {
@@ -122,14 +129,18 @@ impl ContentsBuilder<'_> {
         lists: &Lists,
         base: Option<&Base>,
     ) -> Result<Option<Patch>> {
-        let wanted = self.ids(architecture, lists);
+        let (kinds, wanted) = (kinds(architecture), self.ids(architecture, lists));
         let is_made = |(_, id): &(String, ListingId)| {
             self.pending
                 .made_before::<Listing>(Table::Listings, id.0)
                 .is_some()
         };
         if wanted.iter().all(is_made) {
-            return Ok(Some(Patch { wanted, work: None }));
+            return Ok(Some(Patch {
+                kinds,
+                wanted,
+                work: None,
+            }));
         }
         let base = base.filter(|base| {
             let mut expected = self.ids(architecture, &base.lists).into_iter();
@@ -165,7 +176,11 @@ impl ContentsBuilder<'_> {
             was_unlisted,
             removed,
         });
-        Ok(Some(Patch { wanted, work }))
+        Ok(Some(Patch {
+            kinds,
+            wanted,
+            work,
+        }))
     }
 
     fn ids(&self, architecture: &str, lists: &Lists) -> Vec<(String, ListingId)> {
@@ -184,7 +199,7 @@ impl ContentsBuilder<'_> {
                 .fold(digest, |digest, refs| digest.refs(refs));
             (name, ListingId(self.overrides.add_to(digest).finish()))
         };
-        KINDS.map(id).into()
+        kinds(architecture).iter().copied().map(id).collect()
     }
 
     /// The keys whose paths are to be added, and those whose paths are to be removed. Versions of
@@ -260,23 +275,28 @@ impl ContentsBuilder<'_> {
             .read()
             .and_then(|txn| txn.package(key))
             .map_err(Unlisted::Unreadable)?;
-        let Some(file) = package
-            .files
-            .first()
-            .filter(|_| KINDS.contains(&package.kind))
-        else {
+        if package.kind == PackageKind::Installer || package.files.is_empty() {
             return Ok(());
+        }
+        let open = |file: &PackageFile| {
+            self.pool.open(file).map_err(|error| match file.upstream {
+                Some(_) if error.kind() == ErrorKind::Damaged => Unlisted::NotFetched(key.label()),
+                _ => Unlisted::Unreadable(error.context(key.label())),
+            })
         };
-        let opened = self.pool.open(file).map_err(|error| match file.upstream {
-            Some(_) if error.kind() == ErrorKind::Damaged => Unlisted::NotFetched(key.label()),
-            _ => Unlisted::Unreadable(error.context(key.label())),
-        })?;
-        let paths = match deb::read_paths(opened) {
+        let mut opened = (package.files.iter().map(open)).collect::<Result<Vec<_>, _>>()?;
+        let paths = if package.kind == PackageKind::Source {
+            let names = package.files.iter().map(|file| file.name.as_str());
+            source_paths::read(names.zip(opened)).map_err(|error| error.to_string())
+        } else {
+            deb::read_paths(opened.swap_remove(0)).map_err(|error| error.to_string())
+        };
+        let paths = match paths {
             Ok(paths) => paths,
             Err(error) => {
                 // If the bytes are the package's own, it was built so, and must not stop the rest.
-                self.pool
-                    .verify(file)
+                (package.files.iter())
+                    .try_for_each(|file| self.pool.verify(file))
                     .context(key.label())
                     .map_err(Unlisted::Unreadable)?;
                 let label = key.label();
@@ -306,9 +326,13 @@ fn describe<'k>(
 ) -> Result<Vec<Change<'k>>> {
     txn.pick_packages(keys, |key, mut package, _| {
         overrides.apply(&mut package);
-        let owner = package.contents_owner();
         let kind = package.kind;
-        KINDS.contains(&kind).then_some(Change {
+        // Debian's Contents-source names no sections.
+        let owner = match kind {
+            PackageKind::Source => package.name().to_owned(),
+            _ => package.contents_owner(),
+        };
+        (kind != PackageKind::Installer).then_some(Change {
             key,
             kind,
             owner,

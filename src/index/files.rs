@@ -14,6 +14,9 @@ use crate::store::{Layout, LayoutId, Piece, PublishedFile, Table};
 const CHUNKS_AT_ONCE: usize = 32;
 const COPIED_CHUNK_LEN: u64 = 1 << 20;
 
+/// By path under `dists/DIST`.
+pub(super) type Files = BTreeMap<String, PublishedFile>;
+
 /// A file to be made.
 pub(super) struct FileSpec {
     /// Under `dists/DIST`.
@@ -79,7 +82,7 @@ pub(super) fn make(
     pending: &PendingWrites,
     specs: &[FileSpec],
     sums: &[HashKind],
-    before: &BTreeMap<String, PublishedFile>,
+    before: &Files,
 ) -> Result<Vec<PublishedFile>> {
     // SHA-256 is a file's identity in the view, whatever Release lists.
     let kinds: BTreeSet<HashKind> = sums.iter().copied().chain([HashKind::Sha256]).collect();

@@ -146,9 +146,5 @@ pub fn text_not_in(pending: &PendingWrites, listing: &Listing, other: &Listing) 
     let shared: HashSet<_> = other.chunks.iter().map(|chunk| chunk.piece.chunk).collect();
     let pieces = listing.chunks.iter().map(|chunk| chunk.piece);
     let pieces = pieces.filter(|piece| !shared.contains(&piece.chunk));
-    let mut text = Vec::with_capacity(pieces.clone().map(|piece| piece.len as usize).sum());
-    for piece in pieces {
-        pending.with_piece(piece, |chunk| text.extend_from_slice(chunk))?;
-    }
-    Ok(text)
+    pending.pieces(&Vec::from_iter(pieces))
 }

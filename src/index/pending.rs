@@ -4,6 +4,7 @@
 //! batches on another thread, so that memory stays flat. Until the generation names those batches,
 //! only the caller's hold keeps cleanup from them.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::thread::JoinHandle;
@@ -88,14 +89,18 @@ impl<'s> PendingWrites<'s> {
 
     /// [`read_piece`](super::read_piece), of what is unwritten too.
     pub(super) fn with_piece<T>(&self, piece: Piece, read: impl FnOnce(&[u8]) -> T) -> Result<T> {
+        self.take_piece(piece, |bytes| read(&bytes))
+    }
+
+    fn take_piece<T>(&self, piece: Piece, read: impl FnOnce(Cow<[u8]>) -> T) -> Result<T> {
         if let Some(chunk) = self.unwritten(Table::Chunks, piece.chunk.key()) {
-            return Ok(read(&chunk));
+            return Ok(read(chunk[..].into()));
         }
         match self.unwritten(Table::Chunks, pieces::deflated(piece.chunk).key()) {
             Some(deflated) if !self.has_plain(piece) => {
-                Ok(read(&pieces::inflate(piece, &deflated)?))
+                Ok(read(pieces::inflate(piece, &deflated)?.into()))
             }
-            _ => Ok(read(&pieces::read_piece(&self.store.read()?, piece)?)),
+            _ => Ok(read(pieces::read_piece(&self.store.read()?, piece)?)),
         }
     }
 
@@ -104,7 +109,16 @@ impl<'s> PendingWrites<'s> {
     }
 
     pub(super) fn piece(&self, piece: Piece) -> Result<Vec<u8>> {
-        self.with_piece(piece, <[u8]>::to_vec)
+        self.take_piece(piece, |bytes| bytes.into_owned())
+    }
+
+    /// One after the other.
+    pub(super) fn pieces(&self, pieces: &[Piece]) -> Result<Vec<u8>> {
+        let mut text = Vec::with_capacity(pieces.iter().map(|piece| piece.len as usize).sum());
+        for piece in pieces {
+            self.with_piece(*piece, |chunk| text.extend_from_slice(chunk))?;
+        }
+        Ok(text)
     }
 
     /// A chunk that is stored as it is.

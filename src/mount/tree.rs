@@ -60,12 +60,16 @@ impl fuse::Tree for PublishedTree {
         self.0.needs_download(file).unwrap_or(false)
     }
 
+    fn opens_at_once(&self, file: &File) -> bool {
+        file.size <= 1 << 20
+    }
+
     fn fetch_concurrency(&self) -> usize {
         self.0.download_concurrency()
     }
 
     fn open(&self, file: &File) -> fuse::Result<OpenFile> {
-        self.0.open(file).map_err(errno)
+        self.0.open_to_serve(file).map_err(errno)
     }
 
     fn read_exact_at(&self, file: &OpenFile, buffer: &mut [u8], offset: u64) -> fuse::Result<()> {

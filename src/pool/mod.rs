@@ -3,6 +3,8 @@
 //! A file enters through a [`Batch`], which makes it durable before any record can name it.
 
 mod batch;
+mod block_sums;
+mod checked;
 mod marks;
 mod pins;
 mod scratch;
@@ -16,6 +18,8 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 
 pub use batch::Batch;
+pub use block_sums::finish_writing;
+pub use checked::{CheckedFile, Checks, SoundPlace};
 pub use marks::Mark;
 pub use pins::Pins;
 
@@ -37,6 +41,13 @@ pub enum PoolError {
     Damaged { path: PathBuf, reason: String },
     #[error("{}, which says whose the pool is, is damaged", path.display())]
     BadMark { path: PathBuf },
+}
+
+impl PoolError {
+    fn mismatch(path: PathBuf, kind: HashKind) -> Self {
+        let reason = format!("its {} does not match", kind.release_field());
+        Self::Damaged { path, reason }
+    }
 }
 
 impl Failure for PoolError {
@@ -143,9 +154,7 @@ impl Pool {
         if hasher.finish().hex(kind) == Some(expected) {
             return Ok(());
         }
-        let reason = format!("its {} does not match", kind.release_field());
-        let path = self.path(file);
-        Err(PoolError::Damaged { path, reason }.into())
+        Err(PoolError::mismatch(self.path(file), kind).into())
     }
 
     /// Whether the file is there with the right bytes. Reads all of it.

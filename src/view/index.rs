@@ -140,6 +140,14 @@ impl Indexes {
 }
 
 impl OpenIndex {
+    /// Its bytes, if it is small enough to have been read whole.
+    pub(super) fn whole(&self) -> Option<Bytes> {
+        match &self.0 {
+            Source::Memory(bytes) => Some(bytes.clone()),
+            Source::Store(_) => None,
+        }
+    }
+
     /// Reads from one chunk at most. Returns the count, which is 0 at the end.
     pub(super) fn read_some(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         let load = |indexes: &Indexes, piece| indexes.chunk(piece).map_err(io::Error::other);

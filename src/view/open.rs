@@ -1,24 +1,23 @@
 //! A file's bytes. They are checked before they are given, and stay the same while it is open.
 
 use std::fs;
-use std::io::{self, IoSliceMut};
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use bytes::Bytes;
 use parking_lot::RwLock;
-use quick_cache::sync::Cache;
-use rustix::io::{ReadWriteFlags, preadv2};
 
 use super::index::{Indexes, OpenIndex};
 use super::node::{Content, id_of_sum};
 use super::{File, View};
-use crate::error::{ErrorKind, Failure, IoResultExt, Result};
+use crate::error::{ErrorKind, Failure, Result};
 use crate::format::{Checksums, PackageFile, PackageKey, Sha256};
-use crate::pool::{Pool, best_sum};
+use crate::pool::{CheckedFile, Checks, Pool, SoundPlace, best_sum};
 use crate::store::{Store, Table};
 
-const CHECKED_FILES: usize = 1 << 17;
+/// Damage within this much of a file's start is an error of the opening, and so of the response's status.
+const CHECKED_AT_OPENING: u64 = 512 << 10;
 
 /// Gets the files of on-demand mirrors.
 pub trait FileFetcher: Send + Sync {
@@ -46,8 +45,24 @@ impl Failure for Withdrawn {
 /// Cleanup cannot take away what it reads from.
 pub enum OpenFile {
     /// A file in the pool.
-    Disk(fs::File),
+    Disk(CheckedFile),
     Index(OpenIndex),
+}
+
+/// Opens a file again without the store and without checking. It holds nothing open.
+#[derive(Clone)]
+pub enum Shortcut {
+    Disk(SoundPlace),
+    Memory(Bytes),
+}
+
+impl Shortcut {
+    pub fn open(&self) -> Option<OpenFile> {
+        match self {
+            Self::Disk(place) => place.open().map(OpenFile::Disk),
+            Self::Memory(bytes) => Some(OpenFile::Index(bytes.clone().into())),
+        }
+    }
 }
 
 impl OpenFile {
@@ -76,11 +91,15 @@ impl OpenFile {
     /// Reads as much as is in memory, which may be nothing. It does not wait for the disk.
     pub fn read_cached(&self, buffer: &mut [u8], offset: u64) -> usize {
         match self {
-            Self::Disk(file) => {
-                let buffers = &mut [IoSliceMut::new(buffer)];
-                preadv2(file, buffers, offset, ReadWriteFlags::NOWAIT).unwrap_or(0)
-            }
+            Self::Disk(file) => file.read_cached(buffer, offset),
             Self::Index(index) => index.read_cached(buffer, offset).unwrap_or(0),
+        }
+    }
+
+    pub fn shortcut(&self) -> Option<Shortcut> {
+        match self {
+            Self::Disk(file) => file.place().map(Shortcut::Disk),
+            Self::Index(index) => index.whole().map(Shortcut::Memory),
         }
     }
 
@@ -107,15 +126,12 @@ impl io::Read for Sequential<'_> {
     }
 }
 
-/// A pool file's inode and ctime, which any write changes.
-type Incarnation = (u64, i64, i64);
-
 pub(super) struct Files {
     store: Store,
     pool: Pool,
     on_demand: RwLock<OnDemand>,
     indexes: Arc<Indexes>,
-    checked: Cache<(Sha256, Incarnation), ()>,
+    checks: Checks,
 }
 
 impl Files {
@@ -125,7 +141,7 @@ impl Files {
             store,
             pool,
             on_demand: RwLock::new(on_demand),
-            checked: Cache::new(CHECKED_FILES),
+            checks: Checks::default(),
         }
     }
 
@@ -148,14 +164,10 @@ impl Files {
         opened.map_err(|error| error.context(PackageKey::from_stored(key).label()))
     }
 
-    fn open_package(&self, key: &str, id: Sha256) -> Result<fs::File> {
+    fn open_package(&self, key: &str, id: Sha256) -> Result<CheckedFile> {
         let file = self.package_file(key, id)?;
         let opened = self.open_in_pool(key, &file)?;
-        let found = opened.metadata().on_file("read", self.pool.path(&file))?;
-        let incarnation = (found.ino(), found.ctime(), found.ctime_nsec());
-        let check = || self.pool.check(&file, &opened);
-        self.checked.get_or_insert_with(&(id, incarnation), check)?;
-        Ok(opened)
+        self.checks.begin(&self.pool, &file, id, opened)
     }
 }
 
@@ -173,6 +185,23 @@ impl View {
     /// The first open of a pool file reads all of it, to check it, and may first download it.
     /// The error is `NotFound` if the file has been withdrawn and cleaned up since its lookup.
     pub fn open(&self, file: &File) -> Result<OpenFile> {
+        self.open_checking(file, u64::MAX)
+    }
+
+    /// [`Self::open`] for a client that waits: damage further on is an error of the read that meets it.
+    pub fn open_to_serve(&self, file: &File) -> Result<OpenFile> {
+        self.open_checking(file, CHECKED_AT_OPENING)
+    }
+
+    fn open_checking(&self, file: &File, bytes: u64) -> Result<OpenFile> {
+        let opened = self.open_unread(file)?;
+        if let OpenFile::Disk(opened) = &opened {
+            opened.check(0..bytes)?;
+        }
+        Ok(opened)
+    }
+
+    fn open_unread(&self, file: &File) -> Result<OpenFile> {
         match &file.content {
             Content::Layout(id) => self.files.indexes.open(*id, file.size).map(OpenFile::Index),
             Content::Package(key) => self.files.open_package(key, file.id).map(OpenFile::Disk),
@@ -192,7 +221,7 @@ impl View {
                 &self.derived_bytes(file, source)?,
             )),
             Content::Package(key) => {
-                let mut source = self.files.open_package(key, file.id)?;
+                let mut source = self.files.open_package(key, file.id)?.into_file()?;
                 Ok(io::copy(&mut source, out).map(drop))
             }
         }
@@ -212,7 +241,7 @@ impl View {
         if self.needs_download(file)? {
             return Ok(None);
         }
-        self.open(file).map(Some)
+        self.open_to_serve(file).map(Some)
     }
 
     /// Where a package's file is in the pool, to link to it; `None` for an index. It is downloaded

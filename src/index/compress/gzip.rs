@@ -3,7 +3,6 @@
 use std::io::{self, Write};
 
 use flate2::write::DeflateEncoder;
-use flate2::{Decompress, FlushDecompress};
 
 /// Deflate, no name, no time, made on Unix.
 pub const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3];
@@ -25,11 +24,12 @@ pub fn deflate(text: &[u8]) -> io::Result<(Vec<u8>, Vec<u8>)> {
     Ok((std::mem::take(encoder.get_mut()), crc.to_vec()))
 }
 
-/// The text of a piece, if it is `len` bytes long.
+/// The text of a piece, if it is `len` bytes long. Hashing Contents waits for this, and libdeflate
+/// is the fastest at it. It cannot leave a stream open, and so does not do the deflating.
 pub fn inflate(piece: &[u8], len: usize) -> Option<Vec<u8>> {
-    let mut text = Vec::with_capacity(len);
-    let inflated = Decompress::new(false).decompress_vec(piece, &mut text, FlushDecompress::Sync);
-    (inflated.is_ok() && text.len() == len).then_some(text)
+    let (closed, mut text) = ([piece, &LAST_BLOCK].concat(), vec![0; len]);
+    let inflated = libdeflater::Decompressor::new().deflate_decompress(&closed, &mut text);
+    (inflated == Ok(len)).then_some(text)
 }
 
 /// The end of the member, from each piece's record and plain length.

@@ -1,5 +1,7 @@
 //! Adding loose package files.
 
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use rayon::prelude::*;
@@ -128,9 +130,13 @@ fn copy_in(intake: &Intake, paths: &[PathBuf]) -> (Vec<Delivery>, Vec<Failed>) {
         progress.advance(1);
         copied
     };
-    let outcomes: Vec<_> = paths.par_iter().with_max_len(1).map(copy).collect();
+    // The largest first, so that no core is left alone with one at the end.
+    let mut queue = Vec::from_iter(paths.iter().enumerate());
+    queue.sort_by_cached_key(|(_, path)| Reverse(path.metadata().map_or(0, |found| found.len())));
+    let outcomes = queue.into_iter().par_bridge();
+    let outcomes: BTreeMap<_, _> = outcomes.map(|(at, path)| (at, copy(path))).collect();
     let (mut deliveries, mut failures) = (Vec::with_capacity(paths.len()), Vec::new());
-    for mut outcome in outcomes {
+    for mut outcome in outcomes.into_values() {
         // A file too large for the disk fills it for a moment, for those copied beside it too.
         if let Err(failed) = &outcome
             && !failed.is_own_fault()

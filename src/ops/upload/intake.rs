@@ -14,7 +14,7 @@ use crate::format::{
     Checksums, Dsc, FileKind, Hasher, Package, PackageFile, PackageKey, PackageKind, deb, names,
 };
 use crate::ops::Shelf;
-use crate::pool::Batch;
+use crate::pool::{self, Batch};
 use crate::store::{FileList, Repo};
 
 /// A private copy of a file, with all four of its sums. It is removed when dropped.
@@ -260,8 +260,10 @@ impl<'a> Intake<'a> {
             hasher.update(chunk);
             copy.write_all(chunk).on_file("write", copy.path())?;
         }
+        let file = PackageFile::new(name, hasher.finish());
+        pool::finish_writing(copy.file(), &file);
         Ok(WorkCopy {
-            file: PackageFile::new(name, hasher.finish()),
+            file,
             copy: copy.close(),
             input,
         })
