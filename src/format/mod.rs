@@ -21,6 +21,7 @@ pub mod names;
 mod package;
 mod relation;
 mod release;
+pub mod source_paths;
 mod stanza;
 mod stanza_reader;
 mod version;

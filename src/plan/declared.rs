@@ -121,6 +121,8 @@ pub struct PublishPlan {
     pub gpg_key: Option<String>,
     pub skip_contents: Option<bool>,
     pub split_contents: Option<bool>,
+    pub source_contents: Option<bool>,
+    pub pdiffs: Option<bool>,
     pub label: Option<String>,
     pub origin: Option<String>,
     /// All of them, as they are stored. `None` leaves them to the commands.

@@ -152,6 +152,8 @@ fn publish_options(plan: &PublishPlan) -> OptionChanges {
         origin: plan.origin.clone(),
         skip_contents: plan.skip_contents,
         split_contents: plan.split_contents,
+        source_contents: plan.source_contents,
+        pdiffs: plan.pdiffs,
         overrides: (plan.overrides.clone()).map_or(Vec::new(), OverrideEdit::replacing),
         ..OptionChanges::default()
     }

@@ -116,6 +116,12 @@ pub struct PublishOptions {
     /// Packages of architecture `all` in a Contents of their own, and not in each of the others.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub split_contents: bool,
+    /// Contents-source, if source packages are published.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub source_contents: bool,
+    /// Patches from earlier versions of each index.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub pdiffs: bool,
     /// A pool of its own for this distribution.
     pub multi_dist: bool,
     pub expose_history: bool,

@@ -90,6 +90,12 @@ pub struct OptionArgs {
     /// List the files of packages for all architectures once, in Contents-all
     #[arg(long)]
     split_contents: Option<bool>,
+    /// List the files of source packages in Contents-source
+    #[arg(long)]
+    source_contents: Option<bool>,
+    /// Offer patches, so that apt downloads only what has changed in an index
+    #[arg(long)]
+    pdiffs: Option<bool>,
     /// Write no bzip2 indexes
     #[arg(long)]
     skip_bz2: Option<bool>,
@@ -131,6 +137,8 @@ impl OptionArgs {
             acquire_by_hash: self.acquire_by_hash,
             skip_contents: self.skip_contents,
             split_contents: self.split_contents,
+            source_contents: self.source_contents,
+            pdiffs: self.pdiffs,
             skip_bz2: self.skip_bz2,
             compression: self.compression,
             multi_dist: self.multi_dist,

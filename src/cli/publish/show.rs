@@ -28,6 +28,9 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         format!("Distribution: {}", shown.distribution),
         format!("Architectures: {}", shown.architectures.join(" ")),
     ])?;
+    if shown.pdiffs {
+        context.line("Pdiffs: yes")?;
+    }
     if shown.split_contents {
         context.line("Contents: split")?;
     }

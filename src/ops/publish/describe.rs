@@ -54,6 +54,10 @@ pub struct PublicationJson {
     pub sources: Vec<SourceJson>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub split_contents: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub source_contents: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub pdiffs: bool,
     pub storage: String,
     pub suite: String,
     pub version: String,
@@ -144,6 +148,10 @@ impl Description {
             source_kind: self.publication.source_kind.word().to_owned(),
             sources: self.sources.clone(),
             split_contents: options.split_contents,
+            source_contents: options.source_contents
+                && !options.skip_contents
+                && (options.architectures.iter()).any(|name| name == crate::index::SOURCE),
+            pdiffs: options.pdiffs,
             storage: location.storage.into(),
             suite: fields.suite,
             version: fields.version,

@@ -86,6 +86,8 @@ impl<'p> Decider<'_, 'p> {
             || differs(&plan.origin, &options.fields.origin)
             || differs(&plan.overrides, &options.overrides)
             || differs(&plan.split_contents, &options.split_contents)
+            || differs(&plan.source_contents, &options.source_contents)
+            || differs(&plan.pdiffs, &options.pdiffs)
             || differs(&plan.skip_contents, &options.skip_contents)
             || plan
                 .gpg_key

@@ -8,9 +8,11 @@ mod history;
 mod indexes;
 mod inheritance;
 mod overrides;
+mod pdiffs;
 mod refusals;
 mod release;
 mod signers;
+mod source_contents;
 mod under_load;
 
 use jiff::{SignedDuration, Timestamp};

@@ -64,6 +64,10 @@ pub struct PublishSettings {
     skip_contents: Option<bool>,
     /// List the files of packages for all architectures once, in Contents-all.
     split_contents: Option<bool>,
+    /// List the files of source packages in Contents-source.
+    source_contents: Option<bool>,
+    /// Offer patches from earlier versions of each index.
+    pdiffs: Option<bool>,
     skip_bz2: Option<bool>,
     multi_dist: Option<bool>,
     /// Any of gz, xz, zst and bz2.
@@ -151,6 +155,8 @@ pub fn settings(call: &Call) -> Answer<OptionChanges> {
         acquire_by_hash: body.acquire_by_hash,
         skip_contents: body.skip_contents,
         split_contents: body.split_contents,
+        source_contents: body.source_contents,
+        pdiffs: body.pdiffs,
         skip_bz2: body.skip_bz2,
         compression: compression
             .transpose()
