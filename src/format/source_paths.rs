@@ -25,11 +25,15 @@ impl Paths {
 }
 
 /// Takes each file that the .dsc lists, with its name.
-pub fn read<'n, R: Read>(files: impl IntoIterator<Item = (&'n str, R)>) -> io::Result<Vec<Vec<u8>>> {
+pub fn read<'n, R: Read>(
+    files: impl IntoIterator<Item = (&'n str, R)>,
+) -> io::Result<Vec<Vec<u8>>> {
     let (mut paths, mut packaging) = (Vec::new(), None);
     for (name, file) in files {
         let file = BufReader::new(file);
-        let stem = name.rsplit_once(".tar").filter(|(_, end)| !end.ends_with(".asc"));
+        let stem = name
+            .rsplit_once(".tar")
+            .filter(|(_, end)| !end.ends_with(".asc"));
         match stem.map(|(stem, _)| stem) {
             Some(stem) if stem.ends_with(".debian") => packaging = Some(in_tarball(name, file)?),
             Some(stem) => {
@@ -52,21 +56,28 @@ pub fn read<'n, R: Read>(files: impl IntoIterator<Item = (&'n str, R)>) -> io::R
 fn in_tarball(name: &str, file: impl BufRead) -> io::Result<Vec<Vec<u8>>> {
     let suffix = &name[name.rfind(".tar").unwrap_or(0)..];
     let mut found = Paths::default();
-    walk_entries(decoder(suffix, file, limits::DATA_ARCHIVE_BYTES)?, |entry| {
-        if entry.is_listed() {
-            found.push(entry.path)?;
-        }
-        Ok(())
-    })?;
+    walk_entries(
+        decoder(suffix, file, limits::DATA_ARCHIVE_BYTES)?,
+        |entry| {
+            if entry.is_listed() {
+                found.push(entry.path)?;
+            }
+            Ok(())
+        },
+    )?;
     Ok(found.paths)
 }
 
 /// A tarball that has one directory and nothing beside it stands for that directory's contents.
 fn without_top_directory(mut paths: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
-    let first = paths.first().and_then(|path| path.split_inclusive(|byte| *byte == b'/').next());
+    let first = paths
+        .first()
+        .and_then(|path| path.split_inclusive(|byte| *byte == b'/').next());
     let top = first.unwrap_or_default().to_vec();
     if top.ends_with(b"/") && paths.iter().all(|path| path.starts_with(&top)) {
-        paths.iter_mut().for_each(|path| drop(path.drain(..top.len())));
+        paths
+            .iter_mut()
+            .for_each(|path| drop(path.drain(..top.len())));
     }
     paths
 }
@@ -79,11 +90,19 @@ fn in_diff(file: impl BufRead) -> io::Result<Vec<Vec<u8>>> {
         last_three.rotate_left(1);
         let [old, new, line] = &mut last_three;
         line.clear();
-        if text.by_ref().take(limits::TAR_HEADER_BYTES).read_until(b'\n', line)? == 0 {
+        if text
+            .by_ref()
+            .take(limits::TAR_HEADER_BYTES)
+            .read_until(b'\n', line)?
+            == 0
+        {
             return Ok(found.paths);
         }
         if old.starts_with(b"--- ") && new.starts_with(b"+++ ") && line.starts_with(b"@@ ") {
-            let name = new.split(|byte| b"\t\n".contains(byte)).next().unwrap_or_default();
+            let name = new
+                .split(|byte| b"\t\n".contains(byte))
+                .next()
+                .unwrap_or_default();
             if let Some(slash) = memchr::memchr(b'/', name) {
                 found.push(&name[slash + 1..])?;
             }

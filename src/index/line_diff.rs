@@ -38,7 +38,8 @@ pub(super) fn between(
     old_line_counts: &[u32],
     new: &[Piece],
 ) -> Result<LineDiff> {
-    let known = HashMap::<_, _>::from_iter(old.iter().map(|piece| piece.chunk).zip(old_line_counts));
+    let known =
+        HashMap::<_, _>::from_iter(old.iter().map(|piece| piece.chunk).zip(old_line_counts));
     let count = |piece: &Piece| match known.get(&piece.chunk) {
         Some(count) => Ok(**count),
         None => pending.with_piece(*piece, lines_in),
@@ -66,7 +67,12 @@ fn script(
         if bytes.max(script.len()) > MOST_BYTES {
             return Ok(None);
         }
-        let lines_before = old_line_counts.iter().take(start).copied().map(u64::from).sum();
+        let lines_before = old_line_counts
+            .iter()
+            .take(start)
+            .copied()
+            .map(u64::from)
+            .sum();
         let (from, to) = (pending.pieces(from)?, pending.pieces(to)?);
         if !write_commands(&mut script, lines_before, &from, &to) {
             return Ok(None);
@@ -91,7 +97,8 @@ fn pair_up(
             xxh3_64(&text[..memchr::memchr(b'\n', text).unwrap_or(0)])
         })
     };
-    let beginnings = |pieces: &[Piece]| pieces.par_iter().map(beginning).collect::<Result<Vec<_>>>();
+    let beginnings =
+        |pieces: &[Piece]| pieces.par_iter().map(beginning).collect::<Result<Vec<_>>>();
     let in_new = HashMap::<_, _>::from_iter(beginnings(new)?.into_iter().zip(0..));
 
     let (mut pairs, mut last) = (Vec::new(), (0, 0));
@@ -110,7 +117,8 @@ fn write_commands(script: &mut Vec<u8>, lines_before: u64, from: &[u8], to: &[u8
     let input = InternedInput::new(from, to);
     let diff = Diff::compute(Algorithm::Histogram, &input);
     for hunk in Vec::from_iter(diff.hunks()).into_iter().rev() {
-        let [after, last] = [hunk.before.start, hunk.before.end].map(|n| lines_before + u64::from(n));
+        let [after, last] =
+            [hunk.before.start, hunk.before.end].map(|n| lines_before + u64::from(n));
         let verb = if hunk.after.is_empty() { 'd' } else { 'c' };
         let _ = match hunk.before.len() {
             0 => writeln!(script, "{after}a"),

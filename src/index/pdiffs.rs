@@ -58,13 +58,22 @@ impl Pdiffs<'_> {
             if old.sums.sha256 != new.sums.sha256 {
                 files = self.extend(files, old, new)?;
             }
-            made.extend(files.into_iter().map(|(name, file)| (format!("{directory}{name}"), file)));
+            made.extend(
+                files
+                    .into_iter()
+                    .map(|(name, file)| (format!("{directory}{name}"), file)),
+            );
         }
         Ok(made)
     }
 
     /// `earlier`, which is by name in the directory, with one more patch.
-    fn extend(&self, mut earlier: Files, old: &PublishedFile, new: &PublishedFile) -> Result<Files> {
+    fn extend(
+        &self,
+        mut earlier: Files,
+        old: &PublishedFile,
+        new: &PublishedFile,
+    ) -> Result<Files> {
         let old_pieces = self.pending.layout(old.layout)?.pieces;
         let mut series = match earlier.get("Index") {
             Some(index) => self.read_series(index)?,
@@ -83,9 +92,14 @@ impl Pdiffs<'_> {
         let (patch, file) = self.store_patch(series.count, script, old, new)?;
         earlier.insert(format!("{}.gz", patch.name), file);
         series.patches.push(patch);
-        series.patches.drain(..series.patches.len().saturating_sub(MOST_PATCHES));
+        series
+            .patches
+            .drain(..series.patches.len().saturating_sub(MOST_PATCHES));
 
-        let names = series.patches.iter().map(|patch| format!("{}.gz", patch.name));
+        let names = series
+            .patches
+            .iter()
+            .map(|patch| format!("{}.gz", patch.name));
         let mut files = Files::from_iter(names.filter_map(|name| earlier.remove_entry(&name)));
         files.insert("Index".to_owned(), self.store_index(&series, &new.sums)?);
         Ok(files)
@@ -108,7 +122,9 @@ impl Pdiffs<'_> {
         let mut file = files::make(self.pending, &[spec], &[], &Files::new())?.swap_remove(0);
         file.listed = false;
         // After a rollback the numbers come again, and a cache must not confuse the patches.
-        let ends = InputDigest::new("pdiff").text(old.layout.key()).text(new.layout.key());
+        let ends = InputDigest::new("pdiff")
+            .text(old.layout.key())
+            .text(new.layout.key());
         let patch = IndexPatch {
             name: format!("{number}-{:.8}", ends.finish()),
             applies_to: old.sums,
@@ -124,7 +140,9 @@ impl Pdiffs<'_> {
         let file = files::make(self.pending, &[spec], self.sums, &Files::new())?.swap_remove(0);
         let encoded = rmp_serde::to_vec_named(series).map_err(StoreError::from)?;
         let Piece { chunk: part, .. } = self.pending.put_chunk(encoded);
-        let id = InputDigest::new("pdiff index").text(file.layout.key()).text(part.key());
+        let id = InputDigest::new("pdiff index")
+            .text(file.layout.key())
+            .text(part.key());
         let layout = Layout {
             parts: vec![part],
             ..self.pending.layout(file.layout)?
@@ -154,7 +172,12 @@ impl Series {
         let mut list = |field, suffix, sums: fn(&IndexPatch) -> &Checksums| {
             let _ = writeln!(text, "SHA256-{field}:");
             for patch in &self.patches {
-                let _ = writeln!(text, " {} {}{suffix}", sum_and_size(sums(patch)), patch.name);
+                let _ = writeln!(
+                    text,
+                    " {} {}{suffix}",
+                    sum_and_size(sums(patch)),
+                    patch.name
+                );
             }
         };
         list("History", "", |patch| &patch.applies_to);
