@@ -1,6 +1,7 @@
 //! `serve`, `up` and `status`: the statements of `docs/serving.md` and `docs/monitoring.md`.
 
 mod both_apts;
+mod damage;
 mod files;
 mod lifecycle;
 mod listeners;
