@@ -219,6 +219,7 @@ impl Downloads<'_> {
         match sink.fill(self.downloader, &(self.locate)(wanted.file)?) {
             Ok(actual) => {
                 self.accept(wanted, actual)?;
+                crate::pool::finish_writing(incoming.file(), wanted.file);
                 run.batch.add(incoming, wanted.file);
                 Ok(())
             }
@@ -250,6 +251,7 @@ impl Downloads<'_> {
             }
         })?;
         self.accept(wanted, actual)?;
+        crate::pool::finish_writing(&partial, wanted.file);
         let batch = pool.batch()?;
         batch.add_path(
             TempPath::try_from_path(&path).on_file("find", &path)?,
