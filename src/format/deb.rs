@@ -89,7 +89,7 @@ impl TarEntry<'_> {
     }
 
     /// Whether it belongs in Contents, where a path with a newline would add a line of its own.
-    fn is_listed(&self) -> bool {
+    pub(super) fn is_listed(&self) -> bool {
         !self.is_directory() && !self.kind.is_pax_global_extensions() && !self.path.contains(&b'\n')
     }
 }
@@ -224,7 +224,7 @@ fn walk_tar<R: Read + Seek>(
     archive: &mut Archive<R>,
     member: &Member,
     limit: u64,
-    mut visit: impl FnMut(&mut TarEntry) -> io::Result<()>,
+    visit: impl FnMut(&mut TarEntry) -> io::Result<()>,
 ) -> Result<(), FormatError> {
     let blocks = ordinary_xz(archive, member)?.filter(|blocks| blocks.unpacked_size() <= limit);
     let packed = archive.read(member)?;
@@ -237,39 +237,45 @@ fn walk_tar<R: Read + Seek>(
             Ok(parallel) => Box::new(parallel),
             Err(packed) => Box::new(decoder(&member.name, packed, limit)?),
         };
-        let allowance = Cell::new(limits::TAR_HEADER_BYTES);
-        let mut tar = tar::Archive::new(Rationed {
-            // The tar reader asks for 512 bytes at a time, and decoders are slow at that.
-            input: BufReader::with_capacity(16 << 10, unpacked),
-            allowance: &allowance,
-            position: 0,
-        });
-        let mut path = Vec::new();
-        for entry in tar.entries_with_seek()? {
-            let mut entry = entry?;
-            allowance.set(entry.size().saturating_add(limits::TAR_HEADER_BYTES));
-            let kind = entry.header().entry_type();
-            path.clear();
-            path.extend_from_slice(relative(&entry.path_bytes()));
-            visit(&mut TarEntry {
-                path: &path,
-                kind,
-                has_pax_header: kind.is_pax_global_extensions()
-                    || entry.pax_extensions()?.is_some(),
-                content: &mut entry,
-            })?;
-            if entry.size() > 0 {
-                io::copy(&mut entry, &mut io::sink())?;
-            }
-            allowance.set(limits::TAR_HEADER_BYTES);
-        }
-        // The stream's own checksum comes at its very end.
-        io::copy(&mut tar.into_inner().input, &mut io::sink()).map(drop)
+        walk_entries(unpacked, visit)
     };
     walk().map_err(|source| FormatError::Member {
         member: member.name.clone(),
         source,
     })
+}
+
+pub(super) fn walk_entries(
+    unpacked: impl Read,
+    mut visit: impl FnMut(&mut TarEntry) -> io::Result<()>,
+) -> io::Result<()> {
+    let allowance = Cell::new(limits::TAR_HEADER_BYTES);
+    let mut tar = tar::Archive::new(Rationed {
+        // The tar reader asks for 512 bytes at a time, and decoders are slow at that.
+        input: BufReader::with_capacity(16 << 10, unpacked),
+        allowance: &allowance,
+        position: 0,
+    });
+    let mut path = Vec::new();
+    for entry in tar.entries_with_seek()? {
+        let mut entry = entry?;
+        allowance.set(entry.size().saturating_add(limits::TAR_HEADER_BYTES));
+        let kind = entry.header().entry_type();
+        path.clear();
+        path.extend_from_slice(relative(&entry.path_bytes()));
+        visit(&mut TarEntry {
+            path: &path,
+            kind,
+            has_pax_header: kind.is_pax_global_extensions() || entry.pax_extensions()?.is_some(),
+            content: &mut entry,
+        })?;
+        if entry.size() > 0 {
+            io::copy(&mut entry, &mut io::sink())?;
+        }
+        allowance.set(limits::TAR_HEADER_BYTES);
+    }
+    // The stream's own checksum comes at its very end.
+    io::copy(&mut tar.into_inner().input, &mut io::sink()).map(drop)
 }
 
 /// The blocks of an xz member that expands as ordinary files do. A list of paths that is past the
@@ -290,7 +296,11 @@ fn ordinary_xz<R: Read + Seek>(
     Ok(blocks.filter(|blocks| blocks.unpacked_size() <= most))
 }
 
-fn decoder<R: BufRead>(member: &str, mut packed: R, limit: u64) -> io::Result<Decoder<R>> {
+pub(super) fn decoder<R: BufRead>(
+    member: &str,
+    mut packed: R,
+    limit: u64,
+) -> io::Result<Decoder<R>> {
     let compression = match member.split_once(".tar").map_or("", |(_, suffix)| suffix) {
         ".lzma" => return Decoder::lzma(packed, limit),
         // dpkg reads through zlib, which passes on what is not gzip; such packages exist.
