@@ -8,9 +8,9 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::overrides::Overrides;
 use super::variants::ShownBuilds;
-use super::{PendingWrites, Placement, epochs};
+use super::{PendingWrites, Placement, compress, epochs};
 use crate::error::Result;
-use crate::format::{Package, PackageKey, Sha256, compare_versions};
+use crate::format::{Compression, Package, PackageKey, Sha256, compare_versions};
 use crate::store::{Piece, RefList, Table};
 
 const MEAN_SEGMENT_NAMES: u64 = 256;
@@ -52,10 +52,12 @@ pub(super) fn render(
 ) -> Result<BTreeMap<String, Vec<Piece>>> {
     let txn = pending.store().read()?;
     let overrides = Overrides::new(&placement.options.overrides)?;
-    let mut keys: Vec<Key> = txn.key_texts(refs)?.into_iter().map(Key::new).collect();
-    keys.retain(|key| placement.publishes(key.architecture));
+    let keys = txn.key_texts(refs)?.into_par_iter().map(Key::new);
+    let mut keys: Vec<Key> = keys
+        .filter(|key| placement.publishes(key.architecture))
+        .collect();
     // aptly's order: by name, the newest first.
-    keys.sort_by(|a, b| {
+    keys.par_sort_by(|a, b| {
         a.name.cmp(b.name).then_with(|| {
             let newest_first = compare_versions(b.version, a.version);
             newest_first.then_with(|| a.text.cmp(b.text))
@@ -120,11 +122,13 @@ fn render_run(
         }
         write_translations(&package, &mut translated, &mut texts);
     }
-    let pieces = texts
-        .into_iter()
-        .map(|(path, text)| (path, pending.put_chunk(text)));
+    let has_gzip = options.compression.contains(&Compression::Gzip);
+    let store = |(path, text): (String, Vec<u8>)| match has_gzip {
+        true => Ok((path, compress::put_deflated(pending, &text)?)),
+        false => Ok((path, pending.put_chunk(text))),
+    };
     let segment = Segment {
-        pieces: pieces.collect(),
+        pieces: texts.into_iter().map(store).collect::<Result<_>>()?,
     };
     pending.put_record(Table::Segments, id, &segment)?;
     Ok(segment)

@@ -3,17 +3,19 @@
 use super::reach::Reach;
 use crate::error::Result;
 use crate::ops::Shelf;
-use crate::store::Counter;
+use crate::store::{Counter, Table};
 
-const PUBLISHES_BETWEEN: u64 = 32;
+/// Tidying looks at every publication, so it is the rarer the more there are.
+const PUBLISHES_BETWEEN: u64 = 12;
+const MORE_FOR_EACH_PUBLICATION: u64 = 4;
 const LIST_BYTES_PER_TRANSACTION: usize = 64 << 20;
 
 /// Does nothing unless it is due and nobody would have to be waited for. Packages and their files
 /// are left to `db cleanup`.
 pub fn tidy(shelf: &Shelf) -> Result<()> {
     let txn = shelf.store.read()?;
-    let is_due =
-        txn.counter(Counter::Published)? >= txn.counter(Counter::Tidied)? + PUBLISHES_BETWEEN;
+    let between = PUBLISHES_BETWEEN + MORE_FOR_EACH_PUBLICATION * txn.count(Table::Publications)?;
+    let is_due = txn.counter(Counter::Published)? >= txn.counter(Counter::Tidied)? + between;
     drop(txn);
     let Some(_alone) = is_due
         .then(|| shelf.locks.try_exclude_holds())

@@ -11,7 +11,8 @@ const DAMAGED_AT: usize = 900_000;
 
 fn flip(stored: &Path, bytes: &[u8]) {
     let file = File::options().write(true).open(stored).unwrap();
-    file.write_all_at(&[!bytes[DAMAGED_AT]], DAMAGED_AT as u64).unwrap();
+    file.write_all_at(&[!bytes[DAMAGED_AT]], DAMAGED_AT as u64)
+        .unwrap();
 }
 
 /// The archive, its large package's bytes, and their place in the pool.
@@ -21,7 +22,9 @@ fn published() -> (Archive, Vec<u8>, PathBuf) {
     archive.add(&deb);
     archive.ok("publish repo main");
     let pool = archive.root().join("pool");
-    let stored = read_tree(&pool).into_keys().find(|path| path.ends_with(".deb"));
+    let stored = read_tree(&pool)
+        .into_keys()
+        .find(|path| path.ends_with(".deb"));
     (archive, bytes, pool.join(stored.unwrap()))
 }
 
@@ -66,9 +69,13 @@ fn a_mount_and_an_export_give_no_byte_of_a_changed_block() {
     let point = MountGuard::new(archive.mkdir("mnt"));
     let _mount = archive.spawn("mount mnt");
     point.wait_until_mounted();
-    let (received, is_whole) = read(File::open(point.path().join(pool_path("big", "1.0"))).unwrap());
+    let (received, is_whole) =
+        read(File::open(point.path().join(pool_path("big", "1.0"))).unwrap());
     assert!(!is_whole && received.len() <= DAMAGED_AT && bytes.starts_with(&received));
-    assert_contains(archive.fails("export -link-method=copy out").stderr, "is damaged");
+    assert_contains(
+        archive.fails("export -link-method=copy out").stderr,
+        "is damaged",
+    );
 }
 
 #[test]
