@@ -3,16 +3,19 @@
 import json
 import os
 import shutil
+import subprocess
+import time
 from collections.abc import Callable
 from pathlib import Path
 
 import corpus
 import real
-from measure import Cost, run
+from measure import Cost, run, running, wait_for_line
 
 ADD_ALL = "`repo add` of all"
 PUBLISH_REPO = "first publish of that repo, with Contents"
 ADD_KERNEL = "add the kernel and publish"
+WATCH_KERNEL = "the same by the watcher"
 PUBLISH_MIRROR = "first publish of a full mirror of them"
 
 ON_DEMAND = "first mirror update, on demand"
@@ -26,7 +29,7 @@ REPUBLISH_SPLIT = "the same with Contents split"
 REPUBLISH = "the same without Contents"
 
 #: The works of a phase are done in order, round after round. Each builds on those before it.
-REAL_PHASES = [[ADD_ALL, PUBLISH_REPO, ADD_KERNEL, PUBLISH_MIRROR]]
+REAL_PHASES = [[ADD_ALL, PUBLISH_REPO, ADD_KERNEL, WATCH_KERNEL, PUBLISH_MIRROR]]
 DEBIAN_PHASES = [
     [ON_DEMAND, FIRST_UPDATE, FIRST_PUBLISH],
     [UNCHANGED, SEARCH, VERIFY, REPUBLISH_CONTENTS],
@@ -35,7 +38,11 @@ DEBIAN_PHASES = [
 ]
 
 #: Work that aptly lacks is compared with this work of aptly's.
-COUNTERPARTS = {ON_DEMAND: FIRST_UPDATE, REPUBLISH_SPLIT: REPUBLISH_CONTENTS}
+COUNTERPARTS = {
+    ON_DEMAND: FIRST_UPDATE,
+    REPUBLISH_SPLIT: REPUBLISH_CONTENTS,
+    WATCH_KERNEL: ADD_KERNEL,
+}
 
 Works = dict[str, Callable[[], Cost]]
 
@@ -101,11 +108,14 @@ class Aptly(Contender):
         os.sync()
         return self.run("publish", "repo", "-skip-bz2", "all")
 
-    def add_kernel(self) -> Cost:
+    def publish_one(self) -> None:
         self.new_root()
         self.run("repo", "create", "-distribution=corpus", "all")
         self.run("repo", "add", "all", self.new_package())
         self.publish()
+
+    def add_kernel(self) -> Cost:
+        self.publish_one()
         return self.republish(real.kernel(self.archive))
 
     def first_update(self, *flags: str) -> Cost:
@@ -159,11 +169,27 @@ class Debshelf(Aptly):
         os.sync()
         return self.republish()
 
+    def watch_kernel(self) -> Cost:
+        """From the file's arrival in the folder until the watcher says that it is published."""
+        self.publish_one()
+        folder, kernel = self.home / f"incoming{self.roots}", real.kernel(self.archive)
+        folder.mkdir()
+        ready = shutil.copy(kernel, self.home)
+        os.sync()
+        command = [self.program, self.config, "watch", "-repo=all", folder]
+        with running(command, self.home, stderr=subprocess.PIPE) as watcher:
+            wait_for_line(watcher, b"atching")
+            started = time.perf_counter()
+            os.rename(ready, folder / kernel.name)
+            wait_for_line(watcher, b"ublished")
+            return Cost(time.perf_counter() - started, 0)
+
     def store_megabytes(self) -> float:
         return (self.root / "store/data.mdb").stat().st_size / 1e6
 
     def works(self) -> Works:
         return super().works() | {
+            WATCH_KERNEL: self.watch_kernel,
             ON_DEMAND: lambda: self.first_update("-on-demand"),
             REPUBLISH_SPLIT: lambda: self.republish_with("-split-contents"),
             REPUBLISH: lambda: self.republish_with("-skip-contents"),

@@ -18,11 +18,13 @@ from measure import free_port, median, nginx, running, wait_for_port
 
 #: A label, the size of the payload, and how many such files the cold rate reads.
 FILE_SIZES = [("20 KB", 20_000, 200), ("300 KB", 300_000, 200), ("30 MB", 30_000_000, 8)]
+HUGE_BYTES = 1_000_000_000
 SNAPSHOTS = 1000
 REPUBLISHES = 200
 FEW_REPUBLISHES = 21
 #: The machine's speed drifts, so the two servers take many short turns.
 WARM_TURNS = 8
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def warm_rate(url: str) -> float:
@@ -35,15 +37,27 @@ def warm_rate(url: str) -> float:
     return float(match[1])
 
 
-def cold_rate(url: str, paths: list[str], backing: list[Path]) -> float:
-    """Megabytes a second for one client that reads each file once, from disk."""
-    for file in backing:
+def forget(files: list[Path]) -> None:
+    """Takes them out of the page cache."""
+    for file in files:
         with file.open("rb") as opened:
             os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def first_byte(url: str, backing: Path) -> str:
+    forget([backing])
+    started = time.perf_counter()
+    with DIRECT.open(url) as response:
+        response.read(1)
+        return f"{(time.perf_counter() - started) * 1000:.0f} ms"
+
+
+def cold_rate(url: str, paths: list[str], backing: list[Path]) -> float:
+    """Megabytes a second for one client that reads each file once, from disk."""
+    forget(backing)
     started, size = time.perf_counter(), 0
     for path in paths:
-        with direct.open(f"{url}/{path}") as response:
+        with DIRECT.open(f"{url}/{path}") as response:
             while block := response.read(1 << 20):
                 size += len(block)
     return size / (time.perf_counter() - started) / 1e6
@@ -57,9 +71,11 @@ def serving(shelf: Debshelf) -> Iterator[str]:
             name = f"blob{size}n{number}"
             deb = corpus.new_package(plain / "pool/main/b" / name, name, os.urandom(size))
             paths.setdefault(label, []).append(str(deb.relative_to(plain)))
+    huge = corpus.new_package(plain / "pool/main/h/huge", "huge", os.urandom(HUGE_BYTES))
     shelf.run("repo", "add", "all", plain)
     shelf.run("publish", "update", "corpus")
     pool_files = list((shelf.root / "pool").glob("*/*/*_blob*"))
+    pool_huge = next((shelf.root / "pool").glob("*/*/*_huge_*"))
     os.sync()
 
     started = time.perf_counter()
@@ -74,6 +90,9 @@ def serving(shelf: Debshelf) -> Iterator[str]:
             nginx(mount, shelf.home) as of_mount,
             own_server(shelf) as of_server,
         ):
+            for door, url in [("nginx, cold mount", of_mount), ("`serve`", of_server)]:
+                waited = first_byte(f"{url}/{huge.relative_to(plain)}", pool_huge)
+                yield f"| {door}, first byte of 1 GB | {waited} |"
             for label, served in paths.items():
                 files = cold_rate(of_files, served, [plain / path for path in served])
                 mounted = cold_rate(of_mount, served, pool_files)
@@ -139,3 +158,25 @@ def store(shelf: Debshelf) -> Iterator[str]:
         f"{with_them.seconds:.3f} s ({without.seconds:.3f} s without) |"
     )
     yield f"| `db cleanup` with them | {shelf.run('db', 'cleanup')} |"
+
+
+def pdiffs(shelf: Debshelf) -> Iterator[str]:
+    """What apt downloads after one more package, with apt-file's Contents and without."""
+    shelf.run("publish", "update", "-pdiffs", "corpus")
+    # The first patch has to count the lines of every chunk.
+    shelf.republish()
+    client = shelf.home / "client"
+    (client / "lists/partial").mkdir(parents=True)
+    with own_server(shelf) as url:
+        (client / "sources.list").write_text(f"deb [trusted=yes arch=amd64] {url} corpus main\n")
+        settings = [f"Dir::State::Lists={client}/lists", f"Dir::Cache={client}"]
+        settings += [f"Dir::Etc::SourceList={client}/sources.list", "Dir::Etc::SourceParts=-"]
+        settings += ["Acquire::http::Proxy=DIRECT", "APT::Sandbox::User=root"]
+        for what, has_contents in [("Packages", "false"), ("Packages and Contents", "true")]:
+            target = f"Acquire::IndexTargets::deb::Contents-deb::DefaultEnabled={has_contents}"
+            update = ["apt-get", "update", *(f"-o={one}" for one in [*settings, target])]
+            subprocess.run(update, capture_output=True, check=True)
+            cost = shelf.republish()
+            said = subprocess.run(update, capture_output=True, text=True, check=True).stdout
+            fetched = re.search(r"Fetched (\S+ \S+)", said)
+            yield f"| with pdiffs, {what} | apt: {fetched and fetched[1]}; republish {cost} |"

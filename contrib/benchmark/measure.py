@@ -80,13 +80,22 @@ def run(command: Command, home: Path) -> Cost:
 
 
 @contextlib.contextmanager
-def running(command: Command, home: Path) -> Iterator["subprocess.Popen[bytes]"]:
-    process = subprocess.Popen(command, env=environment(home), stdout=subprocess.DEVNULL)
+def running(
+    command: Command, home: Path, stderr: int | None = None
+) -> Iterator["subprocess.Popen[bytes]"]:
+    env = environment(home)
+    process = subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL, stderr=stderr)
     try:
         yield process
     finally:
         process.terminate()
         process.wait()
+
+
+def wait_for_line(process: "subprocess.Popen[bytes]", part: bytes) -> None:
+    """Reads standard error, which must be a pipe."""
+    if not any(part in line for line in process.stderr or []):
+        raise SystemExit(f"{process.args!r} ended without saying {part!r}")
 
 
 def free_port() -> int:
