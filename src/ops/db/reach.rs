@@ -21,9 +21,8 @@ pub(super) struct Reach<'t> {
     pub buckets: HashSet<BucketId>,
     listings: HashSet<ListingId>,
     layouts: HashSet<LayoutId>,
-    /// Those whose plain chunks stay beside their gzip forms, since they are read often or in place.
+    /// Those whose chunks stay plain even if they have a gzip form, since they are read in place.
     plain_listings: HashSet<ListingId>,
-    plain_layouts: HashSet<LayoutId>,
     /// Packages that only superseded files, still in their grace period, name.
     pub packages_in_grace: HashSet<&'t str>,
     /// Pool files that belong to no package.
@@ -81,13 +80,7 @@ impl<'t> Reach<'t> {
         }
         for publication in publications {
             reach.add_generation(&publication.current);
-            let served = publication
-                .current
-                .all_files()
-                .filter(|(_, file)| file.served);
-            reach
-                .plain_layouts
-                .extend(served.map(|(_, file)| file.layout));
+
             if let Some(id) = publication.in_grace {
                 reach.add_in_grace(txn, id, now)?;
             }
@@ -156,10 +149,7 @@ impl<'t> Reach<'t> {
         for id in &self.layouts {
             let layout = txn.layout(*id)?;
             let ids = layout.pieces.iter().map(|piece| piece.chunk);
-            chunks.add(
-                ids.chain(layout.parts.iter().copied()),
-                self.plain_layouts.contains(id),
-            );
+            chunks.add(ids.chain(layout.parts.iter().copied()), false);
         }
         let stored = chunks.stored(txn)?;
 
