@@ -131,7 +131,7 @@ impl Description {
         let fields = options.fields;
         PublicationJson {
             acquire_by_hash: options.acquire_by_hash,
-            architectures: options.architectures,
+            architectures: options.architectures.clone(),
             but_automatic_upgrades: fields.but_automatic_upgrades,
             codename: fields.codename,
             path: location.to_string(),
