@@ -247,16 +247,26 @@ impl Hasher {
     }
 
     pub fn update(&mut self, bytes: &[u8]) {
-        fn feed(state: &mut Option<impl Digest>, bytes: &[u8]) {
-            if let Some(state) = state {
-                state.update(bytes);
-            }
-        }
         self.size += bytes.len() as u64;
         feed(&mut self.md5, bytes);
         feed(&mut self.sha1, bytes);
         feed(&mut self.sha256, bytes);
         feed(&mut self.sha512, bytes);
+    }
+
+    /// [`Self::update`], with half of the work left for an idle core to take. For large pieces.
+    pub fn update_side_by_side(&mut self, bytes: &[u8]) {
+        self.size += bytes.len() as u64;
+        rayon::join(
+            || {
+                feed(&mut self.md5, bytes);
+                feed(&mut self.sha256, bytes);
+            },
+            || {
+                feed(&mut self.sha1, bytes);
+                feed(&mut self.sha512, bytes);
+            },
+        );
     }
 
     pub fn finish(self) -> Checksums {
@@ -267,6 +277,12 @@ impl Hasher {
             sha256: self.sha256.map(|state| Sha256(state.finalize().into())),
             sha512: self.sha512.map(|state| Sha512(state.finalize().into())),
         }
+    }
+}
+
+fn feed(state: &mut Option<impl Digest>, bytes: &[u8]) {
+    if let Some(state) = state {
+        state.update(bytes);
     }
 }
 

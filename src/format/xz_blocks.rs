@@ -9,7 +9,7 @@ use std::panic::resume_unwind;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 
-use super::Compression;
+use super::{Compression, varint};
 
 /// A stream's header has the same length.
 pub(super) const FOOTER_BYTES: u64 = 12;
@@ -48,9 +48,9 @@ impl Blocks {
     /// `None` unless `tail` is the end of one sound stream of `length` bytes.
     pub fn parse(tail: &[u8], length: u64) -> Option<Self> {
         let mut rest = tail.get(1..)?;
-        let count = read_number(&mut rest)?;
+        let count = varint::read(&mut rest)?;
         let mut block = || {
-            let (packed, unpacked) = (read_number(&mut rest)?, read_number(&mut rest)?);
+            let (packed, unpacked) = (varint::read(&mut rest)?, varint::read(&mut rest)?);
             Some(Block { packed, unpacked })
         };
         let blocks = (0..count).map(|_| block()).collect::<Option<Vec<_>>>()?;
@@ -159,31 +159,22 @@ impl<R> Drop for ParallelDecoder<R> {
 
 /// The index and the footer of a stream of these blocks.
 fn write_tail(blocks: &[Block], flags: [u8; 2]) -> Vec<u8> {
-    let mut index = vec![0];
-    let sizes = blocks
-        .iter()
-        .flat_map(|block| [block.packed, block.unpacked]);
-    for mut number in [blocks.len() as u64].into_iter().chain(sizes) {
-        while number >= 0x80 {
-            index.push(number as u8 | 0x80);
-            number >>= 7;
-        }
-        index.push(number as u8);
+    let mut records = Vec::new();
+    for block in blocks {
+        varint::write(&mut records, block.packed);
+        varint::write(&mut records, block.unpacked);
     }
+    tail_of_records(blocks.len(), &records, flags)
+}
+
+/// The index and the footer of a stream, from the index's `count` records.
+pub fn tail_of_records(count: usize, records: &[u8], flags: [u8; 2]) -> Vec<u8> {
+    let mut index = vec![0];
+    varint::write(&mut index, count as u64);
+    index.extend(records);
     index.resize(index.len().next_multiple_of(4), 0);
     let footer = [&(index.len() as u32 / 4).to_le_bytes()[..], &flags].concat();
     let crc = |bytes: &[u8]| crc32fast::hash(bytes).to_le_bytes();
     [&index[..], &crc(&index), &crc(&footer), &footer, b"YZ"].concat()
 }
 
-fn read_number(bytes: &mut &[u8]) -> Option<u64> {
-    let mut number = 0;
-    for shift in (0..63).step_by(7) {
-        let byte = *bytes.split_off_first()?;
-        number |= u64::from(byte & 0x7f) << shift;
-        if byte < 0x80 {
-            return Some(number);
-        }
-    }
-    None
-}

@@ -6,6 +6,8 @@ use std::io::{self, Write};
 use xz2::stream::{Check, Filters, LzmaOptions, Stream};
 use xz2::write::XzEncoder;
 
+use crate::format::xz_blocks;
+
 const MAGIC: &[u8] = b"\xfd7zXZ\0";
 /// Blocks are checked by CRC-32.
 const FLAGS: [u8; 2] = [0, 1];
@@ -44,23 +46,5 @@ pub fn header() -> Vec<u8> {
 
 /// The index and the footer.
 pub fn trailer(records: &[Vec<u8>]) -> Vec<u8> {
-    let mut index = vec![0];
-    let mut count = records.len();
-    while count >= 0x80 {
-        index.push(count as u8 | 0x80);
-        count >>= 7;
-    }
-    index.push(count as u8);
-    index.extend(records.iter().flatten());
-    index.resize(index.len().next_multiple_of(4), 0);
-    index.extend(crc32fast::hash(&index).to_le_bytes());
-
-    let footer = [&(index.len() as u32 / 4 - 1).to_le_bytes()[..], &FLAGS].concat();
-    [
-        &index[..],
-        &crc32fast::hash(&footer).to_le_bytes(),
-        &footer,
-        b"YZ",
-    ]
-    .concat()
+    xz_blocks::tail_of_records(records.len(), &records.concat(), FLAGS)
 }

@@ -248,7 +248,7 @@ impl<'a> Intake<'a> {
         let size = input.fingerprint.size;
         // What is appended meanwhile is left out, so a file that grows for ever cannot fill the disk.
         let mut source = source.take(size);
-        let mut buffer = vec![0; size.clamp(1, 1 << 18) as usize];
+        let mut buffer = vec![0; size.clamp(1, 1 << 20) as usize];
         let (mut copy, mut hasher) = (self.batch.create()?, Hasher::all());
         loop {
             let chunk = match source.read(&mut buffer) {
@@ -257,7 +257,7 @@ impl<'a> Intake<'a> {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
                 Err(error) => return Err(UploadError::Unreadable(error).into()),
             };
-            hasher.update(chunk);
+            hasher.update_side_by_side(chunk);
             copy.write_all(chunk).on_file("write", copy.path())?;
         }
         let file = PackageFile::new(name, hasher.finish());

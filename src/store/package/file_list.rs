@@ -9,6 +9,8 @@ use std::cell::RefCell;
 
 use zstd::bulk::{Compressor, Decompressor};
 
+use crate::format::varint;
+
 /// No line of format 1 is empty, so none of its lists starts with this.
 const PACKED: u8 = b'\n';
 const BLOCK_BYTES: usize = 8 * 1024;
@@ -166,24 +168,12 @@ impl<'t> Paths<'t> {
 }
 
 /// Seven bits a byte, the lowest first. The top bit says that more follow.
-fn write_number(out: &mut Vec<u8>, mut number: usize) {
-    while number >= 0x80 {
-        out.push(number as u8 | 0x80);
-        number >>= 7;
-    }
-    out.push(number as u8);
+fn write_number(out: &mut Vec<u8>, number: usize) {
+    varint::write(out, number as u64);
 }
 
 fn read_number(bytes: &mut &[u8]) -> Option<usize> {
-    let mut number = 0;
-    for shift in (0..u32::BITS).step_by(7) {
-        let byte = *bytes.split_off_first()?;
-        number |= usize::from(byte & 0x7f) << shift;
-        if byte < 0x80 {
-            return Some(number);
-        }
-    }
-    None
+    Some(u32::try_from(varint::read(bytes)?).ok()? as usize)
 }
 
 fn write_counted(out: &mut Vec<u8>, bytes: &[u8]) {

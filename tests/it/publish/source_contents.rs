@@ -78,10 +78,8 @@ fn apt_file_finds_what_dpkg_source_unpacks_in_every_format() {
         let apt = Apt::new().signed_with_sources(entry, &archive.key);
         let settings = "etc/apt/apt.conf.d/50apt-file.conf";
         std::fs::copy(installed("apt-file").join(settings), apt.path(settings)).unwrap();
-        let apt = apt.option(
-            "Acquire::IndexTargets::deb-src::Contents-dsc::DefaultEnabled",
-            "true",
-        );
+        let enable = "Acquire::IndexTargets::deb-src::Contents-dsc::DefaultEnabled true;";
+        write_file(apt.path("etc/apt/apt.conf.d/60sources.conf"), enable);
         apt.update();
         let mut command = apt.command("perl");
         command.arg(installed("apt-file").join("usr/bin/apt-file"));
