@@ -24,8 +24,9 @@ mod release;
 pub mod source_paths;
 mod stanza;
 mod stanza_reader;
+pub mod varint;
 mod version;
-mod xz_blocks;
+pub mod xz_blocks;
 
 pub use changes::Changes;
 pub use checksums::{Checksums, HashKind, Hasher, Md5, Sha1, Sha256, Sha512};
