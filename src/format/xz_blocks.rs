@@ -177,4 +177,3 @@ pub fn tail_of_records(count: usize, records: &[u8], flags: [u8; 2]) -> Vec<u8> 
     let crc = |bytes: &[u8]| crc32fast::hash(bytes).to_le_bytes();
     [&index[..], &crc(&index), &crc(&footer), &footer, b"YZ"].concat()
 }
-
