@@ -117,6 +117,7 @@ fn publication(one: &PublicationStatus) -> Vec<String> {
         )
     }));
     lines.extend(one.signers.is_empty().then(|| "not signed".to_owned()));
+    lines.extend(one.gate.as_ref().map(|gate| format!("gate: {gate}")));
     lines.extend(one.valid_until.map(|at| format!("valid until {at}")));
     lines.extend(
         one.behind_repos

@@ -44,6 +44,9 @@ struct FolderArgs {
     /// Reject an upload that has lain incomplete for this long [default: 15m]
     #[arg(long, value_name = "TIME", value_parser = age::parse)]
     incomplete_after: Option<SignedDuration>,
+    /// Hold what a gate keeps out for this long, in case its dependencies arrive [default: 15m]
+    #[arg(long, value_name = "TIME", value_parser = age::parse)]
+    hold_for: Option<SignedDuration>,
     /// Keep only this many versions of each package
     #[arg(long, value_name = "N")]
     keep: Option<usize>,
@@ -76,6 +79,7 @@ impl FolderArgs {
             incomplete_after: self
                 .incomplete_after
                 .unwrap_or(WatchConfig::default().incomplete_after),
+            hold_for: self.hold_for.unwrap_or(WatchConfig::default().hold_for),
             keep: self.keep,
             older_than: self.older_than,
             skip_signing: self.skip_signing,

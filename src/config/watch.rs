@@ -19,6 +19,8 @@ section! {
         uploaders_file: Option<PathBuf>,
         /// How long an upload may lie unchanged and incomplete before it is rejected.
         incomplete_after: SignedDuration = SignedDuration::from_mins(15),
+        /// How long what a gate keeps out may wait for its dependencies before it is rejected.
+        hold_for: SignedDuration = SignedDuration::from_mins(15),
 
         /// Retention, on top of the repo's own.
         keep: Option<usize>,

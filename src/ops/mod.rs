@@ -6,6 +6,7 @@ pub mod db;
 mod derived;
 pub mod events;
 pub mod export;
+pub mod gate;
 pub mod graph;
 mod inventory;
 pub mod key;

@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::PathBuf;
 
 use super::window::{PLACEHOLDER, Schedule};
+use crate::ops::gate::GateChanges;
 use crate::ops::mirror::{MirrorEdit, UpdateOptions};
 use crate::store::{FieldOverride, Location, SourceKind};
 
@@ -127,6 +128,7 @@ pub struct PublishPlan {
     pub origin: Option<String>,
     /// All of them, as they are stored. `None` leaves them to the commands.
     pub overrides: Option<Vec<FieldOverride>>,
+    pub gate: GateChanges,
 }
 
 #[derive(Debug)]

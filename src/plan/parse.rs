@@ -11,6 +11,7 @@ use super::error::Flaw;
 use super::table::{Field, Table};
 use super::window::{PLACEHOLDER, Schedule};
 use crate::format::names;
+use crate::ops::gate::{BaseName, GateChanges};
 use crate::ops::mirror::{Trust, UpdateOptions};
 use crate::ops::publish::{self, OverrideEdit};
 use crate::query::Query;
@@ -297,6 +298,9 @@ fn publication(field: Field) -> Result<Declaration, Flaw> {
         "label",
         "origin",
         "overrides",
+        "gate",
+        "gate-base",
+        "gate-files",
     ])?;
     let distribution = table
         .required("distribution")?
@@ -350,7 +354,24 @@ fn publication(field: Field) -> Result<Declaration, Flaw> {
             label: table.optional("label", Field::text)?,
             origin: table.optional("origin", Field::text)?,
             overrides: table.optional("overrides", overrides)?,
+            gate: gate(&table)?,
         }),
+    })
+}
+
+fn gate(table: &Table) -> Result<GateChanges, Flaw> {
+    let base = |item: Field| {
+        let base = item.text()?.parse::<BaseName>();
+        base.map_err(|error| item.flaw(error))
+    };
+    Ok(GateChanges {
+        mode: table.optional("gate", |field| {
+            field.text()?.parse().map_err(|error| field.flaw(error))
+        })?,
+        bases: table.optional("gate-base", |field| {
+            field.items().into_iter().map(base).collect()
+        })?,
+        checks_files: table.optional("gate-files", Field::flag)?,
     })
 }
 

@@ -154,6 +154,7 @@ fn publish_options(plan: &PublishPlan) -> OptionChanges {
         split_contents: plan.split_contents,
         source_contents: plan.source_contents,
         pdiffs: plan.pdiffs,
+        gate: plan.gate.clone(),
         overrides: (plan.overrides.clone()).map_or(Vec::new(), OverrideEdit::replacing),
         ..OptionChanges::default()
     }

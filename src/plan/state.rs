@@ -10,8 +10,8 @@ use super::step::{ResolvedOrigin, Step};
 use crate::error::Result;
 use crate::ops::{Inventory, Shelf};
 use crate::store::{
-    Mirror, MirrorId, Named, Parents, Publication, RefList, Repo, Snapshot, SnapshotId, SourceId,
-    SourceKind,
+    BaseId, Mirror, MirrorId, Named, Parents, Publication, RefList, Repo, Snapshot, SnapshotId,
+    SourceId, SourceKind,
 };
 
 /// Everything is by name.
@@ -106,7 +106,10 @@ impl State {
         let source = SourceId::Snapshot(snapshot);
         self.publications.values().any(|shown| {
             shown.sources.values().any(|&it| it == source)
-                || shown.record.as_ref().is_some_and(|it| it.stages(source))
+                || shown.record.as_ref().is_some_and(|it| {
+                    let mut bases = it.gate.iter().flat_map(|gate| &gate.bases);
+                    it.stages(source) || bases.any(|base| base.id == BaseId::Snapshot(snapshot))
+                })
         })
     }
 

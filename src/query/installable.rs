@@ -5,22 +5,14 @@
 
 use std::collections::HashSet;
 
+use super::Versions;
 use super::catalog::{Catalog, Follow, Need};
 use super::solver::{GaveUp, Id, Rules, Solver};
 use crate::format::PackageKind;
 
 /// How many conflicts one search may meet. The problem is NP-complete, and a hostile archive
 /// must not stall an update; a real one needs a handful.
-const PATIENCE: usize = 5_000;
-
-/// Which versions of a package an installation may use.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-enum Versions {
-    /// apt's candidates.
-    Newest,
-    /// What a user can get with `name=version` or a pin.
-    Any,
-}
+const PATIENCE: u64 = 5_000;
 
 #[derive(Debug, Default)]
 pub struct Gaps {
@@ -68,7 +60,7 @@ impl<'c, 'a> Installability<'c, 'a> {
                     return false;
                 }
                 // apt hardly backtracks, so the part only counts if first choices do.
-                let simply = in_part.install(&[id], 0).unwrap_or_default();
+                let simply = in_part.first_choices(&[id]).unwrap_or_default();
                 if !simply.is_empty() {
                     works.extend(simply);
                     return false;
@@ -147,16 +139,24 @@ struct Archive<'s, 'a> {
     preferred: &'s [bool],
 }
 
+impl Rules for (Archive<'_, '_>, Versions) {
+    fn needs(&self, id: Id) -> Vec<Vec<Id>> {
+        let (archive, versions) = *self;
+        if id < archive.first_present {
+            archive.needs(id, versions)
+        } else {
+            Vec::new()
+        }
+    }
+
+    fn excludes(&self, id: Id) -> Vec<Id> {
+        self.0.excludes(id)
+    }
+}
+
 impl<'a> Archive<'_, 'a> {
-    fn solver(self, versions: Versions) -> Solver<impl FnMut(Id) -> Rules> {
-        Solver::new(self.holds.len(), move |id| Rules {
-            needs: if id < self.first_present {
-                self.needs(id, versions)
-            } else {
-                Vec::new()
-            },
-            excludes: self.excludes(id),
-        })
+    fn solver(self, versions: Versions) -> Solver<(Self, Versions)> {
+        Solver::new(self.holds.len(), (self, versions))
     }
 
     fn needs(self, id: Id, versions: Versions) -> Vec<Vec<Id>> {

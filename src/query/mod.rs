@@ -3,6 +3,7 @@
 //! `docs/queries.md` describes both as users see them.
 
 mod architecture;
+pub mod archive;
 mod catalog;
 mod closure;
 mod expr;
@@ -32,6 +33,15 @@ use subject::Subject;
 
 const ALL: &str = "all";
 const SOURCE: &str = "source";
+
+/// Which versions of a package an installation may use.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Versions {
+    /// apt's candidates.
+    Newest,
+    /// What a user can get with `name=version` or a pin.
+    Any,
+}
 
 #[derive(Debug, Clone)]
 pub struct Query(Expr);

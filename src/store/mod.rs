@@ -8,6 +8,7 @@ mod backup;
 mod chunk;
 mod error;
 mod events;
+mod gate;
 mod generation;
 mod ids;
 mod locks;
@@ -30,6 +31,7 @@ use heed::types::Bytes;
 pub use chunk::*;
 pub use error::{Flaw, StoreError};
 pub use events::*;
+pub use gate::*;
 pub use generation::*;
 pub use ids::{
     BucketId, ChunkId, LayoutId, ListingId, MirrorId, PublicationId, RepoId, SnapshotId,

@@ -7,8 +7,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Counter, Generation, ListingId, PublicationId, Reader, RefList, RepoId, SnapshotId, Storage,
-    StoreError, Table, Writer,
+    Counter, Gate, Generation, ListingId, PublicationId, Reader, RefList, RepoId, SnapshotId,
+    Storage, StoreError, Table, Writer,
 };
 use crate::error::Result;
 
@@ -80,6 +80,9 @@ pub struct Publication {
     pub in_grace: Option<ListingId>,
     /// When it last took a pool path from another publication. The latest to do so is served.
     pub overwrote: Option<Timestamp>,
+    /// Not among a generation's options, so that a rollback leaves it as it is.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gate: Option<Gate>,
 }
 
 impl Publication {
@@ -93,6 +96,7 @@ impl Publication {
             backed_out: BTreeMap::new(),
             in_grace: None,
             overwrote: None,
+            gate: None,
         }
     }
 

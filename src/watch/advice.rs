@@ -4,6 +4,7 @@
 use crate::config::WatchConfig;
 use crate::error::Error;
 use crate::ops::Shelf;
+use crate::ops::gate::Refusal;
 use crate::ops::publish::PublishError;
 use crate::ops::upload::{self, UploadError};
 use crate::sign::SignError;
@@ -46,6 +47,12 @@ fn for_upload(error: &Error, config: &WatchConfig) -> Option<String> {
 
 /// What gets the publications of `repo` moving again.
 pub(super) fn for_publishing(error: &Error, shelf: &Shelf, repo: &str) -> Option<String> {
+    if error.downcast_ref::<Refusal>().is_some() {
+        return Some(format!(
+            "repo {repo} was changed by another way than this folder; add what is missing, undo the \
+             change, or run `publish update -force-gate`"
+        ));
+    }
     let Some(PublishError::Overwrite { .. }) = error.downcast_ref() else {
         return error.hint();
     };

@@ -10,6 +10,7 @@ use std::{fs, mem, thread};
 use tracing::{info, warn};
 
 use super::activity::{self, Activity, Entries, SETTLE};
+use super::held::Held;
 use super::import::import;
 use super::policy::{self, Policy};
 use super::setbacks::{Setbacks, Work};
@@ -41,6 +42,7 @@ pub struct Folder {
     unpublished: BTreeMap<String, Vec<Input>>,
     /// Published, but still in the folder since another upload lists them or they cannot be removed.
     published: Vec<Input>,
+    held: Held,
     setbacks: Setbacks,
     totals: FolderTotals,
     record: RecordFile,
@@ -82,6 +84,7 @@ impl Folder {
         let behind = repo.map(|repo| (repo.name, Vec::new()));
         Ok(Self {
             activity: Activity::start(&dir),
+            held: Held::new(config.hold_for),
             setbacks: Setbacks::new(
                 dir.clone(),
                 shelf.config.environment.clock,
@@ -136,10 +139,12 @@ impl Folder {
         let (shelf, config) = (self.shelf.clone(), self.config.clone());
         let policy = Policy::new(&shelf, &config)?;
         let entries = self.activity.scan(policy.symlinks())?;
-        self.setbacks.retain(|work| match work {
+        let is_still_to_do = |work: &Work| match work {
             Work::File(name, fingerprint) => is_there(name, *fingerprint, &entries),
             Work::Look | Work::Publish(_) => true,
-        });
+        };
+        self.setbacks.retain(is_still_to_do);
+        self.held.retain(is_still_to_do);
         let patience = config.incomplete_after.unsigned_abs();
         let triage = Triage::new(&shelf, &policy, &config.dir, &entries, patience);
         self.take_in(&policy, &triage, &entries);
@@ -151,7 +156,26 @@ impl Folder {
     /// Imports what is ready, and sets aside what is refused.
     fn take_in(&mut self, policy: &Policy, triage: &Triage, entries: &Entries) {
         let jobs = self.due_jobs(triage, entries);
-        let imported = import(&self.shelf, &self.config, policy, &jobs);
+        let fresh = Vec::from_iter(jobs.iter().filter(|job| !self.held.has(job)));
+        let mut rejected = self.import(policy, &fresh);
+
+        // Uploads are imported one by one, so those that need each other pass only here.
+        let retention = policy.add_options().retention;
+        let review = self.held.review(&self.shelf, &jobs, retention.as_ref());
+        let mut lenient = policy.clone();
+        lenient.passed_gates = review.released_keys;
+        rejected.extend(self.import(&lenient, &review.released));
+        rejected.extend(review.rejected);
+        self.reject(rejected, policy.symlinks(), triage, entries);
+    }
+
+    /// Gives those that are refused, each with the reason.
+    fn import<'j>(&mut self, policy: &Policy, jobs: &[&'j Job]) -> Vec<(&'j Job, String)> {
+        let imported = import(&self.shelf, &self.config, policy, jobs);
+        for (job, gated) in imported.gated {
+            self.setbacks.clear(&job.work());
+            self.held.add(job, gated, self.shelf.now());
+        }
         for accepted in imported.accepted {
             self.accept(accepted);
         }
@@ -161,7 +185,7 @@ impl Folder {
         for (job, error) in imported.postponed {
             self.setbacks.fail(job.work(), Step::Adding, &error);
         }
-        self.reject(imported.rejected, policy.symlinks(), triage, entries);
+        imported.rejected
     }
 
     fn due_jobs(&self, triage: &Triage, entries: &Entries) -> Vec<Job> {
@@ -170,7 +194,8 @@ impl Folder {
         let mut jobs = triage.jobs(&done.map(name_of).collect());
         jobs.retain(|job| self.setbacks.is_due(&job.work()));
         let is_bursting = entries.values().any(|entry| entry.still_for() < SETTLE);
-        if is_bursting && jobs.iter().all(|job| job.still_for < GATHER) {
+        let can_wait = |job: &Job| job.still_for < GATHER || self.held.has(job);
+        if is_bursting && jobs.iter().all(can_wait) {
             jobs.clear();
         }
         jobs
@@ -186,6 +211,7 @@ impl Folder {
             "accepted"
         );
         self.totals.accepted += 1;
+        self.held.hurry();
         for input in &accepted.inputs {
             self.setbacks.clear(&work_on(input));
         }
@@ -292,6 +318,7 @@ impl Folder {
             dir: self.config.dir.clone(),
             repo: self.config.repo.clone(),
             setbacks: self.setbacks.reported(),
+            held: self.held.reported(),
             totals: self.totals,
         });
         let was_behind = mem::replace(&mut self.is_record_behind, saved.is_err());

@@ -11,7 +11,8 @@ use super::triage::{Action, Job};
 use crate::config::WatchConfig;
 use crate::error::{Error, Result};
 use crate::ops::Shelf;
-use crate::ops::upload::{self, Accepted, Removal, Report};
+use crate::ops::gate::GateError;
+use crate::ops::upload::{self, Accepted, Gated, Removal, Report};
 
 #[derive(Default)]
 pub(super) struct Imported<'j> {
@@ -19,6 +20,8 @@ pub(super) struct Imported<'j> {
     pub removed: Vec<Removal>,
     /// Each with the reason.
     pub rejected: Vec<(&'j Job, String)>,
+    /// A gate keeps them out, for now.
+    pub gated: Vec<(&'j Job, Gated)>,
     /// Not their own fault, so they stay for another try.
     pub postponed: Vec<(&'j Job, Rc<Error>)>,
 }
@@ -27,10 +30,11 @@ pub(super) fn import<'j>(
     shelf: &Shelf,
     config: &WatchConfig,
     policy: &Policy,
-    jobs: &'j [Job],
+    jobs: &[&'j Job],
 ) -> Imported<'j> {
     let mut imported = Imported::default();
-    for job in jobs {
+    let jobs = jobs.iter().copied();
+    for job in jobs.clone() {
         match &job.action {
             Action::Reject(reason) => imported.rejected.push((job, (*reason).to_owned())),
             Action::Postpone(error) => imported.postponed.push((job, Rc::clone(error))),
@@ -38,13 +42,13 @@ pub(super) fn import<'j>(
         }
     }
     if let Ok(repo) = policy.loose_packages() {
-        let packages = jobs.iter().filter(|job| matches!(job.action, Action::Add));
+        let packages = jobs.clone().filter(|job| matches!(job.action, Action::Add));
         imported.run(config, packages.collect(), |paths| {
             upload::add(shelf, &repo.name, paths, &policy.add_options())
         });
     }
     let is_upload = |job: &&Job| matches!(job.action, Action::Include);
-    imported.run(config, jobs.iter().filter(is_upload).collect(), |paths| {
+    imported.run(config, jobs.filter(is_upload).collect(), |paths| {
         upload::include(shelf, paths, &policy.include_options()?)
     });
     imported
@@ -75,7 +79,10 @@ impl<'j> Imported<'j> {
             let Some(&job) = failed.file.file_name().and_then(|name| by_name.get(name)) else {
                 continue;
             };
-            if failed.is_own_fault() {
+            let cannot_be_judged = failed.error.downcast_ref::<GateError>().is_some();
+            if let Some(gated) = failed.error.downcast_ref::<Gated>() {
+                self.gated.push((job, gated.clone()));
+            } else if failed.is_own_fault() && !cannot_be_judged {
                 let reason = advice::rejection(&failed.error, config);
                 self.rejected.push((job, reason));
             } else {

@@ -8,6 +8,7 @@ mod activity;
 mod advice;
 mod events;
 mod folder;
+mod held;
 mod import;
 mod policy;
 mod readiness;

@@ -1,8 +1,11 @@
 //! What a folder's settings allow.
 
+use std::collections::HashSet;
+
 use super::WatchError;
 use crate::config::WatchConfig;
 use crate::error::Result;
+use crate::format::PackageKey;
 use crate::ops::Shelf;
 use crate::ops::key::SigningOptions;
 use crate::ops::repo::check_retention;
@@ -11,11 +14,14 @@ use crate::store::{Repo, Retention};
 use crate::template::Template;
 
 /// Made afresh for each look at the folder, since a repo can gain uploaders at any time.
+#[derive(Clone)]
 pub(super) struct Policy<'c> {
     config: &'c WatchConfig,
     /// None if each upload names its repo.
     pub repo: Option<Repo>,
     pub demands_signatures: bool,
+    /// Packages that were held, and have now passed together.
+    pub passed_gates: HashSet<PackageKey>,
 }
 
 impl<'c> Policy<'c> {
@@ -35,6 +41,7 @@ impl<'c> Policy<'c> {
             repo,
             // An unsigned file would get round the uploaders' rules.
             demands_signatures: has_uploaders || !accepts_unsigned,
+            passed_gates: HashSet::new(),
         })
     }
 
@@ -78,6 +85,7 @@ impl<'c> Policy<'c> {
             remove_files: false,
             symlinks: self.symlinks(),
             check_publishable: true,
+            passed_gates: self.passed_gates.clone(),
             retention: self.config.keep.map(retention),
         }
     }

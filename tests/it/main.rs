@@ -7,6 +7,7 @@ mod export;
 mod faults;
 mod first_hour;
 mod formats;
+mod gate;
 mod mirror;
 mod mount;
 mod plan;

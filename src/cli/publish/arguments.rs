@@ -2,6 +2,7 @@
 
 use jiff::SignedDuration;
 
+use super::check::GateSettingArgs;
 use crate::cli::key::SigningArgs;
 use crate::cli::{Context, UsageError};
 use crate::error::Result;
@@ -115,6 +116,11 @@ pub struct OptionArgs {
     /// for several
     #[arg(long = "override", value_name = "OVERRIDE")]
     overrides: Vec<String>,
+    /// Refuse updates that add or leave packages which cannot be installed
+    #[arg(long, value_name = "installable|off")]
+    gate: Option<String>,
+    #[command(flatten)]
+    gate_settings: GateSettingArgs,
 }
 
 impl OptionArgs {
@@ -143,6 +149,7 @@ impl OptionArgs {
             compression: self.compression,
             multi_dist: self.multi_dist,
             expose_history: self.expose_history,
+            gate: self.gate_settings.changes(self.gate.as_deref())?,
         })
     }
 }
@@ -154,6 +161,9 @@ pub struct RunArgs {
     /// Let other bytes take the path of a published package file
     #[arg(long)]
     force_overwrite: bool,
+    /// Publish what the gate refuses, on record
+    #[arg(long)]
+    force_gate: bool,
 }
 
 impl RunArgs {
@@ -161,6 +171,7 @@ impl RunArgs {
         RunOptions {
             signing: self.signing.options(),
             force_overwrite: self.force_overwrite,
+            force_gate: self.force_gate,
             ..RunOptions::default()
         }
     }

@@ -1,6 +1,7 @@
 //! `publish …`
 
 mod arguments;
+mod check;
 mod create;
 mod drop;
 mod history;
@@ -27,6 +28,7 @@ pub struct Args {
 
 #[derive(Debug, clap::Subcommand)]
 enum Command {
+    Check(check::Args),
     Drop(drop::Args),
     History(history::Args),
     List(list::Args),
@@ -50,6 +52,7 @@ enum Command {
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
     match args.command {
+        Command::Check(args) => check::run(context, args),
         Command::Drop(args) => drop::run(context, args),
         Command::History(args) => history::run(context, args),
         Command::List(args) => list::run(context, args),

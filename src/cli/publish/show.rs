@@ -34,6 +34,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     if shown.split_contents {
         context.line("Contents: split")?;
     }
+    context.lines(shown.gate.iter().map(|gate| format!("Gate: {gate}")))?;
     let signers = shown.signers.iter().flatten();
     context.lines(signers.map(|signer| format!("Signed by: {signer}")))?;
     let overrides = override_lines(&described.publication.current.options.overrides);

@@ -85,6 +85,7 @@ pub fn cleanup(shelf: &Shelf, options: CleanupOptions) -> Result<Cleanup> {
         shelf.pool.set_unknown_files(&spared)?;
         shelf.pool.remove_abandoned_work()?;
         shelf.store.remove_leftovers()?;
+        crate::ops::gate::remove_unused(shelf)?;
         if !report.generations.is_empty() {
             announce(shelf.root());
         }

@@ -6,8 +6,8 @@ use super::lock::{IfUpdating, lock};
 use crate::error::Result;
 use crate::fetch::redact;
 use crate::format::PackageKey;
-use crate::ops::Shelf;
-use crate::store::{Mirror, Parents, Snapshot};
+use crate::ops::{Shelf, gate};
+use crate::store::{BaseId, Mirror, Parents, Snapshot};
 
 pub fn get(shelf: &Shelf, name: &str) -> Result<Mirror> {
     shelf.store.read()?.get(name)
@@ -70,6 +70,9 @@ pub fn drop(shelf: &Shelf, name: &str, force: bool) -> Result<()> {
         if !force && !snapshots.is_empty() {
             let name = mirror.name.clone();
             return Err(MirrorError::HasSnapshots { name, snapshots }.into());
+        }
+        if !force {
+            gate::require_unused(txn, BaseId::Mirror(mirror.id))?;
         }
         txn.delete_mirror(&mirror)?;
         if mirror.deferred_files {

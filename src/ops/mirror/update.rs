@@ -137,6 +137,7 @@ pub fn update_observed(
     let (added, removed) = commit(shelf, &mut mirror, &mut entries, inputs.as_ref())?;
     drop(hold);
     indexes.forget_others(&layout);
+    crate::ops::gate::prepare(shelf);
     Ok(UpdateReport {
         mirror,
         added,

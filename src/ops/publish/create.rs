@@ -48,6 +48,7 @@ pub fn create(shelf: &Shelf, new: &NewPublication, run: &RunOptions) -> Result<D
             snapshots.push(snapshot);
         }
     }
+    let gate = new.options.gate.apply(&txn, None)?;
     let mut options = default_options(&shelf.config);
     inherit_fields(shelf, &mut options.fields, &snapshots);
     let mut changes = new.options.clone();
@@ -73,10 +74,9 @@ pub fn create(shelf: &Shelf, new: &NewPublication, run: &RunOptions) -> Result<D
         },
         None,
     )?;
-    transaction.commit(
-        Publication::new(location.clone(), new.kind, generation),
-        None,
-    )
+    let mut publication = Publication::new(location.clone(), new.kind, generation);
+    publication.gate = gate;
+    transaction.commit(publication, None)
 }
 
 /// The distribution, and each source's name by component. What is not given is taken from the

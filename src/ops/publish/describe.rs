@@ -10,6 +10,7 @@ use super::sources::Source;
 use crate::config::Flavor;
 use crate::error::Result;
 use crate::ops::Shelf;
+use crate::ops::gate::GateJson;
 use crate::ops::key::{self, SignerInfo};
 use crate::store::{Location, Publication, Reader, SourceKind};
 
@@ -20,6 +21,7 @@ pub struct Description {
     pub sources: Vec<SourceJson>,
     /// One for each of `sources`.
     labels: Vec<String>,
+    pub gate: Option<GateJson>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -37,6 +39,8 @@ pub struct PublicationJson {
     pub but_automatic_upgrades: String,
     pub codename: String,
     pub distribution: String,
+    #[serde(flatten)]
+    pub gate: Option<GateJson>,
     pub label: String,
     pub multi_dist: bool,
     pub not_automatic: String,
@@ -103,7 +107,9 @@ pub fn describe(txn: &Reader, publication: Publication) -> Result<Description> {
         sources.push(SourceJson { component, name });
         labels.push(label);
     }
+    let gate = publication.gate.as_ref();
     Ok(Description {
+        gate: gate.map(|gate| GateJson::of(txn, gate)).transpose()?,
         publication,
         sources,
         labels,
@@ -136,6 +142,7 @@ impl Description {
             codename: fields.codename,
             path: location.to_string(),
             distribution: location.distribution,
+            gate: self.gate.clone(),
             label: fields.label,
             multi_dist: options.multi_dist,
             not_automatic: fields.not_automatic,

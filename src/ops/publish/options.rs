@@ -6,6 +6,7 @@ use super::{OverrideEdit, PublishError, edit_overrides};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::format::{Compression, names};
+use crate::ops::gate::GateChanges;
 use crate::store::{PublishOptions, ReleaseFields};
 
 /// What apt replaces with a time in Release's `Snapshots` field.
@@ -38,6 +39,7 @@ pub struct OptionChanges {
     pub multi_dist: Option<bool>,
     pub expose_history: Option<bool>,
     pub overrides: Vec<OverrideEdit>,
+    pub gate: GateChanges,
 }
 
 /// The options of a new publication, with no architectures yet.

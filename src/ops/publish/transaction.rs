@@ -11,6 +11,7 @@ use super::{PublishError, clashes, grace, retention};
 use crate::error::{ErrorKind, Result};
 use crate::export::Overwrite;
 use crate::index::{Builder, Indexes, PendingWrites};
+use crate::ops::gate::{self, Enforcement};
 use crate::ops::key::{SigningOptions, signer};
 use crate::ops::{Shelf, db, export};
 use crate::report::Tally;
@@ -28,6 +29,8 @@ pub struct RunOptions {
     pub dating: Dating,
     /// Lets other bytes take a pool path that is published.
     pub force_overwrite: bool,
+    /// Publishes what the gate would refuse.
+    pub force_gate: bool,
     pub superseded: Superseded,
 }
 
@@ -168,6 +171,11 @@ impl<'t> PublishTransaction<'t> {
         previous: Option<Generation>,
     ) -> Result<Description> {
         let (shelf, pending, run) = (self.shelf, &self.pending, self.run);
+        let enforcement = match run.force_gate {
+            true => Enforcement::Override,
+            false => Enforcement::Refuse,
+        };
+        let overridden = gate::enforce(shelf, &publication, previous.as_ref(), enforcement)?;
         let changes =
             grace::PoolChanges::between(pending, previous.as_ref(), &publication.current)?;
         if clashes::check(shelf, self.location, &changes, run.force_overwrite)? {
@@ -185,6 +193,7 @@ impl<'t> PublishTransaction<'t> {
         let (description, withdrawn) = pending.commit(|txn| {
             require_new_sources(txn, &publication.current, previous.as_ref())?;
             txn.save_publication(&publication)?;
+            gate::note_override(txn, &publication.location, overridden.as_deref());
             txn.forget_last_dates(&publication.location)?;
             let keep = shelf.config.history_keep;
             let withdrawn = retention::record(txn, &publication, previous, keep, run.superseded)?;
@@ -193,7 +202,8 @@ impl<'t> PublishTransaction<'t> {
         // Under the hold: mounts get to open files that are in use before anything is removed.
         announce(shelf.root());
         let location = self.location;
-        for warning in &self.warnings {
+        let forced = overridden.map(|faults| format!("the gate was overridden:\n{faults}"));
+        for warning in self.warnings.iter().chain(&forced) {
             shelf.reporter.warning(&format!("{location}: {warning}"));
         }
         signing::warn_of_expiry(shelf, &description.publication.current);
@@ -213,6 +223,9 @@ impl<'t> PublishTransaction<'t> {
             let location = location.clone();
             PublishError::ExportBehind { location, cause }
         })?;
+        if description.publication.gate.is_some() {
+            gate::prepare(shelf);
+        }
         if let Err(error) = db::tidy(shelf) {
             shelf
                 .reporter

@@ -50,6 +50,7 @@ pub fn update(
 
     let txn = shelf.store.read()?;
     let mut publication = txn.publication(location)?;
+    publication.gate = changes.gate.apply(&txn, publication.gate.as_ref())?;
     let inputs = choose_inputs(shelf, &txn, &mut publication, sources)?;
     if inputs.is_empty() {
         return Err(PublishError::NoComponents.into());

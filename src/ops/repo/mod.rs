@@ -14,5 +14,6 @@ pub use contents::{add_keys, remove, remove_keys};
 pub use error::RepoError;
 pub use published::publications;
 pub use record::{NewRepo, RepoEdit, RepoJson, create, drop, edit, get, list, rename, show};
+pub(super) use retention::expired_among;
 pub use retention::{apply_retention, check_retention, prune};
 pub use transfer::{Transfer, TransferKind, transfer};

@@ -6,10 +6,10 @@ use utoipa::ToSchema;
 use super::{RepoError, check_retention};
 use crate::error::Result;
 use crate::format::{PackageKey, names};
-use crate::ops::Shelf;
 use crate::ops::snapshot::IfParent;
 use crate::ops::upload::Uploaders;
-use crate::store::{Parents, Repo, Retention, Snapshot, SourceId, StoreError, Table};
+use crate::ops::{Shelf, gate};
+use crate::store::{BaseId, Parents, Repo, Retention, Snapshot, SourceId, StoreError, Table};
 
 #[derive(Debug, Clone, Default)]
 pub struct NewRepo {
@@ -166,6 +166,7 @@ pub fn drop(shelf: &Shelf, name: &str, if_parent: IfParent) -> Result<()> {
             .into());
         }
         if if_parent == IfParent::Refuse {
+            gate::require_unused(txn, BaseId::Repo(repo.id))?;
             let mut snapshots = txn.all::<Snapshot>()?;
             snapshots.retain(|snapshot| snapshot.parents == Parents::Repo(repo.id));
             if !snapshots.is_empty() {

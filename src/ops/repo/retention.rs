@@ -1,11 +1,13 @@
 //! Removing old versions, once or as a repo's standing policy.
 
+use std::collections::HashMap;
+
 use jiff::Timestamp;
 
 use super::RepoError;
 use super::contents::remove_and_save;
 use crate::error::Result;
-use crate::format::{PackageKey, compare_versions};
+use crate::format::{Package, PackageKey, compare_versions};
 use crate::ops::Shelf;
 use crate::ops::package::{select, sort_for_listing};
 use crate::query::Query;
@@ -70,6 +72,17 @@ pub(super) fn expired(
     policy: &Retention,
     now: Timestamp,
 ) -> Result<Vec<PackageKey>> {
+    expired_among(reader, keys, &HashMap::new(), policy, now)
+}
+
+/// [`expired`], where those of `keys` that are `arriving` are not stored yet.
+pub(in crate::ops) fn expired_among(
+    reader: &Reader,
+    keys: &[PackageKey],
+    arriving: &HashMap<&PackageKey, &Package>,
+    policy: &Retention,
+    now: Timestamp,
+) -> Result<Vec<PackageKey>> {
     let query = check_retention(policy)?;
     let same_package =
         |a: &PackageKey, b: &PackageKey| a.name() == b.name() && a.arch() == b.arch();
@@ -77,17 +90,18 @@ pub(super) fn expired(
     let crowded = keys
         .chunk_by(same_package)
         .filter(|versions| versions.len() > policy.keep);
-    let mut matching = select(
-        reader,
-        &crowded.flatten().cloned().collect::<Vec<_>>(),
-        &query,
-    )?;
+    let (new, stored): (Vec<_>, Vec<_>) =
+        (crowded.flatten().cloned()).partition(|key| arriving.contains_key(key));
+    let mut matching = select(reader, &stored, &query)?;
+    matching.extend(new.into_iter().filter(|key| query.matches(arriving[key])));
+    matching.sort();
     let mut surplus = Vec::new();
     for versions in matching.chunk_by_mut(same_package) {
         versions.sort_by(|a, b| compare_versions(b.version(), a.version()));
         surplus.extend(versions.iter().skip(policy.keep).cloned());
     }
     if let Some(age) = policy.older_than {
+        surplus.retain(|key| !arriving.contains_key(key));
         surplus = reader.pick_packages(&surplus, |key, _, first_stored| {
             (now.duration_since(first_stored) > age).then(|| key.clone())
         })?;

@@ -6,9 +6,9 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::SnapshotError;
 use crate::error::Result;
-use crate::ops::Shelf;
+use crate::ops::{Shelf, gate};
 use crate::query::shell_pattern;
-use crate::store::{Reader, Snapshot, SnapshotId, SourceId};
+use crate::store::{BaseId, Reader, Snapshot, SnapshotId, SourceId};
 
 #[derive(Debug, Clone, Default)]
 pub struct SnapshotPruning {
@@ -26,6 +26,7 @@ pub struct SnapshotPruning {
 #[derive(Debug, Clone, Default)]
 pub struct Pruned {
     pub dropped: Vec<Snapshot>,
+    /// Or a base of a gate.
     pub published: Vec<Snapshot>,
     /// Spared because a remaining snapshot was made from them.
     pub sources: Vec<Snapshot>,
@@ -68,6 +69,11 @@ impl SnapshotPruning {
                     .into_iter()
                     .flat_map(|staged| staged.into_values()),
             );
+        }
+        for (base, _) in gate::bases_in_use(reader)? {
+            if let BaseId::Snapshot(id) = base.id {
+                in_use.insert(SourceId::Snapshot(id));
+            }
         }
         let (published, due): (Vec<_>, Vec<_>) = due
             .into_iter()

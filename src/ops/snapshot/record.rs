@@ -5,8 +5,8 @@ use std::str::FromStr;
 use super::SnapshotError;
 use crate::error::Result;
 use crate::format::PackageKey;
-use crate::ops::Shelf;
-use crate::store::{Mirror, Parents, Reader, Repo, Snapshot, SourceId, StoreError, Table};
+use crate::ops::{Shelf, gate};
+use crate::store::{BaseId, Mirror, Parents, Reader, Repo, Snapshot, SourceId, StoreError, Table};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Order {
@@ -181,6 +181,7 @@ pub fn drop(shelf: &Shelf, name: &str, if_parent: IfParent) -> Result<()> {
             .into());
         }
         if if_parent == IfParent::Refuse {
+            gate::require_unused(txn, BaseId::Snapshot(snapshot.id))?;
             let mut children = txn.all::<Snapshot>()?;
             children.retain(|other| other.parents.snapshots().contains(&snapshot.id));
             if !children.is_empty() {

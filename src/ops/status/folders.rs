@@ -55,6 +55,15 @@ fn with_starter_folder(shelf: &Shelf) -> Shelf {
 }
 
 fn judge(folder: &FolderStatus, findings: &mut Findings) {
+    for held in &folder.held {
+        let (file, until) = (folder.dir.join(&held.file), Second::from(held.until));
+        let message = format!("{} is held until {until}: {}", file.display(), held.reason);
+        findings.warning(
+            Topic::Folder,
+            message,
+            "add what it needs, or it is rejected",
+        );
+    }
     for concern in folder.concerns() {
         findings.problem(Topic::Folder, concern.what, concern.advice);
     }

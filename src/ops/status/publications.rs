@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 use super::{Findings, Second, Topic};
 use crate::error::Result;
 use crate::ops::export::{self, Behind};
+use crate::ops::gate::GateJson;
 use crate::ops::key::{self, KeyProblem, SignerInfo};
 use crate::ops::{Shelf, publish};
 use crate::store::{Location, Publication, Repo};
@@ -26,6 +27,8 @@ pub struct PublicationStatus {
     pub signers: Vec<SignerStatus>,
     /// The repos that have changed since.
     pub behind_repos: Vec<String>,
+    #[serde(flatten)]
+    pub gate: Option<GateJson>,
     /// Whether its endpoint, or `public`, still has an earlier state.
     pub export_behind: bool,
 }
@@ -66,7 +69,10 @@ pub(super) fn report(
             key::signers(shelf, &txn, &publication.current)
         });
         keys.note(&signers, &publication.location);
-        let status = status_of(&publication, &signers, &repos, &behind);
+        let mut status = status_of(&publication, &signers, &repos, &behind);
+        let gate = publication.gate.as_ref();
+        status.gate = gate.map(|gate| GateJson::of(&txn, gate)).transpose()?;
+        judge_gate(&publication.location, &status, findings);
         judge_dates(shelf, &publication, findings);
         judge_sources(&publication.location, &status.behind_repos, findings);
         statuses.push(status);
@@ -93,6 +99,7 @@ fn status_of(
         packages: current.package_count(),
         signers: signers.iter().map(SignerStatus::from).collect(),
         behind_repos: changed.map(|repo| repo.name.clone()).collect(),
+        gate: None,
         export_behind: behind.iter().any(|one| one.publications.contains(location)),
     }
 }
@@ -126,6 +133,17 @@ fn judge_dates(shelf: &Shelf, publication: &Publication, findings: &mut Findings
 }
 
 /// Only a warning: repos are often filled first and published later.
+fn judge_gate(location: &Location, status: &PublicationStatus, findings: &mut Findings) {
+    if let Some(problem) = status.gate.as_ref().and_then(|it| it.gate_problem.as_ref()) {
+        let place = arguments(location);
+        findings.problem(
+            Topic::Publication,
+            format!("{location} takes no other packages: {problem}"),
+            format!("mend the base, or run `publish update -gate-base=KIND:NAME {place}`"),
+        );
+    }
+}
+
 fn judge_sources(location: &Location, behind_repos: &[String], findings: &mut Findings) {
     if !behind_repos.is_empty() {
         findings.warning(

@@ -1,7 +1,7 @@
 //! Adding loose package files.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
 
 use rayon::prelude::*;
@@ -10,7 +10,7 @@ use super::input::{self, Input, Symlinks};
 use super::intake::{Delivery, Intake, Unpacking};
 use super::{Failed, Report};
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::FileKind;
+use crate::format::{FileKind, PackageKey};
 use crate::ops::Shelf;
 use crate::report::Unit;
 use crate::store::{Repo, Retention};
@@ -27,8 +27,10 @@ pub struct AddOptions {
     pub remove_files: bool,
     pub symlinks: Symlinks,
     /// Refuse what would make the next publish fail: a package whose published path holds other
-    /// bytes.
+    /// bytes, or that a gate would refuse.
     pub check_publishable: bool,
+    /// The gates are not asked about these again.
+    pub passed_gates: HashSet<PackageKey>,
     /// Applied as well as the repo's own policy.
     pub retention: Option<Retention>,
 }

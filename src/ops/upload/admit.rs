@@ -45,7 +45,7 @@ impl Intake<'_> {
         repo.retention = repo.retention.or_else(|| self.options.retention.clone());
         let Admission { fitting, displaced } =
             self.judge(&txn, &repo, deliveries, &mut report.failed)?;
-        let fitting: Vec<_> = fitting.into_iter().map(|(delivery, _)| delivery).collect();
+        let (fitting, keys): (Vec<_>, Vec<_>) = fitting.into_iter().unzip();
         let mut unpublishable = BTreeMap::new();
         if self.options.check_publishable {
             unpublishable = self.unpublishable(&txn, &repo, &fitting)?;
@@ -63,13 +63,16 @@ impl Intake<'_> {
             }
         }
         let mut passed = Vec::with_capacity(fitting.len());
-        for (at, delivery) in fitting.into_iter().enumerate() {
+        for (at, (delivery, keys)) in fitting.into_iter().zip(keys).enumerate() {
             match unpublishable.remove(&at) {
                 Some(error) => report.failed.push(delivery.refuse(error)),
-                None => passed.push(delivery),
+                None => passed.push((delivery, keys)),
             }
         }
-        Ok(passed)
+        if self.options.check_publishable {
+            return self.pass_gates(&txn, passed, &displaced, &mut report.failed);
+        }
+        Ok(passed.into_iter().map(|(delivery, _)| delivery).collect())
     }
 
     /// The indexes of the deliveries whose published paths hold other bytes, with the errors.

@@ -11,6 +11,7 @@ mod clash;
 mod error;
 mod file_lists;
 mod folders;
+mod gated;
 mod include;
 mod input;
 mod intake;
@@ -22,9 +23,10 @@ pub use add::{AddOptions, add};
 pub use aptly_phrases::aptly_warning;
 pub use error::UploadError;
 pub use folders::{
-    FolderRecord, FolderStatus, FolderTotals, REASON_SUFFIX, REJECTED_DIRECTORY, RecordFile,
-    Setback, Step, watched_folders,
+    FolderRecord, FolderStatus, FolderTotals, HeldFile, REASON_SUFFIX, REJECTED_DIRECTORY,
+    RecordFile, Setback, Step, watched_folders,
 };
+pub use gated::{Gated, judge_again};
 pub use include::{DEFAULT_REPO_TEMPLATE, IncludeOptions, include};
 pub use input::{Fingerprint, Input, Symlinks};
 pub use intake::find_stored;

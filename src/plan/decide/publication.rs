@@ -85,6 +85,7 @@ impl<'p> Decider<'_, 'p> {
             || differs(&plan.label, &options.fields.label)
             || differs(&plan.origin, &options.fields.origin)
             || differs(&plan.overrides, &options.overrides)
+            || plan.gate.would_change(self.shelf, record)
             || differs(&plan.split_contents, &options.split_contents)
             || differs(&plan.source_contents, &options.source_contents)
             || differs(&plan.pdiffs, &options.pdiffs)

@@ -6,6 +6,7 @@ use super::*;
 use crate::error::ErrorKind;
 use crate::format::Compression;
 use crate::ops::Shelf;
+use crate::ops::gate::GateChanges;
 use crate::ops::key::SigningOptions;
 use crate::ops::publish::{
     self, ComponentSource, Description, OptionChanges, OverrideEdit, OverrideJson, RunOptions,
@@ -28,6 +29,8 @@ pub struct PublishRun {
     signing: Option<Signing>,
     /// Replace a published file that has the same path and other bytes.
     force_overwrite: bool,
+    /// Publish what the gate refuses, on record.
+    force_gate: bool,
     /// Keep superseded files, whatever the grace period.
     skip_cleanup: bool,
     /// Withdraw superseded files at once, from history too.
@@ -79,6 +82,12 @@ pub struct PublishSettings {
     snapshots_url: Option<String>,
     /// All of the overrides, in place of those that it has.
     overrides: Option<Vec<OverrideJson>>,
+    /// `installable` or `off`.
+    gate: Option<String>,
+    /// All of the gate's bases, each as mirror:NAME, snapshot:NAME or repo:NAME.
+    gate_bases: Option<Vec<String>>,
+    /// Whether the gate refuses a new package that ships another's path.
+    gate_files: Option<bool>,
 }
 
 pub fn pairs(sources: Vec<Source>) -> Vec<ComponentSource> {
@@ -92,6 +101,7 @@ pub fn run(call: &Call) -> Answer<RunOptions> {
     let PublishRun {
         signing,
         force_overwrite,
+        force_gate,
         skip_cleanup,
         no_grace,
     } = call.body()?;
@@ -127,6 +137,7 @@ pub fn run(call: &Call) -> Answer<RunOptions> {
     };
     Ok(RunOptions {
         force_overwrite,
+        force_gate,
         superseded,
         ..RunOptions::signing(signing)
     })
@@ -163,6 +174,12 @@ pub fn settings(call: &Call) -> Answer<OptionChanges> {
             .map_err(|error| ApiError::bad_request(format_args!("Compression: {error}")))?,
         multi_dist: body.multi_dist,
         expose_history: body.expose_history,
+        gate: GateChanges::parse(
+            body.gate.as_deref(),
+            body.gate_bases.as_deref(),
+            body.gate_files,
+        )
+        .map_err(ApiError::bad_request)?,
         overrides: body.overrides.map_or(Vec::new(), |overrides| {
             OverrideEdit::replacing(overrides.into_iter().map(Into::into))
         }),

@@ -13,6 +13,7 @@ const OTHER_NAMES: &[(&str, &str)] = &[
     ("force-architectures", "SkipArchitectureCheck"),
     ("force-components", "SkipComponentCheck"),
     ("force-drop", "force"),
+    ("gate-base", "GateBases"),
     ("ignore-signatures", "ignoreSignature"),
     ("keyring", "Keyrings"),
     ("latest", "LatestOnly"),

@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 pub use contents::{REASON_SUFFIX, REJECTED_DIRECTORY, Rejection};
-pub use record::{FolderRecord, FolderTotals, RecordFile, Setback, Step};
+pub use record::{FolderRecord, FolderTotals, HeldFile, RecordFile, Setback, Step};
 
 use crate::error::Result;
 use crate::ops::Shelf;
@@ -32,6 +32,7 @@ pub struct FolderStatus {
     pub newest_rejections: Vec<Rejection>,
     /// What the watcher is trying again.
     pub setbacks: Vec<Setback>,
+    pub held: Vec<HeldFile>,
     pub totals: FolderTotals,
 }
 
@@ -67,6 +68,7 @@ pub fn watched_folders(shelf: &Shelf) -> Result<Vec<FolderStatus>> {
     folders.extend(running.into_values().map(|record| FolderStatus {
         is_watched: true,
         setbacks: record.setbacks,
+        held: record.held,
         totals: record.totals,
         ..FolderStatus::unwatched(record.dir, record.repo)
     }));
@@ -88,6 +90,7 @@ impl FolderStatus {
             rejected,
             newest_rejections,
             setbacks: Vec::new(),
+            held: Vec::new(),
             totals: FolderTotals::default(),
         }
     }

@@ -18,7 +18,17 @@ pub struct FolderRecord {
     pub dir: PathBuf,
     pub repo: String,
     pub setbacks: Vec<Setback>,
+    pub held: Vec<HeldFile>,
     pub totals: FolderTotals,
+}
+
+/// A package file or an upload that a gate keeps out.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct HeldFile {
+    pub file: String,
+    pub reason: String,
+    /// When it is rejected, unless it passes before.
+    pub until: Timestamp,
 }
 
 /// Counts since the folder was first watched.

@@ -1,5 +1,6 @@
 //! Publishing, and a publication's history.
 
+mod check;
 mod overrides;
 
 use super::publish_bodies::{
@@ -96,6 +97,7 @@ pub fn routes() -> Vec<Route> {
         )
         .body(one::<Renewal>),
     ];
+    routes.extend(check::routes());
     routes.extend(overrides::routes());
     routes
 }
