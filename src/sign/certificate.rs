@@ -22,7 +22,7 @@ pub struct Certificate {
 pub(super) struct Part {
     pub packet: RawPacket,
     pub subkey: Option<PublicSubkey>,
-    signatures: Vec<RawPacket>,
+    pub signatures: Vec<RawPacket>,
 }
 
 impl Part {
@@ -160,7 +160,12 @@ impl Certificate {
     /// One armored block that holds all of `certificates`.
     pub fn armor(certificates: &[Self]) -> Result<Vec<u8>> {
         let packets: Vec<u8> = certificates.iter().flat_map(Self::to_bytes).collect();
-        armor::encode(BlockType::PublicKey, &packets)
+        Self::armor_bytes(&packets)
+    }
+
+    /// The same for keys that are bytes already.
+    pub fn armor_bytes(packets: &[u8]) -> Result<Vec<u8>> {
+        armor::encode(BlockType::PublicKey, packets)
     }
 }
 

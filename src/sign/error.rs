@@ -30,6 +30,16 @@ pub enum SignError {
     GpgMissing(std::io::Error),
     #[error("gpg failed: {0}")]
     Gpg(String),
+    #[error("the signing command {command} of key {key} {reason}")]
+    External {
+        command: String,
+        key: String,
+        reason: String,
+    },
+    #[error("the signing commands use different hashes, so gpgv would check only one of them")]
+    MixedHashes,
+    #[error("a key cannot expire at {0}: that must be within 136 years of its making")]
+    BadExpiry(Timestamp),
     #[error("OpenPGP operation failed: {0}")]
     Library(String),
 }
@@ -106,7 +116,7 @@ impl Failure for SignError {
     fn kind(&self) -> ErrorKind {
         match self {
             Self::Unsigned | Self::Untrusted(_) => ErrorKind::Denied,
-            Self::GpgMissing(_) | Self::Gpg(_) => ErrorKind::Remote,
+            Self::GpgMissing(_) | Self::Gpg(_) | Self::External { .. } => ErrorKind::Remote,
             _ => ErrorKind::Invalid,
         }
     }

@@ -4,6 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
 
+use pgp::crypto::hash::HashAlgorithm;
 use pgp::packet::SignatureType;
 use zeroize::Zeroizing;
 
@@ -88,7 +89,7 @@ impl Gpg {
 
     /// gpg's choice among several keys depends on its config, and shows only in a signature.
     fn default_key(&self) -> Result<String> {
-        let packets = packets::split(self.sign(&[], SignatureType::Binary, b"")?)?;
+        let packets = packets::split(self.sign(&[], SignatureType::Binary, signer::HASH, b"")?)?;
         let signature = packets.first().and_then(packets::RawPacket::signature);
         let signature = signature.ok_or_else(|| SignError::Gpg("it made no signature".into()))?;
         Ok(format!("{}!", keyring::issuer(&signature)))
@@ -99,6 +100,7 @@ impl Gpg {
         &self,
         keys: &[GpgKey],
         kind: SignatureType,
+        hash: HashAlgorithm,
         data: &[u8],
     ) -> Result<Vec<u8>> {
         let mut command = self.command();
@@ -107,7 +109,7 @@ impl Gpg {
             "--output",
             "-",
             "--digest-algo",
-            &signer::HASH.to_string(),
+            &hash.to_string(),
         ]);
         command.arg(if kind == SignatureType::Text {
             "--textmode"

@@ -213,7 +213,7 @@ fn check_mathematics(
         })
 }
 
-fn is_issuer(signature: &Signature, key: &dyn KeyDetails) -> bool {
+pub(super) fn is_issuer(signature: &Signature, key: &dyn KeyDetails) -> bool {
     match signature.issuer_fingerprint().as_slice() {
         [] => signature.issuer_key_id().contains(&&key.legacy_key_id()),
         named => named.contains(&&key.fingerprint()),

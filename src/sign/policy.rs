@@ -20,7 +20,7 @@ pub enum Sha1Signatures {
 /// What the newest self-signatures say about a key that is not revoked.
 pub struct Standing {
     pub expires: Option<Timestamp>,
-    signs: bool,
+    pub signs: bool,
 }
 
 impl Standing {
@@ -111,6 +111,13 @@ pub fn primary_standing(certificate: &Certificate) -> Result<Standing, Refusal> 
     })
 }
 
+/// The self-signature that upholds the primary key: the newest on a user id, or else on the key.
+pub fn self_signature(certificate: &Certificate) -> Option<Signature> {
+    let parts = certificate.parts.iter();
+    let on_user_ids = parts.filter_map(|part| user_id_signature(&certificate.primary, part));
+    newest(on_user_ids).or_else(|| newest(direct_signatures(certificate)))
+}
+
 /// Whether one of `others`, named by the key as its revoker, has revoked it.
 pub fn is_revoked_by_delegate(certificate: &Certificate, others: &[Certificate]) -> bool {
     revocations(certificate).any(|revocation| {
@@ -179,7 +186,7 @@ fn revocations(certificate: &Certificate) -> impl Iterator<Item = Signature> {
     signatures.filter(|signature| signature.typ() == Some(SignatureType::KeyRevocation))
 }
 
-fn direct_signatures(certificate: &Certificate) -> impl Iterator<Item = Signature> {
+pub fn direct_signatures(certificate: &Certificate) -> impl Iterator<Item = Signature> {
     certificate.parts[0].signatures().filter(|signature| {
         signature.typ() == Some(SignatureType::Key)
             && can_bind(signature)
@@ -190,7 +197,7 @@ fn direct_signatures(certificate: &Certificate) -> impl Iterator<Item = Signatur
 }
 
 /// The newest self-signature on a user id, unless that one revokes it.
-fn user_id_signature(primary: &PublicKey, part: &Part) -> Option<Signature> {
+pub fn user_id_signature(primary: &PublicKey, part: &Part) -> Option<Signature> {
     let Packet::UserId(id) = part.packet.parse()? else {
         return None;
     };

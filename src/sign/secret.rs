@@ -20,6 +20,10 @@ impl Passphrase {
     pub(super) fn expose(&self) -> &str {
         &self.0
     }
+
+    pub(super) fn password(passphrase: Option<&Self>) -> Password {
+        Password::from(passphrase.map_or("", Self::expose))
+    }
 }
 
 impl<T: Into<String>> From<T> for Passphrase {
@@ -44,7 +48,7 @@ pub enum Algorithm {
 }
 
 pub struct SecretKey {
-    key: SignedSecretKey,
+    pub(super) key: SignedSecretKey,
     certificate: Certificate,
 }
 
@@ -101,6 +105,39 @@ impl SecretKey {
         ))
     }
 
+    /// The same key with what another copy of its public half has, such as a revocation.
+    pub fn merged(&self, other: Certificate) -> Result<Self> {
+        let mut certificate = self.certificate.clone();
+        certificate.merge(other);
+        self.with_certificate(&certificate)
+    }
+
+    /// These secrets with the user ids and signatures of `certificate`.
+    pub(super) fn with_certificate(&self, certificate: &Certificate) -> Result<Self> {
+        let mut bytes = Zeroizing::new(Vec::new());
+        for part in &certificate.parts {
+            let mut secrets = self.key.secret_subkeys.iter().map(|subkey| &subkey.key);
+            let subkey = part.subkey.as_ref().map(|key| key.fingerprint());
+            match secrets.find(|key| Some(key.fingerprint()) == subkey) {
+                Some(secret) => secret.to_writer_with_header(&mut *bytes)?,
+                None if part.packet.tag == packets::PUBLIC_KEY => {
+                    self.key.primary_key.to_writer_with_header(&mut *bytes)?;
+                }
+                None => bytes.extend_from_slice(&part.packet.bytes),
+            }
+            bytes.extend(packets::join(&part.signatures));
+        }
+        Self::new(SignedSecretKey::from_bytes(&bytes[..])?)
+    }
+
+    pub(super) fn locked(&self, passphrase: Option<&Passphrase>) -> SignError {
+        let id = self.certificate.fingerprint();
+        match passphrase {
+            Some(_) => SignError::WrongPassphrase(id),
+            None => SignError::PassphraseNeeded(id),
+        }
+    }
+
     /// Picks the key that signs as gpg does: the one that `name` insists on, else the newest
     /// usable subkey, else the primary key.
     pub fn unlock(
@@ -119,11 +156,8 @@ impl SecretKey {
             policy::check_signing_key(&self.certificate, subkey, now)
         };
         let id = self.certificate.fingerprint();
-        let password = Password::from(passphrase.map_or("", Passphrase::expose));
-        let locked = |_| match passphrase {
-            Some(_) => SignError::WrongPassphrase(id.clone()),
-            None => SignError::PassphraseNeeded(id.clone()),
-        };
+        let password = Passphrase::password(passphrase);
+        let locked = |_| self.locked(passphrase);
         let subkeys = self.key.secret_subkeys.iter().map(|subkey| &subkey.key);
         let subkey = subkeys
             .filter(|key| allowed(key) && usable(key).is_ok())
@@ -160,7 +194,7 @@ pub struct UnlockedKey {
 
 impl UnlockedKey {
     /// One signature packet.
-    pub(super) fn sign(&self, kind: SignatureType, data: &[u8], now: Timestamp) -> Result<Vec<u8>> {
+    pub(super) fn sign(&self, kind: SignatureType, hash: HashAlgorithm, data: &[u8], now: Timestamp) -> Result<Vec<u8>> {
         let key: Box<&dyn SigningKey> = Box::new(self.key.as_ref());
         // Verifiers refuse a signature older than its key, which SOURCE_DATE_EPOCH may ask for.
         let seconds = u32::try_from(now.as_second().max(0)).unwrap_or(u32::MAX);
@@ -170,9 +204,9 @@ impl UnlockedKey {
                 rand::thread_rng(),
                 kind,
                 key.algorithm(),
-                super::signer::HASH,
+                hash,
             )?,
-            _ => SignatureConfig::v4(kind, key.algorithm(), super::signer::HASH),
+            _ => SignatureConfig::v4(kind, key.algorithm(), hash),
         };
         config.hashed_subpackets = vec![
             Subpacket::regular(SubpacketData::IssuerFingerprint(key.fingerprint()))?,

@@ -6,8 +6,9 @@ use pgp::crypto::hash::HashAlgorithm;
 use pgp::packet::SignatureType;
 
 use super::cleartext::Cleartext;
+use super::external::Packets;
 use super::gpg::GpgKey;
-use super::{Certificate, Gpg, UnlockedKey, armor};
+use super::{Certificate, ExternalKey, Gpg, SignError, UnlockedKey, armor};
 use crate::error::Result;
 
 /// gpgv checks only the first of several signatures unless all use one hash, and this one is
@@ -15,9 +16,25 @@ use crate::error::Result;
 pub(super) const HASH: HashAlgorithm = HashAlgorithm::Sha512;
 
 pub struct Signer {
-    in_process: Vec<UnlockedKey>,
+    keys: SigningKeys,
     gpg: Gpg,
-    in_gpg: Vec<GpgKey>,
+}
+
+/// By where each is kept.
+#[derive(Default)]
+pub struct SigningKeys {
+    pub in_process: Vec<UnlockedKey>,
+    pub in_gpg: Vec<GpgKey>,
+    pub external: Vec<ExternalKey>,
+}
+
+impl SigningKeys {
+    pub fn certificates(&self) -> impl Iterator<Item = &Certificate> {
+        let in_process = self.in_process.iter().map(|key| &key.certificate);
+        let in_gpg = self.in_gpg.iter().map(|key| &key.certificate);
+        let external = self.external.iter().map(|key| &key.certificate);
+        in_process.chain(in_gpg).chain(external)
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -30,34 +47,28 @@ pub struct Signatures {
 
 impl Signer {
     /// `None` without a key. A key that is given twice signs once.
-    pub fn new(
-        mut in_process: Vec<UnlockedKey>,
-        gpg: Gpg,
-        mut in_gpg: Vec<GpgKey>,
-    ) -> Option<Self> {
+    pub fn new(mut keys: SigningKeys, gpg: Gpg) -> Option<Self> {
         let mut seen = std::collections::HashSet::new();
-        in_process.retain(|key| seen.insert(key.certificate.fingerprint()));
-        in_gpg.retain(|key| seen.insert(key.selector.clone()));
-        (!seen.is_empty()).then_some(Self {
-            in_process,
-            gpg,
-            in_gpg,
-        })
+        (keys.in_process).retain(|key| seen.insert(key.certificate.fingerprint()));
+        (keys.external).retain(|key| seen.insert(key.certificate.fingerprint()));
+        keys.in_gpg.retain(|key| seen.insert(key.selector.clone()));
+        (!seen.is_empty()).then_some(Self { keys, gpg })
     }
 
     pub fn sign_release(&self, release: &[u8], now: Timestamp) -> Result<Signatures> {
         let text = Cleartext::new(release);
-        let packets = self.sign(SignatureType::Text, &text.signed_bytes(), now)?;
+        let (external, hash) = self.sign_externally(release, now)?;
+        let inline = self.sign(SignatureType::Text, hash, &text.signed_bytes(), now)?;
         Ok(Signatures {
-            inline: text.with_signatures(&HASH.to_string(), &packets)?,
-            detached: self.detached(release, now)?,
+            inline: text.with_signatures(&hash.to_string(), &[inline, external.inline].concat())?,
+            detached: self.detached_with(external.detached, hash, release, now)?,
         })
     }
 
     /// An armored signature over exactly these bytes.
     pub fn detached(&self, data: &[u8], now: Timestamp) -> Result<Vec<u8>> {
-        let packets = self.sign(SignatureType::Binary, data, now)?;
-        Ok(armor::encode(BlockType::Signature, &packets)?)
+        let (external, hash) = self.sign_externally(data, now)?;
+        self.detached_with(external.detached, hash, data, now)
     }
 
     /// The fingerprints of the primary keys.
@@ -66,17 +77,47 @@ impl Signer {
     }
 
     pub fn certificates(&self) -> impl Iterator<Item = &Certificate> {
-        let in_process = self.in_process.iter().map(|key| &key.certificate);
-        in_process.chain(self.in_gpg.iter().map(|key| &key.certificate))
+        self.keys.certificates()
     }
 
-    fn sign(&self, kind: SignatureType, data: &[u8], now: Timestamp) -> Result<Vec<u8>> {
-        let mut packets = Vec::new();
-        for key in &self.in_process {
-            packets.extend(key.sign(kind, data, now)?);
+    fn detached_with(
+        &self,
+        others: Vec<u8>,
+        hash: HashAlgorithm,
+        data: &[u8],
+        now: Timestamp,
+    ) -> Result<Vec<u8>> {
+        let packets = [self.sign(SignatureType::Binary, hash, data, now)?, others].concat();
+        Ok(armor::encode(BlockType::Signature, &packets)?)
+    }
+
+    /// Commands choose their own hash, so they go first and the other keys follow it.
+    fn sign_externally(&self, data: &[u8], now: Timestamp) -> Result<(Packets, HashAlgorithm)> {
+        let (mut all, mut common) = (Packets::default(), None);
+        for key in &self.keys.external {
+            let (packets, hash) = key.sign(data, now)?;
+            if *common.get_or_insert(hash) != hash {
+                return Err(SignError::MixedHashes.into());
+            }
+            all.inline.extend(packets.inline);
+            all.detached.extend(packets.detached);
         }
-        if !self.in_gpg.is_empty() {
-            packets.extend(self.gpg.sign(&self.in_gpg, kind, data)?);
+        Ok((all, common.unwrap_or(HASH)))
+    }
+
+    fn sign(
+        &self,
+        kind: SignatureType,
+        hash: HashAlgorithm,
+        data: &[u8],
+        now: Timestamp,
+    ) -> Result<Vec<u8>> {
+        let mut packets = Vec::new();
+        for key in &self.keys.in_process {
+            packets.extend(key.sign(kind, hash, data, now)?);
+        }
+        if !self.keys.in_gpg.is_empty() {
+            packets.extend(self.gpg.sign(&self.keys.in_gpg, kind, hash, data)?);
         }
         Ok(packets)
     }
