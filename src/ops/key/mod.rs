@@ -1,6 +1,9 @@
 //! The root's own keys, the choice of who signs, and the keyrings of trusted keys.
 
+mod acceptance;
+mod manage;
 mod own;
+mod rotation;
 mod signers;
 mod signing;
 mod trust;
@@ -10,11 +13,14 @@ use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
+pub use acceptance::AptVerdict;
+pub use manage::{IfInUse, extend, import, remove};
 pub use own::{
     KeyListing, NewKey, ensure_own_key, export, generate, list, public_key_path, public_keys,
 };
-pub use signers::{KeyProblem, SignerInfo, signer_names, signers};
-pub use signing::{PassphrasePrompt, SigningOptions, signer};
+pub use rotation::{RotateOptions, Rotation, RotationStage, RotationStep, cancel_rotation, rotate};
+pub use signers::{KeyProblem, SignerInfo, keys_for_clients, signer_names, signers};
+pub use signing::{Lockouts, PassphrasePrompt, SigningOptions, signer};
 pub use trust::*;
 
 use crate::error::{ErrorKind, Failure, IoResultExt, Result};
@@ -45,13 +51,39 @@ pub enum KeyError {
     NoKeyring(PathBuf),
     #[error("cannot ask for the passphrase: {0}")]
     Prompt(std::io::Error),
+    #[error("the key {0} is retired")]
+    Retired(String),
+    #[error("the config has a signing command for {0:?}, but the root has no such public key")]
+    NoKeyForCommand(String),
+    #[error("the root does not hold the secret half of {0}")]
+    NotOwn(String),
+    #[error("the root has several keys, so name one")]
+    SeveralKeys,
+    #[error("the expiry {0:.0} is not in the future")]
+    PastExpiry(jiff::Timestamp),
+    #[error("the key {0} signs {1}")]
+    InUse(String, String),
+    #[error("the key {0} is part of a rotation")]
+    InRotation(String),
+    #[error("several keys sign: {0}")]
+    SeveralSigners(String),
+    #[error("{0} is both the old key and the new")]
+    SameKey(String),
+    #[error("{0} cannot be the new key, as {1}")]
+    RefusedByApt(String, String),
+    #[error("{0}, and there can be only one")]
+    OtherRotation(String),
+    #[error("no rotation is under way")]
+    NoRotation,
+    #[error("some publications are signed by the new key alone, so the rotation cannot be cancelled")]
+    TooLateToCancel,
 }
 
 impl Failure for KeyError {
     fn kind(&self) -> ErrorKind {
         match self {
-            Self::NoOwnKey | Self::NoSuchKey(_) => ErrorKind::NotFound,
-            Self::OwnKeyExists(_) => ErrorKind::Conflict,
+            Self::NoOwnKey | Self::NoSuchKey(_) | Self::NoRotation => ErrorKind::NotFound,
+            Self::OwnKeyExists(_) | Self::InUse(..) | Self::InRotation(_) | Self::OtherRotation(_) | Self::TooLateToCancel => ErrorKind::Conflict,
             Self::OtherKey { .. } => ErrorKind::Denied,
             Self::Prompt(_) => ErrorKind::System,
             _ => ErrorKind::Invalid,
@@ -68,6 +100,19 @@ impl Failure for KeyError {
                  extend it; or name another with -gpg-key, which clients must then trust"
             }
             Self::NoSuchSecretKey(_) => "`key list` and `gpg --list-secret-keys` show the keys",
+            Self::Retired(_) => "name its successor, which `key list` shows, with -gpg-key",
+            Self::NoKeyForCommand(_) => "give its public half to `key import`",
+            Self::NotOwn(_) => {
+                "extend it where it is kept, as with \"gpg --quick-set-expire\", and run \
+                 `publish resign`; or give its secret half to `key import`"
+            }
+            Self::SeveralKeys => "`key list` shows them",
+            Self::InUse(..) => "change keys with `key rotate`, or remove it all the same with -force",
+            Self::InRotation(_) | Self::OtherRotation(_) => {
+                "finish that with `key rotate`, or give it up with -cancel"
+            }
+            Self::SeveralSigners(_) => "name the one to replace with -from",
+            Self::TooLateToCancel => "finish it with `key rotate`",
             Self::Ambiguous(_) => "give the full fingerprint",
             _ => return None,
         };

@@ -2,9 +2,9 @@
 
 use crate::error::{ErrorKind, Result};
 use crate::ops::Shelf;
-use crate::ops::key::{self, SigningOptions};
+use crate::ops::key::{self, Lockouts, Rotation, SigningOptions};
 use crate::sign::{KeyName, Signer};
-use crate::store::{Generation, KeyChoice, Location};
+use crate::store::{Generation, KeyChoice, Location, signed_by_entries};
 
 /// How far the last generation decides whether the next is signed at all.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -134,7 +134,38 @@ fn exact_names(names: &[String], signer: &Signer) -> Vec<String> {
     exact
 }
 
-/// Warns of keys that expire soon. The generation is committed, so nothing here may fail.
+/// `Signed-By` follows a rotation: it names the new key beside the old, and then not the one that left.
+pub(super) fn follow_rotation(
+    shelf: &Shelf,
+    signer: Option<&Signer>,
+    lockouts: Lockouts,
+    signed_by: &mut String,
+) -> Result<()> {
+    let (Some(signer), Some(rotation)) = (signer, Rotation::read(shelf)?) else {
+        return Ok(());
+    };
+    let pair = [rotation.old_key, rotation.new_key];
+    let (keys, signing) = (key::public_keys(shelf, &pair)?, signer.key_ids());
+    let key_of = |entry: &str| {
+        let key = keys.iter().find(|key| key.is_named(&KeyName::new(entry)));
+        key.map(|key| key.fingerprint())
+    };
+    let before: Vec<&str> = signed_by_entries(signed_by).collect();
+    let named: Vec<String> = before.iter().filter_map(|entry| key_of(entry)).collect();
+    let mut after = before.clone();
+    if named.contains(&pair[0]) && !named.contains(&pair[1]) && signing.contains(&pair[1]) {
+        after.push(&pair[1]);
+    }
+    if lockouts == Lockouts::AfterRotation {
+        after.retain(|entry| key_of(entry).is_none_or(|key| signing.contains(&key)));
+    }
+    if after != before {
+        *signed_by = after.join(",");
+    }
+    Ok(())
+}
+
+/// Warns of keys that expire soon, or that apt refuses. The generation is committed, so nothing here may fail.
 pub(super) fn warn_of_expiry(shelf: &Shelf, generation: &Generation) {
     let signers = (shelf.store.read()).and_then(|txn| key::signers(shelf, &txn, generation));
     for signer in signers.unwrap_or_default() {
