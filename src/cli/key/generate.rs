@@ -27,12 +27,23 @@ pub struct Args {
 }
 
 #[derive(Debug, Clone, Copy, clap::ValueEnum)]
-enum Choice {
+pub(super) enum Choice {
     Ed25519,
     Rsa2048,
     Rsa3072,
     #[value(alias = "rsa")]
     Rsa4096,
+}
+
+impl From<Choice> for Algorithm {
+    fn from(choice: Choice) -> Self {
+        match choice {
+            Choice::Ed25519 => Self::Ed25519,
+            Choice::Rsa2048 => Self::Rsa { bits: 2048 },
+            Choice::Rsa3072 => Self::Rsa { bits: 3072 },
+            Choice::Rsa4096 => Self::Rsa { bits: 4096 },
+        }
+    }
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
@@ -43,12 +54,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     };
     let new = NewKey {
         user_id: args.name,
-        algorithm: match args.algorithm {
-            Choice::Ed25519 => Algorithm::Ed25519,
-            Choice::Rsa2048 => Algorithm::Rsa { bits: 2048 },
-            Choice::Rsa3072 => Algorithm::Rsa { bits: 3072 },
-            Choice::Rsa4096 => Algorithm::Rsa { bits: 4096 },
-        },
+        algorithm: args.algorithm.into(),
         passphrase: protection.read_passphrase()?,
         additional: args.add,
     };
@@ -57,7 +63,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     let publications = publish::list(shelf)?;
     if (publications.iter()).any(|it| it.publication.current.is_signed()) {
         shelf.reporter.notice(
-            "What is published keeps its signers; `publish resign -gpg-key=KEY` changes them.",
+            "What is published keeps its signers; `key rotate -to=KEY` changes them.",
         );
     }
     let path = key::public_key_path(shelf, &fingerprint);

@@ -3,7 +3,7 @@
 use std::io::IsTerminal;
 use std::path::PathBuf;
 
-use crate::ops::key::{PassphrasePrompt, SigningOptions};
+use crate::ops::key::{Lockouts, PassphrasePrompt, SigningOptions};
 use crate::sign::Passphrase;
 
 #[derive(Debug, Clone, Default, clap::Args)]
@@ -14,6 +14,16 @@ pub struct SigningArgs {
     /// Sign with this key (id, fingerprint or part of its name); repeat for several
     #[arg(long, value_name = "KEY")]
     gpg_key: Vec<String>,
+    /// Publish even if clients that hold an earlier Release cannot accept this one
+    #[arg(long)]
+    force_lockout: bool,
+    #[command(flatten)]
+    access: KeyAccessArgs,
+}
+
+/// Where keys are, and what unlocks them.
+#[derive(Debug, Clone, Default, clap::Args)]
+pub struct KeyAccessArgs {
     /// Have gpg look for the key in this keyring instead of its own
     #[arg(long, value_name = "FILE")]
     keyring: Vec<String>,
@@ -31,16 +41,28 @@ pub struct SigningArgs {
     batch: bool,
 }
 
+/// Scripts pass empty values, which count as not given.
+fn given(value: &&String) -> bool {
+    !value.is_empty()
+}
+
 impl SigningArgs {
-    /// Scripts pass empty values, which count as not given.
     pub fn options(&self) -> SigningOptions {
-        let given = |value: &&String| !value.is_empty();
-        let prompt: PassphrasePrompt =
-            |key| rpassword::prompt_password(format!("Passphrase for key {key}: "));
         SigningOptions {
             skip: self.skip_signing == Some(true),
             force: self.skip_signing == Some(false),
             keys: self.gpg_key.iter().filter(given).cloned().collect(),
+            lockouts: Lockouts::forced_if(self.force_lockout),
+            ..self.access.options()
+        }
+    }
+}
+
+impl KeyAccessArgs {
+    pub fn options(&self) -> SigningOptions {
+        let prompt: PassphrasePrompt =
+            |key| rpassword::prompt_password(format!("Passphrase for key {key}: "));
+        SigningOptions {
             keyrings: self
                 .keyring
                 .iter()

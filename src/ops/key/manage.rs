@@ -3,16 +3,19 @@
 use std::fs;
 use std::path::PathBuf;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 
 use super::own::{self, Folder, KeyListing};
 use super::signing::with_passphrase;
 use super::{KeyError, Rotation, SigningOptions, signer_names};
 use crate::error::{IoResultExt, Result, ResultExt};
+use crate::format::age;
 use crate::ops::publish::{self, RunOptions};
 use crate::ops::{Shelf, events};
 use crate::sign::{Certificate, KeyFile, KeyName, SecretKey, SignError};
 use crate::store::{Action, Location, Publication, Subject};
+
+pub const MAX_IMPORT_BYTES: usize = 4 << 20;
 
 /// Takes in every key of a file. A secret key becomes an own key. A public key is kept for a signing
 /// command, or brings a revocation or a new expiry to a key that is known.
@@ -44,6 +47,9 @@ pub fn import(shelf: &Shelf, bytes: &[u8]) -> Result<Vec<KeyListing>> {
 }
 
 fn parse(bytes: &[u8]) -> Result<(Vec<SecretKey>, Vec<Certificate>)> {
+    if bytes.len() > MAX_IMPORT_BYTES {
+        return Err(KeyError::TooLarge.into());
+    }
     let public = KeyFile::parse(bytes).map(KeyFile::into_certificates);
     match SecretKey::parse_all(bytes) {
         Ok(secret) => Ok((secret, public.unwrap_or_default())),
@@ -66,19 +72,49 @@ fn import_public(shelf: &Shelf, key: Certificate) -> Result<()> {
     keys.try_for_each(|key| own::remember(shelf, key))
 }
 
+#[derive(Debug, Clone, Copy)]
+pub enum Expiry {
+    Never,
+    After(SignedDuration),
+    At(Timestamp),
+}
+
+impl std::str::FromStr for Expiry {
+    type Err = KeyError;
+
+    fn from_str(text: &str) -> Result<Self, KeyError> {
+        let day = || {
+            let day: jiff::civil::DateTime = text.parse().ok()?;
+            jiff::tz::TimeZone::UTC.to_timestamp(day).ok()
+        };
+        match (text, age::parse(text)) {
+            // As in gpg.
+            ("never" | "0", _) => Ok(Self::Never),
+            (_, Ok(period)) => Ok(Self::After(period)),
+            _ => (text.parse().ok().or_else(day).map(Self::At))
+                .ok_or_else(|| KeyError::NotAnExpiry(text.to_owned())),
+        }
+    }
+}
+
 pub struct Extended {
     pub key: KeyListing,
     /// They are signed again, so that clients are given the key as it is now.
     pub publications: Vec<Location>,
 }
 
-/// Gives an own key new self-signatures, valid until `expires` or for ever.
+/// Gives an own key new self-signatures.
 pub fn extend(
     shelf: &Shelf,
     name: Option<&str>,
-    expires: Option<Timestamp>,
+    expiry: Expiry,
     signing: &SigningOptions,
 ) -> Result<Extended> {
+    let expires = match expiry {
+        Expiry::Never => None,
+        Expiry::After(period) => Some(shelf.now().checked_add(period).unwrap_or(Timestamp::MAX)),
+        Expiry::At(time) => Some(time),
+    };
     if let Some(past) = expires.filter(|at| *at <= shelf.now()) {
         return Err(KeyError::PastExpiry(past).into());
     }

@@ -14,12 +14,12 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 pub use acceptance::AptVerdict;
-pub use manage::{IfInUse, extend, import, remove};
+pub use manage::{Expiry, IfInUse, MAX_IMPORT_BYTES, extend, import, remove};
 pub use own::{
     KeyListing, NewKey, ensure_own_key, export, generate, list, public_key_path, public_keys,
 };
 pub use rotation::{RotateOptions, Rotation, RotationStage, RotationStep, cancel_rotation, rotate};
-pub use signers::{KeyProblem, SignerInfo, keys_for_clients, signer_names, signers};
+pub use signers::{KeyProblem, SignerInfo, keys_for_clients, signer_names, signers, warn_of_signers};
 pub use signing::{Lockouts, PassphrasePrompt, SigningOptions, signer};
 pub use trust::*;
 
@@ -73,6 +73,10 @@ pub enum KeyError {
     RefusedByApt(String, String),
     #[error("{0}, and there can be only one")]
     OtherRotation(String),
+    #[error("{0:?} is not a length of time such as 2y, a day such as 2031-01-31, or \"never\"")]
+    NotAnExpiry(String),
+    #[error("it is larger than {} MiB, which no file of signing keys is", MAX_IMPORT_BYTES >> 20)]
+    TooLarge,
     #[error("no rotation is under way")]
     NoRotation,
     #[error("some publications are signed by the new key alone, so the rotation cannot be cancelled")]

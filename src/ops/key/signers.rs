@@ -1,6 +1,6 @@
 //! Who signed a generation, and for how long clients will believe them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use jiff::{SignedDuration, Timestamp};
@@ -168,6 +168,17 @@ pub fn signer_names(txn: &Reader, generation: &Generation) -> Result<Vec<String>
         return issuers(txn, generation);
     }
     Ok(generation.signing_keys.clone())
+}
+
+/// Says which of the keys that sign publications apt refuses, or soon will.
+pub fn warn_of_signers(shelf: &Shelf) -> Result<()> {
+    let (txn, mut problems) = (shelf.store.read()?, BTreeSet::new());
+    for publication in txn.publications()? {
+        let signers = signers(shelf, &txn, &publication.current)?;
+        problems.extend(signers.iter().filter_map(|it| it.describe_problem(shelf.now())));
+    }
+    problems.iter().for_each(|text| shelf.reporter.warning(text));
+    Ok(())
 }
 
 fn issuers(txn: &Reader, generation: &Generation) -> Result<Vec<String>> {
