@@ -65,7 +65,7 @@ fn remove(call: &Call) -> Answer {
         true => IfInUse::Remove,
         false => IfInUse::Refuse,
     };
-    let removed = key::remove(call.shelf(), call.param("key"), if_in_use)?;
+    let removed = key::remove(call.shelf(), call.parameter("key"), if_in_use)?;
     Reply::json(&json!({"Fingerprint": removed.fingerprint}))
 }
 
@@ -73,7 +73,7 @@ fn extend(call: &Call) -> Answer<Job> {
     let body: ExtendKey = call.body()?;
     let expiry: Result<Expiry, _> = given(&body.expires).unwrap_or("never").parse();
     let expiry = expiry.map_err(|error| ApiError::bad_request(format_args!("Expires: {error}")))?;
-    let (name, signing) = (call.param("key").to_owned(), publish_bodies::run(call)?.signing);
+    let (name, signing) = (call.parameter("key").to_owned(), publish_bodies::run(call)?.signing);
     Ok(Job::new(format!("Extend key {name}"), vec![Resource::Store], move |shelf| {
         Reply::json(&key::extend(shelf, Some(&name), expiry, &signing)?.key)
     }))
