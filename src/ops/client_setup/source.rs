@@ -3,10 +3,11 @@
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::{APT_KEYRINGS, KEYS_ARMORED, package_link};
+use crate::config::Flavor;
 use crate::error::Result;
 use crate::format::keyring_deb;
 use crate::index::SOURCE;
-use crate::ops::key;
+use crate::ops::{Shelf, key};
 use crate::sign::Certificate;
 use crate::store::{Location, Publication, PublishOptions, Reader};
 
@@ -37,6 +38,18 @@ pub enum Trust {
     Unstated,
     /// What makes apt accept it. Without a path, the key is where [`AptSource::commands`] puts it.
     Key(Option<String>),
+}
+
+impl Trust {
+    /// Entries name their key wherever the archive offers it.
+    pub fn of(shelf: &Shelf, source: &AptSource) -> Self {
+        let config = &shelf.config;
+        let is_offered = config.client_files || source.keyring_package.is_some();
+        match is_offered || config.flavor == Flavor::Debshelf {
+            true => Self::Key(None),
+            false => Self::Unstated,
+        }
+    }
 }
 
 impl AptSource {
