@@ -1,5 +1,6 @@
 //! A publication as an entry of apt's sources.
 
+use jiff::Timestamp;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::{APT_KEYRINGS, KEYS_ARMORED, package_link};
@@ -27,6 +28,10 @@ pub struct AptSource {
     pub location: Location,
     pub components: Vec<String>,
     pub architectures: Vec<String>,
+    /// Empty if none was chosen.
+    pub label: String,
+    /// Release's date, once there is one.
+    pub date: Timestamp,
     /// Empty if it is not signed.
     pub signing_keys: Vec<String>,
     pub keyring_package: Option<String>,
@@ -63,6 +68,8 @@ impl AptSource {
             location: location.clone(),
             components: components.cloned().collect(),
             architectures: options.architectures.clone(),
+            label: options.fields.label.clone(),
+            date: Timestamp::UNIX_EPOCH,
             signing_keys,
             keyring_package: Some(options.keyring_package.clone()).filter(|it| !it.is_empty()),
         }
@@ -71,7 +78,16 @@ impl AptSource {
     pub fn of(txn: &Reader, publication: &Publication) -> Result<Self> {
         let (location, current) = (&publication.location, &publication.current);
         let (components, keys) = (current.components.keys(), key::signer_names(txn, current)?);
-        Ok(Self::new(location, components, &current.options, keys))
+        Ok(Self {
+            date: current.date,
+            ..Self::new(location, components, &current.options, keys)
+        })
+    }
+
+    /// The path in the tree of the directory that holds its Release.
+    pub fn directory(&self) -> String {
+        let path = format!("{}/dists/{}", self.location.directory(), self.location.distribution);
+        path.trim_start_matches('/').to_owned()
     }
 
     /// The URL of its prefix, with no `/` at its end, in a tree at `url`.
