@@ -4,7 +4,7 @@ use crate::config::Flavor;
 use crate::daemon::{Daemon, Events, Services};
 use crate::error::Result;
 use crate::http::{Endpoint, Purpose};
-use crate::ops::client_setup::{self, AptSource, Trust};
+use crate::ops::client_setup::{self, Trust};
 use crate::ops::{Shelf, publish};
 use crate::store::Storage;
 
@@ -34,8 +34,8 @@ pub fn run(context: &Context, Args { sockets }: Args) -> Result<()> {
     match (url, flavor) {
         (None, _) => {}
         (Some(url), Flavor::Debshelf) => {
-            context.lines(client_setup::sources_list(&sources, &url, |_| {
-                Trust::Unstated
+            context.lines(client_setup::sources_list(&sources, &url, |source| {
+                Trust::of(shelf, source)
             }))?;
         }
         (Some(url), Flavor::Aptly) => context.lines(as_aptly_lists_them(shelf, &url)?)?,
@@ -50,7 +50,8 @@ fn as_aptly_lists_them(shelf: &Shelf, url: &str) -> Result<Vec<String>> {
     for described in publish::list(shelf)? {
         if described.publication.location.storage == Storage::Root {
             lines.push(format!("# {described}"));
-            lines.extend(AptSource::from(described.publication).lines(url, &Trust::Unstated));
+            let source = client_setup::source(shelf, &described.publication)?;
+            lines.extend(source.lines(url, &Trust::of(shelf, &source)));
         }
     }
     Ok(lines)

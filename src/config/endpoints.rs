@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::Secret;
+use super::clients::BaseUrl;
 use super::schema::section;
 
 section! {
@@ -13,6 +14,7 @@ section! {
         link_method: String => "linkMethod",
         /// How a copy is compared: `md5` (also when empty) or `size`.
         verify_method: String => "verifyMethod",
+        base_url: BaseUrl,
     }
 }
 
@@ -33,6 +35,7 @@ section! {
         disable_multidel: bool => "disableMultiDel",
         force_sigv2: bool => "forceSigV2",
         force_virtualhosted_style: bool => "forceVirtualHostedStyle",
+        base_url: BaseUrl,
         debug: bool => "debug",
     }
 }
@@ -51,6 +54,7 @@ section! {
         tenant_domain: String => "tenantdomain",
         tenant_domain_id: String => "tenantdomainid",
         auth_url: String => "authurl",
+        base_url: BaseUrl,
     }
 }
 
@@ -61,6 +65,7 @@ section! {
         prefix: String => "prefix",
         account_name: String => "accountName",
         account_key: Secret => "accountKey",
+        base_url: BaseUrl,
         endpoint: String => "endpoint",
     }
 }
@@ -77,6 +82,7 @@ section! {
         acl: String => "acl",
         storage_class: String => "storageClass",
         encryption_key: Secret => "encryptionKey",
+        base_url: BaseUrl,
         disable_multidel: bool => "disableMultiDel",
         debug: bool => "debug",
     }

@@ -82,6 +82,7 @@ impl Config {
         match flavor {
             Flavor::Debshelf => Self {
                 export_public: false,
+                client_files: true,
                 acquire_by_hash: true,
                 release_sums: vec![HashKind::Sha256],
                 index_compression: vec![Compression::Plain, Compression::Gzip],

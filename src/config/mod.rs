@@ -1,6 +1,7 @@
 //! The config file: aptly's keys and ours, in JSON or YAML. `docs/configuration.md` lists them.
 
 pub mod api;
+pub mod clients;
 pub mod daemon;
 pub mod endpoints;
 mod environment;
@@ -90,6 +91,10 @@ section! {
 
         /// Whether publishing also keeps `ROOT/public` in sync.
         export_public: bool,
+        /// Whether each prefix has `key.asc`, `key.gpg` and `DIST.sources`.
+        client_files: bool,
+        base_url: clients::BaseUrl,
+        external_signers: Vec<clients::ExternalSigner>,
         acquire_by_hash: bool,
         release_sums: Vec<HashKind>,
         index_compression: Vec<Compression>,
@@ -160,6 +165,7 @@ section! {
         access_token: Secret => "accessToken",
         prefix: String => "prefix",
         plus_workaround: bool => "plusWorkaround",
+        base_url: clients::BaseUrl,
         debug: bool => "debug",
     }
 }

@@ -16,6 +16,7 @@ mod file_kind;
 mod file_list;
 mod index_entry;
 mod key;
+pub mod keyring_deb;
 pub mod limits;
 pub mod names;
 mod package;

@@ -23,7 +23,7 @@ fn or_default(value: &str, default: &str) -> String {
 }
 
 /// Origin, Label, Suite and Codename.
-fn names(location: &Location, options: &PublishOptions) -> [String; 4] {
+pub fn names(location: &Location, options: &PublishOptions) -> [String; 4] {
     let (fields, distribution) = (&options.fields, &location.distribution);
     let place = format!("{} {distribution}", location.prefix);
     [

@@ -124,6 +124,7 @@ pub struct PublishPlan {
     pub split_contents: Option<bool>,
     pub source_contents: Option<bool>,
     pub pdiffs: Option<bool>,
+    pub keyring_package: Option<String>,
     pub label: Option<String>,
     pub origin: Option<String>,
     /// All of them, as they are stored. `None` leaves them to the commands.

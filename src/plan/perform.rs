@@ -155,6 +155,7 @@ fn publish_options(plan: &PublishPlan) -> OptionChanges {
         source_contents: plan.source_contents,
         pdiffs: plan.pdiffs,
         gate: plan.gate.clone(),
+        keyring_package: plan.keyring_package.clone(),
         overrides: (plan.overrides.clone()).map_or(Vec::new(), OverrideEdit::replacing),
         ..OptionChanges::default()
     }

@@ -32,6 +32,8 @@ pub struct Generation {
     pub signing_keys: Vec<String>,
     #[serde(default, skip_serializing_if = "KeyChoice::is_plain")]
     pub key_choice: KeyChoice,
+    #[serde(default, skip_serializing_if = "super::ClientState::is_empty")]
+    pub clients: super::ClientState,
     pub options: PublishOptions,
     pub components: BTreeMap<String, PublishedComponent>,
     /// The files of no one component, by path under `dists/DIST`.
@@ -129,6 +131,9 @@ pub struct PublishOptions {
     pub compression: Vec<Compression>,
     pub sums: Vec<HashKind>,
     pub naming: FileNaming,
+    /// The name of the package that installs its keys and its source entry. Empty for none.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub keyring_package: String,
     /// Applied in order, so a later one wins. Each query sees the package's own fields.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub overrides: Vec<FieldOverride>,

@@ -6,6 +6,7 @@
 
 mod backup;
 mod chunk;
+mod clients;
 mod error;
 mod events;
 mod gate;
@@ -29,6 +30,7 @@ use heed::Database;
 use heed::types::Bytes;
 
 pub use chunk::*;
+pub use clients::*;
 pub use error::{Flaw, StoreError};
 pub use events::*;
 pub use gate::*;

@@ -194,6 +194,7 @@ impl Writer<'_> {
     }
 
     pub fn forget_last_dates(&mut self, location: &Location) -> Result<()> {
+        self.forget_held(location)?;
         self.remove(Table::Dates, &location.key()).map(drop)
     }
 
@@ -208,6 +209,7 @@ impl Writer<'_> {
             .last_dates(location)?
             .unwrap_or((current.date, current.mtime));
         self.remove(Table::Publications, &location.key())?;
+        self.remember_held(location, current)?;
         self.set_last_dates(location, date.max(current.date), mtime.max(current.mtime))
     }
 

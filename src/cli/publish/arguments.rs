@@ -79,6 +79,9 @@ pub struct OptionArgs {
     /// Release's Signed-By: the keys that clients are to accept from now on
     #[arg(long, value_name = "FINGERPRINTS")]
     signed_by: Option<String>,
+    /// Keep a package of this name in it that installs its keys and source entry; empty for none
+    #[arg(long, value_name = "NAME")]
+    keyring_package: Option<String>,
     /// Write Valid-Until this far ahead, such as 7d; 0 for none
     #[arg(long, value_name = "PERIOD", value_parser = age::parse)]
     valid_for: Option<SignedDuration>,
@@ -138,6 +141,7 @@ impl OptionArgs {
             not_automatic: self.notautomatic,
             but_automatic_upgrades: self.butautomaticupgrades,
             signed_by: self.signed_by,
+            keyring_package: self.keyring_package,
             snapshots_url: self.snapshots_url,
             valid_for: self.valid_for,
             acquire_by_hash: self.acquire_by_hash,

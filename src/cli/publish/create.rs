@@ -4,7 +4,7 @@ use crate::cli::Context;
 use crate::cli::output::Wording;
 use crate::config::Flavor;
 use crate::error::Result;
-use crate::ops::client_setup::{AptSource, Trust};
+use crate::ops::client_setup::{self, Trust};
 use crate::ops::publish::{self, Description, NewPublication};
 use crate::store::{SourceKind, Storage};
 
@@ -51,7 +51,7 @@ pub fn run(context: &Context, kind: SourceKind, mut args: Args) -> Result<()> {
     let debshelf = format!("Published {published}");
     context.outcome(Wording { debshelf, aptly })?;
     print_signers(context, &published)?;
-    context.lines(advice(context, &published))
+    context.lines(advice(context, &published)?)
 }
 
 fn aptlys_outcome(kind: SourceKind, names: &[String]) -> String {
@@ -68,7 +68,7 @@ fn aptlys_outcome(kind: SourceKind, names: &[String]) -> String {
     }
 }
 
-fn advice(context: &Context, published: &Description) -> Vec<String> {
+fn advice(context: &Context, published: &Description) -> Result<Vec<String>> {
     let location = &published.publication.location;
     let (program, config) = (context.program(), context.config());
     let mut lines = Vec::new();
@@ -84,12 +84,25 @@ fn advice(context: &Context, published: &Description) -> Vec<String> {
             )
         });
     }
-    lines.push("The entry for apt's sources:".to_owned());
-    let url = match config.flavor {
+    let shelf = context.shelf()?;
+    let source = client_setup::source(shelf, &published.publication)?;
+    let placeholder = match config.flavor {
         Flavor::Debshelf => "http://SERVER",
         Flavor::Aptly => "http://your-server",
     };
-    let entries = AptSource::from(published.publication.clone()).lines(url, &Trust::Unstated);
-    lines.extend(entries.iter().map(|entry| format!("  {entry}")));
-    lines
+    let url = shelf.base_url(&location.storage);
+    let url = url.as_deref().unwrap_or(placeholder);
+    let trust = Trust::of(shelf, &source);
+    let indented = |line: String| format!("  {line}");
+    let commands = source.key_commands(&source.prefix_url(url));
+    if matches!(trust, Trust::Key(_)) && !commands.is_empty() {
+        lines.push("On each client:".to_owned());
+        lines.extend(commands.into_iter().map(indented));
+    }
+    lines.push(match source.keyring_package {
+        Some(_) => "That installs the key, and this entry for apt's sources:".to_owned(),
+        None => "The entry for apt's sources:".to_owned(),
+    });
+    lines.extend(source.lines(url, &trust).into_iter().map(indented));
+    Ok(lines)
 }

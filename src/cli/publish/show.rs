@@ -35,6 +35,10 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         context.line("Contents: split")?;
     }
     context.lines(shown.gate.iter().map(|gate| format!("Gate: {gate}")))?;
+    if let Some(package) = &described.publication.current.clients.keyring_package {
+        let (name, version) = (&package.name, package.version());
+        context.line(format_args!("Keyring package: {name} {version}"))?;
+    }
     let signers = shown.signers.iter().flatten();
     context.lines(signers.map(|signer| format!("Signed by: {signer}")))?;
     let overrides = override_lines(&described.publication.current.options.overrides);

@@ -91,5 +91,6 @@ pub fn import(shelf: &Shelf, aptly: &AptlyRoot, options: Options) -> Result<Summ
     shelf.finish_import()?;
     drop(hold);
     db::review_unknown(shelf)?;
+    crate::ops::key::warn_of_signers(shelf)?;
     Ok(summary)
 }

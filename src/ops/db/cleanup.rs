@@ -212,10 +212,7 @@ fn needs_only(
     buckets: &HashSet<BucketId>,
     packages: &HashSet<&str>,
 ) -> Result<bool> {
-    let all = generation
-        .components
-        .values()
-        .flat_map(|component| component.refs.buckets());
+    let all = generation.indexed_lists().flat_map(|refs| refs.buckets());
     for id in all.filter(|id| !buckets.contains(id)) {
         if !txn
             .bucket_text(id)?

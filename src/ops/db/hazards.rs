@@ -39,7 +39,9 @@ fn check_signers(shelf: &Shelf, txn: &Reader, roots: &Roots, found: &mut Verific
     for (publication, _) in &roots.publications {
         for signer in key::signers(shelf, txn, &publication.current).unwrap_or_default() {
             let list = match signer.problem(now) {
-                Some(KeyProblem::ExpiresSoon(_)) => &mut found.warnings,
+                Some(KeyProblem::ExpiresSoon(_) | KeyProblem::Weak | KeyProblem::WeakSoon) => {
+                    &mut found.warnings
+                }
                 _ => &mut found.problems,
             };
             let text = signer.describe_problem(now);

@@ -106,8 +106,9 @@ impl<'t> Reach<'t> {
         self.layouts
             .extend(generation.all_files().map(|(_, file)| file.layout));
         self.listings.extend(generation.listings());
+        self.buckets
+            .extend(generation.indexed_lists().flat_map(RefList::buckets));
         for component in generation.components.values() {
-            self.buckets.extend(component.refs.buckets());
             self.plain_listings.insert(component.pool);
         }
     }

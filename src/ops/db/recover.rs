@@ -183,11 +183,7 @@ fn is_sound(shelf: &Shelf, generation: &Generation) -> Result<bool> {
         .generation(shelf, generation)
         .iter()
         .all(Result::is_ok);
-    Ok(readable
-        && generation
-            .components
-            .values()
-            .all(|component| is_whole(&txn, &component.refs)))
+    Ok(readable && generation.indexed_lists().all(|refs| is_whole(&txn, refs)))
 }
 
 /// The same packages and options give the same chunks, so building a generation again restores the

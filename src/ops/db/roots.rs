@@ -70,8 +70,8 @@ impl Roots {
     /// Every reflist, with what to call its owner.
     pub fn lists(&self) -> impl Iterator<Item = (String, &RefList)> {
         let published = self.generations().flat_map(|(publication, generation)| {
-            let components = generation.components.values();
-            components.map(|component| (generation_name(publication, generation), &component.refs))
+            let lists = generation.indexed_lists();
+            lists.map(|refs| (generation_name(publication, generation), refs))
         });
         self.named_lists().chain(published)
     }
@@ -79,8 +79,8 @@ impl Roots {
     /// [`Self::lists`] without history.
     pub fn current_lists(&self) -> impl Iterator<Item = (String, &RefList)> {
         let published = self.publications.iter().flat_map(|(publication, _)| {
-            let components = publication.current.components.values();
-            components.map(|one| (format!("publication {}", publication.location), &one.refs))
+            let lists = publication.current.indexed_lists();
+            lists.map(|refs| (format!("publication {}", publication.location), refs))
         });
         self.named_lists().chain(published)
     }

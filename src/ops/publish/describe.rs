@@ -41,6 +41,8 @@ pub struct PublicationJson {
     pub distribution: String,
     #[serde(flatten)]
     pub gate: Option<GateJson>,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub keyring_package: String,
     pub label: String,
     pub multi_dist: bool,
     pub not_automatic: String,
@@ -143,6 +145,7 @@ impl Description {
             path: location.to_string(),
             distribution: location.distribution,
             gate: self.gate.clone(),
+            keyring_package: options.keyring_package,
             label: fields.label,
             multi_dist: options.multi_dist,
             not_automatic: fields.not_automatic,

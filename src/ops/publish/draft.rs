@@ -48,6 +48,7 @@ impl Draft {
             removed: 0,
             signing_keys: Vec::new(),
             key_choice: KeyChoice::default(),
+            clients: Default::default(),
             options: self.options,
             components: self.indexes.components,
             files: self.indexes.files,
@@ -76,6 +77,9 @@ pub(super) fn sign(
     let mut unlisted = Vec::new();
     if let Some(signer) = signer {
         generation.signing_keys = signer.key_ids();
+        let keys = signer.certificates();
+        let keys = keys.map(|key| (key.fingerprint(), key.to_bytes().into()));
+        generation.clients.keys = keys.collect();
         let signatures = signer.sign_release(&release, shelf.now())?;
         unlisted.push(("InRelease".to_owned(), signatures.inline));
         unlisted.push(("Release.gpg".to_owned(), signatures.detached));

@@ -201,6 +201,7 @@ pub fn rollback(
         let (options, today) = (&mut target.options, &current.options);
         options.valid_for = today.valid_for;
         options.expose_history = today.expose_history;
+        options.keyring_package.clone_from(&today.keyring_package);
         options.fields.signed_by.clone_from(&today.fields.signed_by);
         options.fields.snapshots.clone_from(&today.fields.snapshots);
         Ok((Cause::Rollback { to: target.number }, target))
@@ -308,7 +309,10 @@ fn reissue(
         .components
         .values()
         .any(|component| component.files.is_empty());
-    let inputs = unindexed
+    // A keyring package follows the keys of today, and is in an index.
+    let has_keyring_package =
+        model.clients.keyring_package.is_some() || !model.options.keyring_package.is_empty();
+    let inputs = (unindexed || has_keyring_package)
         .then(|| inputs_of(shelf, &txn, location, &model))
         .transpose()?;
     drop(txn);

@@ -16,8 +16,10 @@ mod error;
 mod grace;
 mod history;
 mod inherit;
+mod keyring_package;
 mod location;
 mod next_lists;
+mod lockout;
 mod options;
 mod overrides;
 mod retention;
@@ -39,6 +41,7 @@ pub use history::{
 };
 pub use location::{location, split_prefix};
 pub(super) use next_lists::next_lists;
+pub(super) use lockout::priority;
 pub use options::{OptionChanges, default_options};
 pub use overrides::{
     OverrideEdit, OverrideJson, edit_overrides, override_lines, parse_assignments, parse_override,

@@ -26,6 +26,7 @@ pub struct OptionChanges {
     pub not_automatic: Option<String>,
     pub but_automatic_upgrades: Option<String>,
     pub signed_by: Option<String>,
+    pub keyring_package: Option<String>,
     /// The URL of the prefix, or one that holds `@SNAPSHOTID@`.
     pub snapshots_url: Option<String>,
     pub valid_for: Option<SignedDuration>,
@@ -63,6 +64,7 @@ pub fn default_options(config: &Config) -> PublishOptions {
         compression: config.index_compression.clone(),
         sums: config.release_sums.clone(),
         naming: config.file_naming,
+        keyring_package: String::new(),
         overrides: Vec::new(),
     };
     if config.skip_bz2_publishing {
@@ -86,6 +88,10 @@ fn refuse(what: &'static str, value: impl ToString, reason: &'static str) -> Err
 impl OptionChanges {
     pub(super) fn apply(&self, options: &mut PublishOptions, config: &Config) -> Result<()> {
         self.apply_fields(&mut options.fields)?;
+        if let Some(name) = &self.keyring_package {
+            super::keyring_package::check_name(name)?;
+            options.keyring_package.clone_from(name);
+        }
         edit_overrides(&mut options.overrides, &self.overrides)?;
         if let Some(architectures) = self
             .architectures

@@ -5,6 +5,8 @@ use jiff::Timestamp;
 use super::dates::Dating;
 use super::describe::{Description, describe};
 use super::draft::{self, Draft};
+use super::keyring_package::{self, Prepared};
+use super::lockout;
 use super::signing::{self, LastSigning, SignWhen};
 use super::sources::{Inputs, Source};
 use super::{PublishError, clashes, grace, retention};
@@ -74,6 +76,9 @@ pub(super) struct PublishTransaction<'t> {
     run: &'t RunOptions,
     signer: Option<Signer>,
     key_choice: KeyChoice,
+    keyring_package: Option<Prepared>,
+    /// Whom it locks out, if it took a flag to allow that.
+    forced_lockout: Option<String>,
     /// They are true only once it is committed.
     warnings: Vec<String>,
     pending: PendingWrites<'t>,
@@ -100,6 +105,8 @@ impl<'t> PublishTransaction<'t> {
                     key_choice: last.next_choice(shelf, &options, signer.as_ref()),
                     warnings: Vec::from_iter(last.surprise(&run.signing, signer.as_ref())),
                     signer,
+                    keyring_package: None,
+                    forced_lockout: None,
                     pending: PendingWrites::new(&shelf.store),
                     _hold: shelf.hold()?,
                     _lock: lock,
@@ -117,7 +124,26 @@ impl<'t> PublishTransaction<'t> {
             .index_builder(&self.pending, self.location, options)
     }
 
+    /// The indexes of `inputs`, and of the keyring package if `options` ask for one.
     pub fn build(
+        &mut self,
+        options: &PublishOptions,
+        inputs: &Inputs,
+        previous: Option<&Generation>,
+    ) -> Result<Indexes> {
+        let signer = self.signer.as_ref();
+        let package = keyring_package::prepare(self.shelf, self.location, options, inputs, signer)?;
+        let with_package = package.as_ref().map(|package| package.added_to(inputs));
+        self.warnings
+            .extend(package.as_ref().and_then(|it| it.warning.clone()));
+        self.keyring_package = package;
+        let previous = previous.map(keyring_package::as_indexed);
+        let indexed = with_package.as_ref().unwrap_or(inputs);
+        let indexes = self.build_indexes(options, indexed, previous.as_deref())?;
+        Ok(keyring_package::as_in_sources(indexes, inputs))
+    }
+
+    fn build_indexes(
         &mut self,
         options: &PublishOptions,
         inputs: &Inputs,
@@ -141,9 +167,12 @@ impl<'t> PublishTransaction<'t> {
     }
 
     /// Dates and signs a draft, as the successor of `previous`.
-    pub fn sign(&self, draft: Draft, previous: Option<&Generation>) -> Result<Generation> {
+    pub fn sign(&mut self, mut draft: Draft, previous: Option<&Generation>) -> Result<Generation> {
+        let (shelf, signer) = (self.shelf, self.signer.as_ref());
+        let lockouts = self.run.signing.lockouts;
+        signing::follow_rotation(shelf, signer, lockouts, &mut draft.options.fields.signed_by)?;
         let options = draft.options.clone();
-        let signed = draft::sign(
+        let mut signed = draft::sign(
             self.shelf,
             &self.builder(&options),
             self.signer.as_ref(),
@@ -151,6 +180,13 @@ impl<'t> PublishTransaction<'t> {
             previous,
             self.run.dating,
         )?;
+        let builder = self.builder(&options);
+        if let Some(package) = &self.keyring_package {
+            package.attach(&builder, &mut signed, previous)?;
+        }
+        let allowed = lockout::check(shelf, &builder, signer, lockouts, previous, &mut signed)?;
+        self.forced_lockout = allowed.is_forced.then(|| allowed.warnings.join("; "));
+        self.warnings.extend(allowed.warnings);
         Ok(Generation {
             key_choice: self.key_choice.clone(),
             ..signed
@@ -158,7 +194,7 @@ impl<'t> PublishTransaction<'t> {
     }
 
     /// Signs `draft` and commits it in place of the publication's current generation.
-    pub fn supersede(self, mut publication: Publication, draft: Draft) -> Result<Description> {
+    pub fn supersede(mut self, mut publication: Publication, draft: Draft) -> Result<Description> {
         let generation = self.sign(draft, Some(&publication.current))?;
         let previous = std::mem::replace(&mut publication.current, generation);
         self.commit(publication, Some(previous))
@@ -195,6 +231,14 @@ impl<'t> PublishTransaction<'t> {
             txn.save_publication(&publication)?;
             gate::note_override(txn, &publication.location, overridden.as_deref());
             txn.forget_last_dates(&publication.location)?;
+            if let Some(lockout) = &self.forced_lockout {
+                let subject = crate::store::Subject::publication(self.location);
+                txn.tell(
+                    crate::store::Action::Forced,
+                    subject,
+                    format!("-force-lockout: {lockout}"),
+                );
+            }
             let keep = shelf.config.history_keep;
             let withdrawn = retention::record(txn, &publication, previous, keep, run.superseded)?;
             Ok((describe(txn, publication)?, withdrawn))

@@ -3,6 +3,7 @@
 //! Every front end shows this one report: `status`, the REST route, the health probes and the
 //! metrics. It uses no network and reads no package, so it can be asked for at any rate.
 
+mod clients;
 mod daemons;
 mod disks;
 mod finding;
@@ -41,6 +42,8 @@ pub struct Status {
     pub warnings: Vec<Finding>,
     pub daemons: Vec<DaemonStatus>,
     pub publications: Vec<PublicationStatus>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub key_rotation: Option<super::key::Rotation>,
     /// Those that are behind.
     pub exports: Vec<ExportStatus>,
     pub mirrors: Vec<MirrorStatus>,
@@ -74,6 +77,7 @@ pub fn status(shelf: &Shelf) -> Status {
     let (publications, exports) = findings.part("the publications", |findings| {
         publications::report(shelf, findings)
     });
+    let key_rotation = findings.part("the keys", |findings| clients::report(shelf, findings));
     let mirrors = findings.part("the mirrors", |findings| mirrors::report(shelf, findings));
     let folders = findings.part("the watched folders", |findings| {
         folders::report(shelf, findings)
@@ -88,6 +92,7 @@ pub fn status(shelf: &Shelf) -> Status {
         warnings: findings.warnings,
         daemons,
         publications,
+        key_rotation,
         exports,
         mirrors,
         folders,

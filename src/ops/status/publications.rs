@@ -41,6 +41,8 @@ pub struct SignerStatus {
     pub user_id: Option<String>,
     pub expires_at: Option<Second>,
     pub revoked: bool,
+    /// Unless the key is unknown.
+    pub apt: Option<key::AptVerdict>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -188,12 +190,22 @@ impl Keys {
     }
 
     fn judge(&self, now: Timestamp, findings: &mut Findings) {
-        const ADVICE: &str = "extend the key or make another, give it to the clients, and run \
-                              `publish resign` with it";
+        const ADVICE: &str = "extend the key (`key extend`, or in gpg and then `publish resign`) \
+                              or replace it (`key rotate`), and give it to the clients";
         for ((fingerprint, _), (signer, signed)) in &self.0 {
             let key = format!("the key {fingerprint}, which signs {},", signed.join(", "));
             match signer.problem(now) {
                 None => {}
+                Some(problem @ (KeyProblem::Weak | KeyProblem::WeakSoon)) => {
+                    let verdict = signer.apt.clone();
+                    let words = verdict.and_then(|it| it.reason.zip(it.advice));
+                    let (reason, advice) = words.unwrap_or_default();
+                    let message = format!("{key} is weak, and {reason}");
+                    match problem {
+                        KeyProblem::Weak => findings.problem(Topic::Key, message, advice),
+                        _ => findings.warning(Topic::Key, message, advice),
+                    }
+                }
                 Some(KeyProblem::ExpiresSoon(at)) => {
                     let message = format!("{key} expires at {}", Second::from(at));
                     findings.warning(Topic::Key, message, ADVICE);
@@ -219,6 +231,7 @@ impl From<&SignerInfo> for SignerStatus {
             user_id: signer.user_id.clone(),
             expires_at: signer.expires_at.map(Second::from),
             revoked: signer.revoked,
+            apt: signer.apt.clone(),
         }
     }
 }

@@ -84,6 +84,7 @@ impl<'p> Decider<'_, 'p> {
             || (!declared.is_empty() && declared != actual)
             || differs(&plan.label, &options.fields.label)
             || differs(&plan.origin, &options.fields.origin)
+            || differs(&plan.keyring_package, &options.keyring_package)
             || differs(&plan.overrides, &options.overrides)
             || plan.gate.would_change(self.shelf, record)
             || differs(&plan.split_contents, &options.split_contents)

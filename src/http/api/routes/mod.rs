@@ -5,6 +5,7 @@ mod files;
 mod gpg;
 mod health;
 mod imports;
+mod keys;
 mod mirrors;
 mod packages;
 mod publish;
@@ -45,6 +46,7 @@ pub fn all(config: &Config) -> Vec<Route> {
         publish::routes(),
         publish_sources::routes(),
         gpg::routes(),
+        keys::routes(),
         tasks::routes(),
     ];
     groups.into_iter().flatten().collect()

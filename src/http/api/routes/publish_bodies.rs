@@ -31,6 +31,8 @@ pub struct PublishRun {
     force_overwrite: bool,
     /// Publish what the gate refuses, on record.
     force_gate: bool,
+    /// Publish even if clients that hold an earlier Release cannot accept this one.
+    force_lockout: bool,
     /// Keep superseded files, whatever the grace period.
     skip_cleanup: bool,
     /// Withdraw superseded files at once, from history too.
@@ -63,6 +65,8 @@ pub struct PublishSettings {
     not_automatic: Option<String>,
     but_automatic_upgrades: Option<String>,
     signed_by: Option<String>,
+    /// The name of a package that installs its keys and its source entry; empty for none.
+    keyring_package: Option<String>,
     acquire_by_hash: Option<bool>,
     skip_contents: Option<bool>,
     /// List the files of packages for all architectures once, in Contents-all.
@@ -102,6 +106,7 @@ pub fn run(call: &Call) -> Answer<RunOptions> {
         signing,
         force_overwrite,
         force_gate,
+        force_lockout,
         skip_cleanup,
         no_grace,
     } = call.body()?;
@@ -123,6 +128,7 @@ pub fn run(call: &Call) -> Answer<RunOptions> {
         passphrase: given(&signing.passphrase).map(Into::into),
         passphrase_file: path("Signing.PassphraseFile", &signing.passphrase_file)?,
         batch: true,
+        lockouts: crate::ops::key::Lockouts::forced_if(force_lockout),
         ..SigningOptions::default()
     };
     let superseded = match (skip_cleanup, no_grace) {
@@ -161,6 +167,7 @@ pub fn settings(call: &Call) -> Answer<OptionChanges> {
         not_automatic: body.not_automatic,
         but_automatic_upgrades: body.but_automatic_upgrades,
         signed_by: body.signed_by,
+        keyring_package: body.keyring_package,
         snapshots_url: body.snapshots_url,
         valid_for: duration("ValidFor", &body.valid_for.unwrap_or_default())?,
         acquire_by_hash: body.acquire_by_hash,
