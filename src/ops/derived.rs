@@ -3,12 +3,18 @@
 use std::sync::Arc;
 
 use super::Shelf;
+use super::client_setup::ClientFiles;
 use crate::store::Storage;
 use crate::view::Deriver;
 
 impl Shelf {
     /// What makes the derived files of a storage, by this shelf's settings.
     pub fn derivers(&self, _storage: &Storage) -> Vec<Arc<dyn Deriver>> {
-        Vec::new()
+        let mut derivers: Vec<Arc<dyn Deriver>> = Vec::new();
+        if self.config.client_files {
+            let shelf = self.clone();
+            derivers.push(Arc::new(ClientFiles { shelf }));
+        }
+        derivers
     }
 }

@@ -68,12 +68,20 @@ impl Renewal<'_> {
         let (certificate, none) = (self.secret.certificate(), Password::empty());
         let public = &certificate.primary;
         match part.packet.parse() {
-            Some(Packet::UserId(id)) => policy::user_id_signature(public, part)
-                .map(|old| {
-                    let config = self.config(&old, public)?;
-                    Ok(config.sign_certification(&self.primary, public, &none, Tag::UserId, &id)?)
-                })
-                .transpose(),
+            Some(Packet::UserId(id)) => {
+                policy::user_id_signature(public, part)
+                    .map(|old| {
+                        let config = self.config(&old, public)?;
+                        Ok(config.sign_certification(
+                            &self.primary,
+                            public,
+                            &none,
+                            Tag::UserId,
+                            &id,
+                        )?)
+                    })
+                    .transpose()
+            }
             Some(Packet::PublicKey(_)) => policy::direct_signatures(certificate)
                 .max_by_key(Signature::created)
                 .map(|old| {

@@ -102,9 +102,9 @@ impl ExternalKey {
             return Err(format!("the signature is dated {created}, in the future"));
         }
         match signature.hash_alg() {
-            Some(hash @ (HashAlgorithm::Sha256 | HashAlgorithm::Sha384 | HashAlgorithm::Sha512)) => {
-                Ok((packet.bytes.to_vec(), hash))
-            }
+            Some(
+                hash @ (HashAlgorithm::Sha256 | HashAlgorithm::Sha384 | HashAlgorithm::Sha512),
+            ) => Ok((packet.bytes.to_vec(), hash)),
             _ => Err("not every apt accepts its hash; use SHA-256 or SHA-512".into()),
         }
     }

@@ -194,18 +194,19 @@ pub struct UnlockedKey {
 
 impl UnlockedKey {
     /// One signature packet.
-    pub(super) fn sign(&self, kind: SignatureType, hash: HashAlgorithm, data: &[u8], now: Timestamp) -> Result<Vec<u8>> {
+    pub(super) fn sign(
+        &self,
+        kind: SignatureType,
+        hash: HashAlgorithm,
+        data: &[u8],
+        now: Timestamp,
+    ) -> Result<Vec<u8>> {
         let key: Box<&dyn SigningKey> = Box::new(self.key.as_ref());
         // Verifiers refuse a signature older than its key, which SOURCE_DATE_EPOCH may ask for.
         let seconds = u32::try_from(now.as_second().max(0)).unwrap_or(u32::MAX);
         let created = pgp::types::Timestamp::from_secs(seconds.max(key.created_at().as_secs()));
         let mut config = match key.version() {
-            KeyVersion::V6 => SignatureConfig::v6(
-                rand::thread_rng(),
-                kind,
-                key.algorithm(),
-                hash,
-            )?,
+            KeyVersion::V6 => SignatureConfig::v6(rand::thread_rng(), kind, key.algorithm(), hash)?,
             _ => SignatureConfig::v4(kind, key.algorithm(), hash),
         };
         config.hashed_subpackets = vec![

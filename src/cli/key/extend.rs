@@ -23,7 +23,12 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     let (name, signing) = (args.key.as_deref(), args.access.options());
     let extended = key::extend(context.shelf()?, name, args.expires, &signing)?;
     context.line(format_args!("Extended {}", describe(&extended.key)))?;
-    context.lines(extended.publications.iter().map(|it| format!("Signed {it} again.")))?;
+    context.lines(
+        extended
+            .publications
+            .iter()
+            .map(|it| format!("Signed {it} again.")),
+    )?;
     context.line(
         "Clients need the key again: a keyring package brings it with the next upgrade, \
          and other clients must fetch it.",

@@ -62,9 +62,9 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     context.line(format_args!("Made signing key {fingerprint}."))?;
     let publications = publish::list(shelf)?;
     if (publications.iter()).any(|it| it.publication.current.is_signed()) {
-        shelf.reporter.notice(
-            "What is published keeps its signers; `key rotate -to=KEY` changes them.",
-        );
+        shelf
+            .reporter
+            .notice("What is published keeps its signers; `key rotate -to=KEY` changes them.");
     }
     let path = key::public_key_path(shelf, &fingerprint);
     context.line(format_args!(

@@ -22,6 +22,9 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     let removed = key::remove(context.shelf()?, &args.key, if_in_use)?;
     context.line(format_args!("Removed key {}.", removed.fingerprint))?;
     context.lines(removed.secret.iter().map(|path| {
-        format!("Its secret half is in {}; delete that once it is not needed.", path.display())
+        format!(
+            "Its secret half is in {}; delete that once it is not needed.",
+            path.display()
+        )
     }))
 }

@@ -28,7 +28,10 @@ impl Deriver for ClientFiles {
         };
         let mut files = Vec::new();
         if !keys.is_empty() {
-            files.push(DerivedFile::new(KEYS_ARMORED, Certificate::armor_bytes(&keys)?));
+            files.push(DerivedFile::new(
+                KEYS_ARMORED,
+                Certificate::armor_bytes(&keys)?,
+            ));
             files.push(DerivedFile::new(KEYS_BINARY, keys));
         }
         if let Some(url) = shelf.base_url(&location.storage) {
@@ -98,7 +101,12 @@ pub fn key_file(shelf: &Shelf, view: &View, name: &str) -> Result<Option<Vec<u8>
 }
 
 /// The `DIST.sources` at `path`, for a server with no `base_url` that a client has reached at `url`.
-pub fn sources_file_at(shelf: &Shelf, view: &View, path: &str, url: &str) -> Result<Option<String>> {
+pub fn sources_file_at(
+    shelf: &Shelf,
+    view: &View,
+    path: &str,
+    url: &str,
+) -> Result<Option<String>> {
     if !path.ends_with(".sources") || !shelf.config.client_files {
         return Ok(None);
     }

@@ -49,6 +49,11 @@ pub fn source(shelf: &Shelf, publication: &Publication) -> Result<AptSource> {
     AptSource::of(&shelf.store.read()?, publication)
 }
 
+/// The shell lines that set a client up, for a prefix at `prefix_url`.
+pub fn commands(shelf: &Shelf, publication: &Publication, prefix_url: &str) -> Result<Vec<String>> {
+    Ok(source(shelf, publication)?.commands(prefix_url.trim_end_matches('/')))
+}
+
 pub fn sources(shelf: &Shelf, storage: &Storage) -> Result<Vec<AptSource>> {
     let txn = shelf.store.read()?;
     let mut publications = txn.publications()?;

@@ -86,7 +86,11 @@ impl AptSource {
 
     /// The path in the tree of the directory that holds its Release.
     pub fn directory(&self) -> String {
-        let path = format!("{}/dists/{}", self.location.directory(), self.location.distribution);
+        let path = format!(
+            "{}/dists/{}",
+            self.location.directory(),
+            self.location.distribution
+        );
         path.trim_start_matches('/').to_owned()
     }
 
@@ -166,7 +170,10 @@ impl AptSource {
         match (&self.keyring_package, self.key_path()) {
             (Some(name), _) => {
                 let (suite, link) = (encode_path(&self.location.distribution), package_link(name));
-                let url = quote(&format!("{prefix_url}/dists/{suite}/{}", encode_path(&link)));
+                let url = quote(&format!(
+                    "{prefix_url}/dists/{suite}/{}",
+                    encode_path(&link)
+                ));
                 vec![
                     format!("curl -fsSL -o {link} {url}"),
                     format!("sudo dpkg -i {link}"),
@@ -174,7 +181,9 @@ impl AptSource {
             }
             (None, Some(path)) => {
                 let url = quote(&format!("{prefix_url}/{KEYS_ARMORED}"));
-                vec![format!("curl -fsSL {url} | sudo install -Dm644 /dev/stdin {path}")]
+                vec![format!(
+                    "curl -fsSL {url} | sudo install -Dm644 /dev/stdin {path}"
+                )]
             }
             (None, None) => Vec::new(),
         }

@@ -67,7 +67,10 @@ fn import_public(shelf: &Shelf, key: Certificate) -> Result<()> {
     }
     let mut merged = KeyFile::default();
     let known = own::public_keys(shelf, &[fingerprint])?;
-    known.into_iter().chain([key]).for_each(|key| _ = merged.add(key));
+    known
+        .into_iter()
+        .chain([key])
+        .for_each(|key| _ = merged.add(key));
     let mut keys = merged.certificates().iter();
     keys.try_for_each(|key| own::remember(shelf, key))
 }
@@ -186,12 +189,22 @@ pub fn remove(shelf: &Shelf, name: &str, if_in_use: IfInUse) -> Result<Removed> 
     let mut secret = None;
     for folder in [Folder::Retired, Folder::Secret] {
         if own::read_secret(&folder.file(shelf, &fingerprint)).is_ok() {
-            secret = Some(own::move_file(shelf, &fingerprint, folder, Folder::Removed)?);
+            secret = Some(own::move_file(
+                shelf,
+                &fingerprint,
+                folder,
+                Folder::Removed,
+            )?);
         }
     }
     own::discard(shelf, Folder::Retired, &fingerprint)?;
     own::discard(shelf, Folder::Public, &fingerprint)?;
-    events::record(shelf, Action::Dropped, Subject::key(&fingerprint), "removed")?;
+    events::record(
+        shelf,
+        Action::Dropped,
+        Subject::key(&fingerprint),
+        "removed",
+    )?;
     Ok(Removed {
         fingerprint,
         secret,
@@ -208,7 +221,11 @@ pub(super) fn retire(shelf: &Shelf, key: &Certificate) -> Result<()> {
     if fs::exists(&mark).on_file("find", &mark)? {
         return Ok(());
     }
-    super::replace_file(&mark, &Certificate::armor(std::slice::from_ref(key))?, 0o644)
+    super::replace_file(
+        &mark,
+        &Certificate::armor(std::slice::from_ref(key))?,
+        0o644,
+    )
 }
 
 /// The publications whose current generation this key has signed.

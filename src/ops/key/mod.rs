@@ -19,7 +19,9 @@ pub use own::{
     KeyListing, NewKey, ensure_own_key, export, generate, list, public_key_path, public_keys,
 };
 pub use rotation::{RotateOptions, Rotation, RotationStage, RotationStep, cancel_rotation, rotate};
-pub use signers::{KeyProblem, SignerInfo, keys_for_clients, signer_names, signers, warn_of_signers};
+pub use signers::{
+    KeyProblem, SignerInfo, keys_for_clients, signer_names, signers, warn_of_signers,
+};
 pub use signing::{Lockouts, PassphrasePrompt, SigningOptions, signer};
 pub use trust::*;
 
@@ -79,7 +81,9 @@ pub enum KeyError {
     TooLarge,
     #[error("no rotation is under way")]
     NoRotation,
-    #[error("some publications are signed by the new key alone, so the rotation cannot be cancelled")]
+    #[error(
+        "some publications are signed by the new key alone, so the rotation cannot be cancelled"
+    )]
     TooLateToCancel,
 }
 
@@ -87,7 +91,11 @@ impl Failure for KeyError {
     fn kind(&self) -> ErrorKind {
         match self {
             Self::NoOwnKey | Self::NoSuchKey(_) | Self::NoRotation => ErrorKind::NotFound,
-            Self::OwnKeyExists(_) | Self::InUse(..) | Self::InRotation(_) | Self::OtherRotation(_) | Self::TooLateToCancel => ErrorKind::Conflict,
+            Self::OwnKeyExists(_)
+            | Self::InUse(..)
+            | Self::InRotation(_)
+            | Self::OtherRotation(_)
+            | Self::TooLateToCancel => ErrorKind::Conflict,
             Self::OtherKey { .. } => ErrorKind::Denied,
             Self::Prompt(_) => ErrorKind::System,
             _ => ErrorKind::Invalid,
@@ -111,7 +119,9 @@ impl Failure for KeyError {
                  `publish resign`; or give its secret half to `key import`"
             }
             Self::SeveralKeys => "`key list` shows them",
-            Self::InUse(..) => "change keys with `key rotate`, or remove it all the same with -force",
+            Self::InUse(..) => {
+                "change keys with `key rotate`, or remove it all the same with -force"
+            }
             Self::InRotation(_) | Self::OtherRotation(_) => {
                 "finish that with `key rotate`, or give it up with -cancel"
             }

@@ -237,7 +237,9 @@ pub fn list(shelf: &Shelf) -> Result<Vec<KeyListing>> {
     }
     in_gpg.sort();
     in_gpg.dedup();
-    let in_gpg = in_gpg.iter().filter_map(|name| public_key_in_gpg(shelf, name));
+    let in_gpg = in_gpg
+        .iter()
+        .filter_map(|name| public_key_in_gpg(shelf, name));
     for key in known_keys(shelf)?.into_iter().chain(in_gpg) {
         keys.add(key);
     }

@@ -298,7 +298,9 @@ fn warn_if_out_of_reach(shelf: &Shelf, publication: &Publication) {
     let (location, options) = (&publication.location, &publication.current.options);
     let why = match () {
         () if options.keyring_package.is_empty() => "has no keyring package (-keyring-package)",
-        () if publish::priority(options) < 100 => "is NotAutomatic, so apt upgrades nothing from it",
+        () if publish::priority(options) < 100 => {
+            "is NotAutomatic, so apt upgrades nothing from it"
+        }
         () => return,
     };
     shelf.reporter.warning(&format!(
@@ -317,7 +319,13 @@ fn retire_old_key(
     }
     rotation.enter(shelf, RotationStage::Retiring)?;
     let old = own::find(shelf, &rotation.old_key)?;
-    let signed = resign_without(shelf, signed_by(shelf, &old)?, &old, &rotation.new_key, signing)?;
+    let signed = resign_without(
+        shelf,
+        signed_by(shelf, &old)?,
+        &old,
+        &rotation.new_key,
+        signing,
+    )?;
     retire(shelf, &old)?;
     rotation.enter(shelf, RotationStage::Finished)?;
     let mut configured = shelf.config.gpg_keys.iter();

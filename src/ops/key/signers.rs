@@ -66,7 +66,12 @@ impl SignerInfo {
             user_id: info.user_ids.into_iter().next(),
             expires_at: info.expires_at,
             revoked: info.revoked,
-            apt: Some(AptVerdict::of(&key, issuer, own::keeper(shelf, &key), shelf.now())),
+            apt: Some(AptVerdict::of(
+                &key,
+                issuer,
+                own::keeper(shelf, &key),
+                shelf.now(),
+            )),
         }
     }
 
@@ -79,7 +84,8 @@ impl SignerInfo {
             Some(at) if now.duration_until(at) <= EXPIRY_WARNING => {
                 Some(KeyProblem::ExpiresSoon(at))
             }
-            _ => (now.duration_until(weak?.until?) <= WEAKNESS_WARNING).then_some(KeyProblem::WeakSoon),
+            _ => (now.duration_until(weak?.until?) <= WEAKNESS_WARNING)
+                .then_some(KeyProblem::WeakSoon),
         }
     }
 
@@ -113,7 +119,10 @@ impl fmt::Display for SignerInfo {
             write!(f, " {}", crate::text::harmless(user_id))?;
         }
         let weak = self.apt.as_ref().filter(|verdict| verdict.is_weak);
-        match (weak.and_then(|verdict| verdict.reason.as_ref()), self.expires_at) {
+        match (
+            weak.and_then(|verdict| verdict.reason.as_ref()),
+            self.expires_at,
+        ) {
             _ if self.revoked => f.write_str(" (revoked)"),
             (Some(reason), _) => write!(f, " ({reason})"),
             (None, Some(at)) => write!(f, " (until {at})"),
@@ -141,7 +150,9 @@ fn find_signer(shelf: &Shelf, generation: &Generation, name: &str) -> Result<Opt
         let file = KeyFile::parse(generation.clients.keys.get(name)?).ok()?;
         file.into_certificates().pop()
     };
-    Ok(known.or_else(as_signed).or_else(|| public_key_in_gpg(shelf, name)))
+    Ok(known
+        .or_else(as_signed)
+        .or_else(|| public_key_in_gpg(shelf, name)))
 }
 
 /// The binary public keys of a generation's signers, by fingerprint. One that aptly or an earlier
@@ -175,9 +186,15 @@ pub fn warn_of_signers(shelf: &Shelf) -> Result<()> {
     let (txn, mut problems) = (shelf.store.read()?, BTreeSet::new());
     for publication in txn.publications()? {
         let signers = signers(shelf, &txn, &publication.current)?;
-        problems.extend(signers.iter().filter_map(|it| it.describe_problem(shelf.now())));
+        problems.extend(
+            signers
+                .iter()
+                .filter_map(|it| it.describe_problem(shelf.now())),
+        );
     }
-    problems.iter().for_each(|text| shelf.reporter.warning(text));
+    problems
+        .iter()
+        .for_each(|text| shelf.reporter.warning(text));
     Ok(())
 }
 

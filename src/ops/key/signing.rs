@@ -7,7 +7,8 @@ use crate::config::{Config, GpgProvider};
 use crate::error::Result;
 use crate::ops::Shelf;
 use crate::sign::{
-    Certificate, ExternalKey, Gpg, KeyName, Passphrase, SecretKey, SignError, Signer, SigningKeys, UnlockedKey,
+    Certificate, ExternalKey, Gpg, KeyName, Passphrase, SecretKey, SignError, Signer, SigningKeys,
+    UnlockedKey,
 };
 use crate::text;
 
@@ -26,7 +27,11 @@ pub enum Lockouts {
 
 impl Lockouts {
     pub fn forced_if(is_forced: bool) -> Self {
-        if is_forced { Self::Forced } else { Self::Refused }
+        if is_forced {
+            Self::Forced
+        } else {
+            Self::Refused
+        }
     }
 }
 
@@ -178,7 +183,9 @@ impl<'s> KeySearch<'s> {
         if let Some(key) = known.find(|key| own::is_retired(self.shelf, key)) {
             return Err(KeyError::Retired(key).into());
         }
-        self.commands().into_iter().try_for_each(|key| key.map(drop))?;
+        self.commands()
+            .into_iter()
+            .try_for_each(|key| key.map(drop))?;
         in_gpg?;
         Err(missing(name.to_owned()).into())
     }

@@ -141,7 +141,10 @@ pub(super) fn check(
     let was_wrong = is_as_before && !of_signed_by(next, signer, &signatures).is_empty();
     let is_refused = |lockout: &Lockout| match lockout {
         Lockout::OutsideLimit(_) | Lockout::UnreadableSignedBy(..) | Lockout::SignedByOthers
-            if was_wrong => false,
+            if was_wrong =>
+        {
+            false
+        }
         Lockout::OutsideLimit(_) | Lockout::OldKeyLeftEarly(_) => true,
         // Scripts for aptly do all of these.
         _ if shelf.config.flavor == Flavor::Aptly => false,

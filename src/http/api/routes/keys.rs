@@ -6,18 +6,53 @@ use crate::ops::key::{self, Expiry, IfInUse, KeyListing, RotateOptions, Rotation
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::new("GET /api/keys", Read, Direct(list), "List signing keys, with apt's verdict on each"),
-        Route::new("POST /api/keys", Admin, Direct(import), "Import secret or public keys")
-            .body(one::<ImportKeys>),
-        Route::new("DELETE /api/keys/{key}", Admin, Direct(remove), "Make the root forget a key")
-            .query(&[("force", "1 removes it even if it signs a publication")]),
-        Route::new("POST /api/keys/{key}/extend", Admin, Queued(extend), "Give an own key a new expiry")
-            .body(one::<ExtendKey>),
-        Route::new("GET /api/key-rotation", Read, Direct(rotation), "Show the rotation that is under way, or null"),
-        Route::new("POST /api/key-rotation", Admin, Queued(rotate), "Take the step of a key rotation that is due")
-            .body(one::<RotateKey>),
-        Route::new("DELETE /api/key-rotation", Admin, Queued(cancel), "Cancel a key rotation")
-            .body(one::<publish_bodies::PublishRun>),
+        Route::new(
+            "GET /api/keys",
+            Read,
+            Direct(list),
+            "List signing keys, with apt's verdict on each",
+        ),
+        Route::new(
+            "POST /api/keys",
+            Admin,
+            Direct(import),
+            "Import secret or public keys",
+        )
+        .body(one::<ImportKeys>),
+        Route::new(
+            "DELETE /api/keys/{key}",
+            Admin,
+            Direct(remove),
+            "Make the root forget a key",
+        )
+        .query(&[("force", "1 removes it even if it signs a publication")]),
+        Route::new(
+            "POST /api/keys/{key}/extend",
+            Admin,
+            Queued(extend),
+            "Give an own key a new expiry",
+        )
+        .body(one::<ExtendKey>),
+        Route::new(
+            "GET /api/key-rotation",
+            Read,
+            Direct(rotation),
+            "Show the rotation that is under way, or null",
+        ),
+        Route::new(
+            "POST /api/key-rotation",
+            Admin,
+            Queued(rotate),
+            "Take the step of a key rotation that is due",
+        )
+        .body(one::<RotateKey>),
+        Route::new(
+            "DELETE /api/key-rotation",
+            Admin,
+            Queued(cancel),
+            "Cancel a key rotation",
+        )
+        .body(one::<publish_bodies::PublishRun>),
     ]
 }
 
@@ -73,10 +108,15 @@ fn extend(call: &Call) -> Answer<Job> {
     let body: ExtendKey = call.body()?;
     let expiry: Result<Expiry, _> = given(&body.expires).unwrap_or("never").parse();
     let expiry = expiry.map_err(|error| ApiError::bad_request(format_args!("Expires: {error}")))?;
-    let (name, signing) = (call.parameter("key").to_owned(), publish_bodies::run(call)?.signing);
-    Ok(Job::new(format!("Extend key {name}"), vec![Resource::Store], move |shelf| {
-        Reply::json(&key::extend(shelf, Some(&name), expiry, &signing)?.key)
-    }))
+    let (name, signing) = (
+        call.parameter("key").to_owned(),
+        publish_bodies::run(call)?.signing,
+    );
+    Ok(Job::new(
+        format!("Extend key {name}"),
+        vec![Resource::Store],
+        move |shelf| Reply::json(&key::extend(shelf, Some(&name), expiry, &signing)?.key),
+    ))
 }
 
 fn rotation(call: &Call) -> Answer {
@@ -94,16 +134,20 @@ fn rotate(call: &Call) -> Answer<Job> {
         signing: publish_bodies::run(call)?.signing,
         ..RotateOptions::default()
     };
-    Ok(Job::new("Rotate the signing key".into(), vec![Resource::Store], move |shelf| {
-        reply(key::rotate(shelf, &options)?)
-    }))
+    Ok(Job::new(
+        "Rotate the signing key".into(),
+        vec![Resource::Store],
+        move |shelf| reply(key::rotate(shelf, &options)?),
+    ))
 }
 
 fn cancel(call: &Call) -> Answer<Job> {
     let signing = publish_bodies::run(call)?.signing;
-    Ok(Job::new("Cancel the key rotation".into(), vec![Resource::Store], move |shelf| {
-        reply(key::cancel_rotation(shelf, &signing)?)
-    }))
+    Ok(Job::new(
+        "Cancel the key rotation".into(),
+        vec![Resource::Store],
+        move |shelf| reply(key::cancel_rotation(shelf, &signing)?),
+    ))
 }
 
 fn reply(step: RotationStep) -> Answer {
