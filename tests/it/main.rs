@@ -8,6 +8,7 @@ mod faults;
 mod first_hour;
 mod formats;
 mod gate;
+mod keys;
 mod mirror;
 mod mount;
 mod plan;

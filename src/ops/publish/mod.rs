@@ -18,8 +18,8 @@ mod history;
 mod inherit;
 mod keyring_package;
 mod location;
-mod next_lists;
 mod lockout;
+mod next_lists;
 mod options;
 mod overrides;
 mod retention;
@@ -40,8 +40,8 @@ pub use history::{
     GenerationJson, RollbackTo, history, move_dates_forward, renew_expiring, resign, rollback,
 };
 pub use location::{location, split_prefix};
-pub(super) use next_lists::next_lists;
 pub(super) use lockout::priority;
+pub(super) use next_lists::next_lists;
 pub use options::{OptionChanges, default_options};
 pub use overrides::{
     OverrideEdit, OverrideJson, edit_overrides, override_lines, parse_assignments, parse_override,

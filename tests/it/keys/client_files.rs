@@ -14,13 +14,19 @@ fn one_downloaded_file_sets_either_apt_up_and_every_way_to_the_tree_has_it() {
         let path = format!("team/tools/{name}");
         let served = http_get(format!("{}/{path}", server.url));
         assert_eq!(served.status, 200, "{name}");
-        assert_eq!(fs::read(archive.path("copy").join(&path)).unwrap(), served.body);
+        assert_eq!(
+            fs::read(archive.path("copy").join(&path)).unwrap(),
+            served.body
+        );
         assert_eq!(fs::read(mount.path().join(&path)).unwrap(), served.body);
     }
     mounting.stop();
     for machine in Machine::both() {
         let entry = archive.read("copy/team/tools/stable.sources");
-        write_file(machine.apt.path("etc/apt/sources.list.d/example.sources"), entry);
+        write_file(
+            machine.apt.path("etc/apt/sources.list.d/example.sources"),
+            entry,
+        );
         machine.apt("update");
         machine.apt("install app");
     }
@@ -52,7 +58,10 @@ fn a_server_without_a_base_url_writes_the_address_that_it_was_reached_at() {
     let server = archive.serve();
     let entry = http_get(format!("{}/stable.sources", server.url)).text();
     let machine = Machine::old();
-    write_file(machine.apt.path("etc/apt/sources.list.d/example.sources"), entry);
+    write_file(
+        machine.apt.path("etc/apt/sources.list.d/example.sources"),
+        entry,
+    );
     machine.apt("update");
     machine.apt("install app");
     assert_eq!(server.status("other.sources"), 404);
@@ -72,7 +81,10 @@ fn an_endpoint_has_its_own_address_and_keeps_the_operators_files() {
     archive.write("www/key.asc", "the operator's");
     archive.ok("publish repo main filesystem:www:");
     archive.ok("publish update stable filesystem:www:");
-    assert_contains(archive.read("www/stable.sources"), "URIs: https://cdn.example.org/debian/\n");
+    assert_contains(
+        archive.read("www/stable.sources"),
+        "URIs: https://cdn.example.org/debian/\n",
+    );
     archive.ok("publish drop stable filesystem:www:");
     assert_eq!(archive.read("www/key.asc"), "the operator's");
     assert!(!archive.path("www/key.gpg").exists());

@@ -29,7 +29,12 @@ fn each_refused_change_stops_apt_once_forced_and_no_other_does() {
             archive.ok(command);
         }
         let outcome = apt.run("update --error-on=any");
-        assert_eq!(outcome.code != 0, refusal.is_some(), "{flags}: {}", outcome.stderr);
+        assert_eq!(
+            outcome.code != 0,
+            refusal.is_some(),
+            "{flags}: {}",
+            outcome.stderr
+        );
     }
 }
 
@@ -41,7 +46,10 @@ fn a_signed_by_holds_through_later_generations_and_a_drop() {
     archive.ok(format!("publish repo -signed-by={old} main"));
     let new = another_key(&archive);
     let apt = Apt::new().line(format!("deb {} stable main", server.url));
-    write_file(apt.path("etc/apt/trusted.gpg.d/both.asc"), archive.ok("key export"));
+    write_file(
+        apt.path("etc/apt/trusted.gpg.d/both.asc"),
+        archive.ok("key export"),
+    );
     apt.update();
 
     let both = format!("-gpg-key={old} -gpg-key={new} -signed-by={old},{new}");
@@ -65,8 +73,13 @@ fn a_signed_by_holds_through_later_generations_and_a_drop() {
 fn a_signed_by_ends_with_the_validity_of_its_release() {
     let archive = Archive::published();
     let old = fingerprints(&archive).remove(0);
-    archive.ok(format!("publish update -signed-by={old} -valid-for=7d stable"));
-    let change = format!("publish update -signed-by= -gpg-key={} stable", another_key(&archive));
+    archive.ok(format!(
+        "publish update -signed-by={old} -valid-for=7d stable"
+    ));
+    let change = format!(
+        "publish update -signed-by= -gpg-key={} stable",
+        another_key(&archive)
+    );
     archive.fails(&change);
     archive.set_now(jiff::Timestamp::now() + jiff::SignedDuration::from_hours(8 * 24));
     archive.ok(change);
@@ -81,7 +94,10 @@ fn signed_by_takes_the_full_fingerprint_of_a_signer() {
         assert_contains(refusal(short).stderr, format!("(write {key})"));
     }
     assert_contains(refusal(&"A".repeat(40)).stderr, "names no key that signs");
-    archive.ok(format!("publish update -signed-by={}! stable", key.to_lowercase()));
+    archive.ok(format!(
+        "publish update -signed-by={}! stable",
+        key.to_lowercase()
+    ));
     let server = archive.serve();
     archive.client(&server.url).update();
 }
@@ -90,7 +106,10 @@ fn signed_by_takes_the_full_fingerprint_of_a_signer() {
 fn the_keys_of_a_keyring_package_cannot_all_leave() {
     let (archive, _server) = served();
     archive.ok(format!("publish repo -keyring-package={PACKAGE} main"));
-    let refusal = archive.fails(format!("publish resign -gpg-key={} stable", another_key(&archive)));
+    let refusal = archive.fails(format!(
+        "publish resign -gpg-key={} stable",
+        another_key(&archive)
+    ));
     assert_contains(&refusal.stderr, "earlier keyring package");
     assert_contains(&refusal.stderr, "key rotate");
 }

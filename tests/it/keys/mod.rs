@@ -50,18 +50,33 @@ impl Machine {
             exec "$@""#;
         let mut command = tool("unshare");
         command
-            .args(["--mount", "--propagation", "slave", "sh", "-c", SCRIPT, "sh"])
+            .args([
+                "--mount",
+                "--propagation",
+                "slave",
+                "sh",
+                "-c",
+                SCRIPT,
+                "sh",
+            ])
             .args([self.apt.root(), &self.system])
             .arg(inner.get_program())
             .args(inner.get_args())
-            .envs(inner.get_envs().filter_map(|(name, value)| Some((name, value?))))
+            .envs(
+                inner
+                    .get_envs()
+                    .filter_map(|(name, value)| Some((name, value?))),
+            )
             .current_dir(self.apt.root());
         command
     }
 
     /// A warning or a notice counts as an error.
     fn try_apt(&self, args: &str) -> Result<(), String> {
-        let outcome = self.confined(self.apt.command("apt-get")).args(args.words()).run();
+        let outcome = self
+            .confined(self.apt.command("apt-get"))
+            .args(args.words())
+            .run();
         let output = outcome.stdout + &outcome.stderr;
         let marks = ["N:", "W:", "E:", "Notice:", "Warning:", "Err:"];
         let complains = |line: &str| marks.iter().any(|mark| line.starts_with(mark));
@@ -137,14 +152,22 @@ fn another_key(sandbox: &Sandbox) -> String {
 
 fn gpg(sandbox: &Sandbox, args: &str) -> String {
     let mut command = sandbox.tool("gpg");
-    command.args(["--batch", "--yes", "--pinentry-mode=loopback", "--passphrase="]);
+    command.args([
+        "--batch",
+        "--yes",
+        "--pinentry-mode=loopback",
+        "--passphrase=",
+    ]);
     command.args(args.words()).ok()
 }
 
 /// The fingerprint of a key that gpg makes in 2020, with these options and of this kind.
 fn gpg_key(sandbox: &Sandbox, options: &str, name: &str, kind: &str) -> String {
     let time = "--faked-system-time=20200101T000000! --status-fd=1";
-    let status = gpg(sandbox, &format!("{time} {options} --quick-generate-key {name} {kind}"));
+    let status = gpg(
+        sandbox,
+        &format!("{time} {options} --quick-generate-key {name} {kind}"),
+    );
     let created = status.lines().find(|line| line.contains("KEY_CREATED"));
     created.unwrap().split(' ').nth(3).unwrap().to_owned()
 }

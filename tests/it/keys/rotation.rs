@@ -6,7 +6,9 @@ use super::*;
 fn clients_that_only_update_and_upgrade_go_through_it() {
     let (archive, server) = served();
     let old = fingerprints(&archive).remove(0);
-    archive.ok(format!("publish repo -keyring-package={PACKAGE} -signed-by={old} main"));
+    archive.ok(format!(
+        "publish repo -keyring-package={PACKAGE} -signed-by={old} main"
+    ));
     let (machines, asleep) = (Machine::both(), Machine::old());
     for machine in machines.iter().chain([&asleep]) {
         machine.install_keyring_package(&server.url);
@@ -18,7 +20,10 @@ fn clients_that_only_update_and_upgrade_go_through_it() {
         archive.ok(format!("publish update {flags} stable"));
         for machine in &machines {
             machine.upgrade();
-            assert_eq!(machine.apt.installed_version("app").as_deref(), Some(version));
+            assert_eq!(
+                machine.apt.installed_version("app").as_deref(),
+                Some(version)
+            );
         }
     };
 
@@ -36,7 +41,9 @@ fn clients_that_only_update_and_upgrade_go_through_it() {
     assert_contains(archive.text(IN_RELEASE), format!("Signed-By: {}\n", new[0]));
     release_app("3", "");
     release_app("4", "");
-    let keyring = machines[0].apt.path(format!("usr/share/keyrings/{PACKAGE}.gpg"));
+    let keyring = machines[0]
+        .apt
+        .path(format!("usr/share/keyrings/{PACKAGE}.gpg"));
     let trusted = gpg(&archive, &format!("--show-keys {}", keyring.display()));
     assert!(trusted.contains(&new[0]) && !trusted.contains(&old));
     assert_contains(asleep.try_apt("update").unwrap_err(), "NO_PUBKEY");
@@ -56,7 +63,10 @@ fn clients_that_rely_on_the_signed_by_of_release_go_through_it() {
     let entry = format!("deb {} stable main", server.url);
     let clients = [Apt::new(), Apt::three()].map(|apt| apt.line(&entry));
     for apt in &clients {
-        write_file(apt.path("etc/apt/trusted.gpg.d/both.asc"), archive.ok("key export"));
+        write_file(
+            apt.path("etc/apt/trusted.gpg.d/both.asc"),
+            archive.ok("key export"),
+        );
     }
     let start = format!("key rotate -to={new} -wait=0");
     for step in ["key list", &start, "key rotate", "publish update stable"] {
@@ -85,13 +95,25 @@ fn it_waits_goes_on_after_a_failure_and_can_be_cancelled() {
     assert_contains(outcome.stderr, "has no keyring package");
     assert_eq!(fingerprints(&archive).len(), 2);
 
-    let new = fingerprints(&archive).into_iter().find(|key| *key != old).unwrap();
+    let new = fingerprints(&archive)
+        .into_iter()
+        .find(|key| *key != old)
+        .unwrap();
     let early = archive.fails(format!("publish resign -gpg-key={new} stable"));
     assert_contains(early.stderr, "before its rotation has ended");
-    assert_contains(archive.fails(format!("key remove {old}")).stderr, "rotation");
-    assert_contains(archive.fails(format!("key rotate -to={old}")).stderr, "only one");
+    assert_contains(
+        archive.fails(format!("key remove {old}")).stderr,
+        "rotation",
+    );
+    assert_contains(
+        archive.fails(format!("key rotate -to={old}")).stderr,
+        "only one",
+    );
     archive.set_now(jiff::Timestamp::now() + jiff::SignedDuration::from_hours(8 * 24));
-    assert_contains(archive.ok("key rotate -status"), "the old key can be retired");
+    assert_contains(
+        archive.ok("key rotate -status"),
+        "the old key can be retired",
+    );
 
     assert_contains(archive.ok("key rotate -cancel"), "is cancelled");
     archive.ok("publish repo -distribution=testing main");
@@ -114,7 +136,8 @@ fn it_leaves_a_weak_key_of_gpgs_and_takes_no_weak_one() {
     let server = archive.serve();
     let keys = archive.write("both.asc", http_get(format!("{}/key.asc", server.url)).body);
     for apt in [Apt::new(), Apt::three()] {
-        apt.signed(format!("{} stable main", server.url), &keys).update();
+        apt.signed(format!("{} stable main", server.url), &keys)
+            .update();
     }
     assert_contains(archive.ok("key rotate -force-lockout"), "is finished");
     assert_eq!(signers(&archive, "stable"), [own]);

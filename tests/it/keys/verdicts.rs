@@ -6,19 +6,32 @@ use super::*;
 fn sqv_accepts(sandbox: &Sandbox, key: &str, day: &str) -> bool {
     sandbox.write("data", "text\n");
     let time = format!("--faked-system-time={}T000000!", day.replace('-', ""));
-    gpg(sandbox, &format!("{time} -u {key} --digest-algo=SHA512 -o data.sig --detach-sign data"));
+    gpg(
+        sandbox,
+        &format!("{time} -u {key} --digest-algo=SHA512 -o data.sig --detach-sign data"),
+    );
     // sqv takes no other time than the clock's, so the policy's days are moved instead.
     let policy = debian_13().join("usr/share/apt/default-sequoia.config");
-    let moved = fs::read_to_string(policy).unwrap().lines().map(|line| {
-        match line.split_once("= ").map(|(name, rest)| (name, &rest[..10])) {
-            Some((name, cutoff)) if cutoff <= day => format!("{name}= \"never\"\n"),
-            Some((name, _)) => format!("{name}= \"always\"\n"),
-            None => format!("{line}\n"),
-        }
-    }).collect::<String>();
+    let moved = fs::read_to_string(policy)
+        .unwrap()
+        .lines()
+        .map(|line| {
+            match line
+                .split_once("= ")
+                .map(|(name, rest)| (name, &rest[..10]))
+            {
+                Some((name, cutoff)) if cutoff <= day => format!("{name}= \"never\"\n"),
+                Some((name, _)) => format!("{name}= \"always\"\n"),
+                None => format!("{line}\n"),
+            }
+        })
+        .collect::<String>();
     let mut sqv = sandbox.tool("sqv");
     sqv.env("SEQUOIA_CRYPTO_POLICY", sandbox.write("policy.toml", moved));
-    sqv.args(["--keyring", &format!("{key}.gpg"), "data.sig", "data"]).run().code == 0
+    sqv.args(["--keyring", &format!("{key}.gpg"), "data.sig", "data"])
+        .run()
+        .code
+        == 0
 }
 
 #[test]
@@ -40,12 +53,20 @@ fn each_verdict_is_sqvs_on_either_side_of_each_day() {
     .into_iter()
     .enumerate()
     {
-        keys.push(gpg_key(&sandbox, options, &format!("k{at}"), &format!("{kind} sign never")));
+        keys.push(gpg_key(
+            &sandbox,
+            options,
+            &format!("k{at}"),
+            &format!("{kind} sign never"),
+        ));
     }
     for (name, options, kind) in [("small", "", "rsa1024"), ("badly-bound", sha1, "rsa2048")] {
         let key = gpg_key(&sandbox, "", name, "ed25519 cert never");
         let time = "--faked-system-time=20200102T000000!";
-        gpg(&sandbox, &format!("{time} {options} --quick-add-key {key} {kind} sign never"));
+        gpg(
+            &sandbox,
+            &format!("{time} {options} --quick-add-key {key} {kind} sign never"),
+        );
         keys.push(key);
     }
     for key in &keys {
@@ -53,7 +74,14 @@ fn each_verdict_is_sqvs_on_either_side_of_each_day() {
         sandbox.ok(format!("key import {key}.gpg"));
     }
     let mut differences = Vec::new();
-    for day in ["2026-01-31", "2026-02-01", "2028-01-31", "2028-02-01", "2030-01-31", "2030-02-01"] {
+    for day in [
+        "2026-01-31",
+        "2026-02-01",
+        "2028-01-31",
+        "2028-02-01",
+        "2030-01-31",
+        "2030-02-01",
+    ] {
         sandbox.set_now(format!("{day}T00:00:00Z"));
         for listed in sandbox.json("key list -json").as_array().unwrap() {
             let key = listed["Fingerprint"].as_str().unwrap();
@@ -68,7 +96,12 @@ fn each_verdict_is_sqvs_on_either_side_of_each_day() {
 #[test]
 fn a_sha1_key_from_aptly_is_named_everywhere_and_each_advice_mends_it() {
     let aptly = Sandbox::real_aptly();
-    let key = gpg_key(&aptly, "--cert-digest-algo=SHA1", "old", "rsa2048 sign never");
+    let key = gpg_key(
+        &aptly,
+        "--cert-digest-algo=SHA1",
+        "old",
+        "rsa2048 sign never",
+    );
     Deb::new("app", "1").write(aptly.path("in"));
     aptly.ok("repo create -distribution=stable main");
     aptly.ok("repo add main in");
@@ -81,10 +114,17 @@ fn a_sha1_key_from_aptly_is_named_everywhere_and_each_advice_mends_it() {
     let apt_3_accepts = || {
         ours("export copy");
         let entry = format!("file:{} stable main", aptly.path("copy").display());
-        Apt::three().signed(entry, aptly.path("copy/key.asc")).try_update()
+        Apt::three()
+            .signed(entry, aptly.path("copy/key.asc"))
+            .try_update()
     };
     let reason = "apt 3 refuses it since 2026-02-01: its self-signature uses SHA-1";
-    for command in ["db import-aptly", "key list", "status", "publish update stable"] {
+    for command in [
+        "db import-aptly",
+        "key list",
+        "status",
+        "publish update stable",
+    ] {
         let output = ours(command);
         assert_contains(&output, reason);
         assert_contains(&output, "--quick-set-expire");
@@ -92,7 +132,10 @@ fn a_sha1_key_from_aptly_is_named_everywhere_and_each_advice_mends_it() {
     assert_contains(apt_3_accepts().unwrap_err(), "SHA1");
     gpg(&aptly, &format!("-o secret.gpg --export-secret-keys {key}"));
 
-    gpg(&aptly, &format!("--cert-digest-algo SHA512 --quick-set-expire {key} never"));
+    gpg(
+        &aptly,
+        &format!("--cert-digest-algo SHA512 --quick-set-expire {key} never"),
+    );
     assert_lacks(ours("publish resign stable"), "refuses");
     apt_3_accepts().unwrap();
 
