@@ -123,8 +123,9 @@ impl ServedTree {
             (Some(Node::File(file)), _) => {
                 return download::answer(&self.view, request, path, file);
             }
-            (None, _) => ops::client_setup::key_file(&self.shelf, self.view.storage(), path)?
-                .map(pages::keys),
+            (None, _) => {
+                ops::client_setup::key_file(&self.shelf, &self.view, path)?.map(pages::keys)
+            }
         };
         Ok(Answer::Ready(
             response.unwrap_or_else(|| plain(StatusCode::NOT_FOUND)),
