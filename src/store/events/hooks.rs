@@ -46,7 +46,6 @@ impl Writer<'_> {
 
     /// Whether there was such a hook.
     pub fn forget_hook(&mut self, name: &str) -> Result<bool> {
-        Ok(self.has(Table::Hooks, name.as_bytes())?
-            && self.remove(Table::Hooks, name.as_bytes())?)
+        Ok(self.has(Table::Hooks, name.as_bytes())? && self.remove(Table::Hooks, name.as_bytes())?)
     }
 }
