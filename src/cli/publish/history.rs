@@ -31,8 +31,9 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         let sources: Vec<_> = sources
             .map(|source| format!("{}: {}", source.component, source.name))
             .collect();
+        let actor = generation.actor.map(|actor| format!("  {}", actor.summary));
         out.line(format_args!(
-            "{} {:>3}  {}  {}: +{} -{}, {} in all ({})",
+            "{} {:>3}  {}  {}: +{} -{}, {} in all ({}){}",
             if generation.current { '*' } else { ' ' },
             generation.number,
             generation.created_at,
@@ -41,6 +42,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
             generation.removed,
             generation.packages,
             sources.join(", "),
+            actor.unwrap_or_default(),
         ))?;
         for (sign, labels) in [
             ("+", generation.added_packages),

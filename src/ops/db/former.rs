@@ -5,6 +5,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::store::{Lineage, Publication, Store, StoreError, Table, Token, Writer};
 
 pub(super) struct Former {
+    store: Store,
     pub lineage: Lineage,
     tokens: Vec<Token>,
     publications: Vec<Publication>,
@@ -22,6 +23,7 @@ impl Former {
     fn of(store: &Store) -> Result<Self> {
         let txn = store.read()?;
         Ok(Self {
+            store: store.clone(),
             lineage: txn.lineage()?,
             tokens: readable(&txn, Table::Tokens, b"")?,
             publications: readable(&txn, Table::Publications, b"")?,
@@ -29,7 +31,7 @@ impl Former {
     }
 
     /// Passes on the dates that clients have seen. To an earlier state of itself it also passes its
-    /// tokens as they stand, and its id, which a backup of format 1 lacks.
+    /// tokens as they stand, its event log, and its id, which a backup of format 1 lacks.
     pub fn carry_over(&self, txn: &mut Writer) -> Result<()> {
         for Publication {
             location, current, ..
@@ -38,13 +40,14 @@ impl Former {
             txn.set_last_dates(location, current.date, current.mtime)?;
         }
         if !self.lineage.is_same_store(&txn.lineage()?) {
-            return Ok(());
+            return txn.skip_lost_event_ids();
         }
         if let Some(id) = self.lineage.id {
             txn.set_store_id(id)?;
         }
         let mut tokens = self.tokens.iter();
-        tokens.try_for_each(|token| txn.save_token(token))
+        tokens.try_for_each(|token| txn.save_token(token))?;
+        txn.continue_log_of(&self.store.read()?)
     }
 }
 

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::format::PackageKey;
 use crate::ops::publish::check_additions;
 use crate::ops::repo::apply_retention;
-use crate::store::{Reader, Repo, Writer};
+use crate::store::{Action, Reader, Repo, Subject, Writer};
 
 /// The deliveries that fit, each with the keys of its packages, and what they push out.
 struct Admission {
@@ -21,6 +21,7 @@ impl Intake<'_> {
     /// Adds the deliveries that fit. The others leave no trace, in the pool either.
     pub fn admit(&self, deliveries: Vec<Delivery>) -> Result<Report> {
         let mut report = Report::default();
+        let deliveries = self.pass_checks(deliveries, &mut report.failed);
         let mut deliveries = self.screen(deliveries, &mut report)?;
         if deliveries.is_empty() {
             return Ok(report);
@@ -115,6 +116,7 @@ impl Intake<'_> {
             }
         }
         let keys = fitting.iter().flat_map(|(_, keys)| keys);
+        let before = repo.refs.clone();
         repo.refs = txn.edit_refs(
             &repo.refs,
             keys.filter(|key| !displaced.contains(*key)),
@@ -158,7 +160,32 @@ impl Intake<'_> {
                         .collect(),
                 }
             }));
+        if repo.refs != before {
+            self.tell_of_senders(txn, &report.accepted);
+        }
         Ok(())
+    }
+
+    fn tell_of_senders(&self, txn: &mut Writer, accepted: &[Accepted]) {
+        let (mut actor, repo) = (self.shelf.actor().clone(), Subject::repo(&self.repo.name));
+        for one in accepted {
+            one.credit(&mut actor);
+            if let Some(line) = one.sender_line(actor.door) {
+                txn.tell(Action::Updated, repo.clone(), line);
+            }
+        }
+        if self.options.skip_checks && !self.checks().is_empty() {
+            let labels = accepted
+                .iter()
+                .flat_map(|one| &one.packages)
+                .map(PackageKey::label);
+            let text = format!(
+                "the checks were skipped for {}",
+                Vec::from_iter(labels).join(" ")
+            );
+            txn.tell(Action::Forced, repo, text);
+        }
+        txn.act_as(actor);
     }
 
     fn judge(

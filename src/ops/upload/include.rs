@@ -65,17 +65,19 @@ pub fn include(shelf: &Shelf, locations: &[PathBuf], options: &IncludeOptions) -
         ..Report::default()
     };
     for path in &found.wanted {
-        let mut companions = Vec::new();
-        match includer.include(path, &mut companions) {
+        let (mut companions, mut signers) = (Vec::new(), Vec::new());
+        match includer.include(path, &mut companions, &mut signers) {
             Ok(outcome) => report.append(outcome),
             Err(error) => report.failed.push(Failed {
                 companions,
+                signers,
                 ..Failed::new(path, error)
             }),
         }
     }
     report.note_empty(&found.empty, ".changes");
     report.refuse_strays(found.others, ".changes");
+    report.record_refusals(shelf);
     // Only now, since two uploads may list the same file.
     if options.add.remove_files {
         report.remove_inputs(shelf);
@@ -92,7 +94,13 @@ struct Includer<'a> {
 }
 
 impl Includer<'_> {
-    fn include(&self, path: &Path, companions: &mut Vec<PathBuf>) -> Result<Report> {
+    /// Fills `companions` and `fingerprints` as far as it comes, for the report of a failure.
+    fn include(
+        &self,
+        path: &Path,
+        companions: &mut Vec<PathBuf>,
+        fingerprints: &mut Vec<String>,
+    ) -> Result<Report> {
         let (shelf, options) = (self.shelf, &self.options.add);
         let (origin, bytes) = Input::read_control_file(path, options.symlinks)?;
         // Not to be trusted yet, but good enough to leave these files alone should it fail.
@@ -102,6 +110,7 @@ impl Includer<'_> {
         companions.extend(claimed.iter().map(|file| path.with_file_name(&file.name)));
 
         let (changes, signers) = self.authenticate(&bytes)?;
+        fingerprints.extend(signers.iter().map(|signer| signer.fingerprint.clone()));
         for signer in signers.iter().filter(|signer| signer.used_sha1) {
             shelf.reporter.warning(&format!(
                 "{} is signed by key {} with SHA-1, which can be forged; \
@@ -116,11 +125,8 @@ impl Includer<'_> {
 
         let _hold = shelf.hold()?;
         let intake = Intake::new(shelf, repo, options)?;
-        let mut delivery = self.copy_in(&intake, origin, &changes)?;
-        delivery.signers = signers
-            .iter()
-            .map(|signer| signer.fingerprint.clone())
-            .collect();
+        let mut delivery = self.copy_in(&intake, origin, &changes, &bytes)?;
+        delivery.signers.clone_from(fingerprints);
         intake.admit(vec![delivery])
     }
 
@@ -158,7 +164,13 @@ impl Includer<'_> {
         }
     }
 
-    fn copy_in(&self, intake: &Intake, origin: Input, changes: &Changes) -> Result<Delivery> {
+    fn copy_in(
+        &self,
+        intake: &Intake,
+        origin: Input,
+        changes: &Changes,
+        text: &[u8],
+    ) -> Result<Delivery> {
         let total = changes
             .files
             .iter()
@@ -208,6 +220,10 @@ impl Includer<'_> {
         if candidates.is_empty() {
             return Err(UploadError::NoPackages.into());
         }
-        Ok(Delivery::new(origin, candidates, files))
+        let listed = checked.iter().zip(&places);
+        Ok(Delivery {
+            check_directory: intake.lay_out_upload(&origin.path, text, listed)?,
+            ..Delivery::new(origin, candidates, files)
+        })
     }
 }

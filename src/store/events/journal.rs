@@ -72,7 +72,9 @@ impl Writer<'_> {
         if journal.touched.is_empty() && journal.remarks.is_empty() {
             return Ok(());
         }
-        let actor = journal.actor.unwrap_or_else(|| self.store().actor().clone());
+        let actor = journal
+            .actor
+            .unwrap_or_else(|| self.store().actor().clone());
         let time = self.now();
         let mut events = Vec::new();
         for touched in &journal.touched {

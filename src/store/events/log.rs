@@ -148,7 +148,11 @@ impl Writer<'_> {
     }
 
     /// Notes who made the current generation, and forgets who made those that are gone.
-    pub(super) fn note_publisher(&mut self, publication: &Publication, actor: &Actor) -> Result<()> {
+    pub(super) fn note_publisher(
+        &mut self,
+        publication: &Publication,
+        actor: &Actor,
+    ) -> Result<()> {
         let (id, current) = (publication.id, publication.current.number);
         let kept = self.history_numbers(id)?;
         let noted = self.scan(Table::Publishers, id.0.as_bytes())?.into_iter();

@@ -285,7 +285,11 @@ impl Writer<'_> {
                 let sound = Vec::from_iter(change.list_ids().filter(|id| self.list(*id).is_ok()));
                 change.is_incomplete |= sound.len() < change.list_ids().count();
                 change.lists = sound.iter().flat_map(|id| id.0).collect();
-                named.extend(sound.iter().flat_map(|id| [id.text_key(), id.summary_key()]));
+                named.extend(
+                    sound
+                        .iter()
+                        .flat_map(|id| [id.text_key(), id.summary_key()]),
+                );
             }
             if event.packages != before {
                 self.put_event(&event)?;
@@ -307,7 +311,9 @@ impl Reader<'_> {
 
     fn list(&self, id: ListId) -> Result<String> {
         let key = id.text_key();
-        let packed = self.bytes(TABLE, &key)?.ok_or_else(|| TABLE.missing(&key))?;
+        let packed = self
+            .bytes(TABLE, &key)?
+            .ok_or_else(|| TABLE.missing(&key))?;
         let text = zstd::decode_all(packed).map_err(|error| TABLE.damaged(&key, error))?;
         String::from_utf8(text).map_err(|error| TABLE.damaged(&key, error))
     }
@@ -322,17 +328,13 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// Up to `limit` of them, sorted.
-    pub fn movements(&self, change: &PackageChange, limit: usize) -> Result<Vec<PackageMovement>> {
+    /// By name.
+    pub fn movements(&self, change: &PackageChange) -> Result<Vec<PackageMovement>> {
         let mut found = Vec::from_iter(change.lines.lines().filter_map(PackageMovement::parse));
         for id in change.list_ids() {
-            if found.len() >= limit {
-                break;
-            }
             found.extend(self.list(id)?.lines().filter_map(PackageMovement::parse));
         }
         found.sort();
-        found.truncate(limit);
         Ok(found)
     }
 }
