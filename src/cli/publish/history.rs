@@ -1,3 +1,5 @@
+use std::io::{self, IsTerminal};
+
 use super::arguments::LocationArgs;
 use crate::cli::Context;
 use crate::error::Result;
@@ -11,6 +13,9 @@ pub struct Args {
     /// Name the packages that came and went
     #[arg(long)]
     with_packages: bool,
+    /// Say who made each; that is the default on a terminal
+    #[arg(long)]
+    with_actors: Option<bool>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -25,13 +30,16 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     if args.json {
         return context.json(&generations);
     }
+    // Scripts that read these lines from a pipe were written before there were actors.
+    let with_actors = args.with_actors.unwrap_or(io::stdout().is_terminal());
     let mut out = context.out();
     for generation in generations {
         let sources = generation.sources.iter();
         let sources: Vec<_> = sources
             .map(|source| format!("{}: {}", source.component, source.name))
             .collect();
-        let actor = generation.actor.map(|actor| format!("  {}", actor.summary));
+        let actor = generation.actor.filter(|_| with_actors);
+        let actor = actor.map(|actor| format!("  {}", actor.summary));
         out.line(format_args!(
             "{} {:>3}  {}  {}: +{} -{}, {} in all ({}){}",
             if generation.current { '*' } else { ' ' },

@@ -89,6 +89,8 @@ impl Writer<'_> {
         for event in &mut events {
             let told = journal.paths.remove(&event.subject);
             event.paths.extend(told.into_iter().flatten());
+            event.paths.sort();
+            event.paths.dedup();
         }
         for (action, subject, text) in journal.remarks {
             if actor.door != Door::Cache || action == Action::Refused {

@@ -7,12 +7,15 @@ use crate::store::{Generation, Location, PublishedFile};
 /// Of one directory of the prefix, such as `pool`. More are given as the directory and a `*`.
 const MOST_PATHS: usize = 250;
 
-/// The files under `dists/DIST` that are new, gone or different.
+/// The files under `dists/DIST` that are new, gone or different. A drop can take any file.
 pub(super) fn of_indexes(
     location: &Location,
     before: Option<&Generation>,
     after: Option<&Generation>,
 ) -> Vec<String> {
+    if after.is_none() {
+        return vec![in_storage(location, "*")];
+    }
     let [before, after] = [before, after].map(|generation| -> BTreeMap<&String, &PublishedFile> {
         let files = generation.into_iter().flat_map(Generation::all_files);
         files.filter(|(_, file)| file.served).collect()
