@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsStr;
+use std::os::unix::fs::MetadataExt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -20,11 +21,11 @@ use crate::config::WatchConfig;
 use crate::error::{ErrorKind, IoResultExt, Result, ResultExt};
 use crate::format::PackageKey;
 use crate::ops::upload::{
-    Accepted, Fingerprint, FolderRecord, FolderTotals, Input, RecordFile, Step, Symlinks,
+    Accepted, Fingerprint, FolderRecord, FolderTotals, Input, RecordFile, Senders, Step, Symlinks,
 };
-use crate::ops::{Shelf, publish};
+use crate::ops::{Shelf, events, publish};
 use crate::report::LogReporter;
-use crate::store::Lock;
+use crate::store::{Actor, Door, Lock, Subject};
 
 /// The shortest time between two looks, and the longest.
 const BUSY_LOOK: Duration = Duration::from_millis(40);
@@ -47,6 +48,7 @@ pub struct Folder {
     totals: FolderTotals,
     record: RecordFile,
     is_record_behind: bool,
+    senders: Senders,
     _lock: Lock,
 }
 
@@ -63,6 +65,7 @@ impl Folder {
     /// Checks the settings, makes the folder, and starts to note what happens in it.
     pub fn open(shelf: &Shelf, config: &WatchConfig) -> Result<Self> {
         Self::check(shelf, config)?;
+        let shelf = shelf.with_actor(Actor::at(Door::Watch));
         let mut folder = Self::claim(shelf.with_reporter(Arc::new(LogReporter)), config)
             .context(format_args!("cannot watch {}", config.dir.display()))?;
         folder.save_record();
@@ -100,6 +103,7 @@ impl Folder {
             totals: record.saved().totals,
             record,
             is_record_behind: false,
+            senders: Senders::default(),
             _lock: lock,
         })
     }
@@ -179,6 +183,7 @@ impl Folder {
         for accepted in imported.accepted {
             self.accept(accepted);
         }
+        self.senders.note_failed(imported.signers_of_failed);
         for removal in imported.removed {
             info!(package = removal.package.label(), repo = removal.repo, cause = ?removal.cause, "removed");
         }
@@ -215,6 +220,7 @@ impl Folder {
         for input in &accepted.inputs {
             self.setbacks.clear(&work_on(input));
         }
+        self.senders.note_accepted(&self.shelf, &accepted);
         self.setbacks.hurry(&Work::Publish(accepted.repo.clone()));
         let waiting = self.unpublished.entry(accepted.repo).or_default();
         waiting.extend(accepted.inputs);
@@ -242,10 +248,13 @@ impl Folder {
                 continue;
             }
             let reason = job.explain(reason);
+            let file = dir.join(&job.name);
+            let owner = file.symlink_metadata().ok().map(|found| found.uid());
             match rejected::set_aside(dir, &job.name, &companions, &reason) {
                 Ok(()) => {
-                    let file = dir.join(&job.name).display().to_string();
-                    warn!(file, reason, "rejected");
+                    self.senders
+                        .record_rejection(&self.shelf, &file, owner, &reason);
+                    warn!(file = file.display().to_string(), reason, "rejected");
                     self.totals.rejected += 1;
                     self.setbacks.clear(&job.work());
                 }
@@ -278,8 +287,10 @@ impl Folder {
     /// False if that failed.
     fn update_publications(&mut self, repo: &str) -> bool {
         let work = Work::Publish(repo.to_owned());
-        match publish::update_for_repo(&self.shelf, repo, &policy::signing(&self.config)) {
+        let shelf = self.senders.publisher(&self.shelf, repo);
+        match publish::update_for_repo(&shelf, repo, &policy::signing(&self.config)) {
             Ok(updated) => {
+                self.senders.note_published(repo);
                 if !updated.is_empty() {
                     info!(repo, publications = updated.len(), "published");
                     self.totals.publishes += 1;
@@ -288,6 +299,10 @@ impl Folder {
                 true
             }
             Err(error) => {
+                if events::is_refusal(&error) {
+                    let subject = Subject::request(format_args!("publish repo {repo}"));
+                    events::refuse_unless_recorded(&shelf, subject, &error);
+                }
                 let hint = advice::for_publishing(&error, &self.shelf, repo);
                 self.setbacks
                     .fail_with_hint(work, Step::Publishing, &error, hint);

@@ -17,6 +17,8 @@ use crate::ops::upload::{self, Accepted, Gated, Removal, Report};
 #[derive(Default)]
 pub(super) struct Imported<'j> {
     pub accepted: Vec<Accepted>,
+    /// Each file that was not added, with its signers.
+    pub signers_of_failed: Vec<(PathBuf, Vec<String>)>,
     pub removed: Vec<Removal>,
     /// Each with the reason.
     pub rejected: Vec<(&'j Job, String)>,
@@ -76,6 +78,7 @@ impl<'j> Imported<'j> {
         self.removed.extend(report.removed);
         let by_name: HashMap<&OsStr, &Job> = jobs.iter().map(|job| (&*job.name, *job)).collect();
         for failed in report.failed {
+            (self.signers_of_failed).push((failed.file.clone(), failed.signers.clone()));
             let Some(&job) = failed.file.file_name().and_then(|name| by_name.get(name)) else {
                 continue;
             };

@@ -82,6 +82,7 @@ impl<'c> Policy<'c> {
         };
         AddOptions {
             force_replace: false,
+            skip_checks: false,
             remove_files: false,
             symlinks: self.symlinks(),
             check_publishable: true,
