@@ -10,9 +10,10 @@ use super::globals::Globals;
 use super::output::Output;
 use super::terminal::{self, Terminal};
 use crate::config::{Config, Environment, Flavor};
-use crate::error::{IoResultExt, Result, ResultExt};
-use crate::ops::Shelf;
+use crate::error::{Error, IoResultExt, Result, ResultExt};
+use crate::ops::{Shelf, events};
 use crate::report::Reporter;
+use crate::store::{Actor, Subject};
 use crate::text;
 
 pub struct Context {
@@ -20,6 +21,8 @@ pub struct Context {
     pub(super) globals: Globals,
     /// How many tasks this command runs inside.
     pub(super) depth: usize,
+    /// Such as `repo add`, for the event log.
+    pub(super) command: String,
     shelf: OnceLock<Shelf>,
 }
 
@@ -40,6 +43,7 @@ impl Context {
             config,
             globals,
             depth: 0,
+            command: String::new(),
             shelf: OnceLock::new(),
         })
     }
@@ -63,6 +67,7 @@ impl Context {
         Self {
             config: Config::defaults(flavor, ""),
             globals: Globals::default(),
+            command: String::new(),
             depth: 0,
             shelf: OnceLock::new(),
         }
@@ -84,6 +89,7 @@ impl Context {
             config,
             globals,
             depth,
+            command: String::new(),
             shelf: OnceLock::new(),
         })
     }
@@ -111,7 +117,17 @@ impl Context {
             return Ok(shelf);
         }
         let shelf = Shelf::open(self.config.clone(), self.reporter())?;
-        Ok(self.shelf.get_or_init(|| shelf))
+        let actor = Actor {
+            command: Some(self.command.clone()),
+            ..shelf.actor().clone()
+        };
+        Ok(self.shelf.get_or_init(|| shelf.with_actor(actor)))
+    }
+
+    pub(super) fn record_if_refused(&self, error: &Error) {
+        if let Some(shelf) = self.open_shelf().filter(|_| events::is_refusal(error)) {
+            events::refuse_unless_recorded(shelf, Subject::request(&self.command), error);
+        }
     }
 
     /// The root, if the command has opened it.

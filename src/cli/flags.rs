@@ -21,6 +21,11 @@ pub enum Request {
 }
 
 impl Request {
+    pub fn is_dry_run(&self) -> bool {
+        let is_it = |word: &OsString| word == "--dry-run" || word == "--dry-run=true";
+        matches!(self, Self::Run(line) if line.iter().any(is_it))
+    }
+
     /// The command without its flags and arguments, such as `repo add`.
     pub fn command_words(&self) -> String {
         let Self::Run(line) = self else {

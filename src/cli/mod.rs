@@ -11,8 +11,10 @@ mod flags;
 mod generate;
 mod globals;
 mod graph;
+mod hook;
 mod key;
 mod listen;
+mod log;
 mod mirror;
 mod mount;
 mod output;
@@ -89,7 +91,9 @@ enum Command {
     Export(export::Args),
     Generate(generate::Args),
     Graph(graph::Args),
+    Hook(hook::Args),
     Key(key::Args),
+    Log(log::Args),
     Mirror(mirror::Args),
     Mount(mount::Args),
     Package(package::Args),
@@ -115,7 +119,9 @@ impl Command {
             Self::Export(args) => export::run(context, args),
             Self::Generate(args) => generate::run(context, args),
             Self::Graph(args) => graph::run(context, args),
+            Self::Hook(args) => hook::run(context, args),
             Self::Key(args) => key::run(context, args),
+            Self::Log(args) => log::run(context, args),
             Self::Mirror(args) => mirror::run(context, args),
             Self::Mount(args) => mount::run(context, args),
             Self::Package(args) => package::run(context, args),
@@ -163,10 +169,11 @@ fn execute(
     let root = command(flavor);
     let request = flags::rewrite(&root, arguments);
     let (words, given) = (request.command_words(), request.arguments());
+    let is_dry_run = request.is_dry_run();
     let outcome = match request {
         Request::Help(path) => help(root, &path),
         Request::Run(line) => match parse(root, line) {
-            Ok(invocation) => invoke(flavor, outer, invocation, &given),
+            Ok(invocation) => invoke(flavor, outer, invocation, &words, &given, is_dry_run),
             Err(error) => {
                 let _ = error.print();
                 return if error.use_stderr() { 2 } else { 0 };
@@ -188,7 +195,9 @@ fn invoke(
     flavor: Flavor,
     outer: Option<&Context>,
     invocation: Invocation,
+    words: &str,
     arguments: &[String],
+    is_dry_run: bool,
 ) -> Result<()> {
     let Invocation {
         command,
@@ -197,13 +206,22 @@ fn invoke(
     if let Command::Up(args) = &command {
         globals.config = globals.config.or_else(|| args.own_config());
     }
-    let context = match (outer, &command) {
+    let mut context = match (outer, &command) {
         (_, Command::Version(_) | Command::Generate(_)) => Context::without_config(flavor),
         (Some(outer), _) => outer.nested(globals)?,
         (None, _) => Context::load(flavor, globals)?,
     };
+    context.command = words.to_owned();
+    // Their errors are verdicts on the archive, and refuse nothing.
+    let only_looks =
+        ["status", "db verify", "snapshot verify", "publish check"].contains(&words) || is_dry_run;
     command
         .run(&context)
+        .inspect_err(|error| {
+            if !only_looks {
+                context.record_if_refused(error);
+            }
+        })
         .map_err(|error| context.explain(error, arguments))
 }
 

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use bstr::ByteSlice;
 use parking_lot::Mutex;
@@ -13,6 +14,7 @@ use crate::text;
 
 /// The first failure to write. Dropping a buffer cannot return one.
 static FAILURE: Mutex<Option<io::Error>> = Mutex::new(None);
+static HAS_LOST_READER: AtomicBool = AtomicBool::new(false);
 
 /// Buffered standard output, flushed when dropped.
 ///
@@ -85,6 +87,11 @@ pub fn check() -> Result<()> {
         .on_file("write to", "standard output")
 }
 
+/// For a command that would print for ever.
+pub fn has_lost_reader() -> bool {
+    HAS_LOST_READER.load(Ordering::Relaxed)
+}
+
 struct Stdout {
     is_terminal: bool,
 }
@@ -104,7 +111,10 @@ impl Write for Stdout {
                     .get_or_insert_with(|| io::Error::new(error.kind(), error.to_string()));
                 Err(error)
             }
-            _ => Ok(bytes.len()),
+            written => {
+                HAS_LOST_READER.fetch_or(written.is_err(), Ordering::Relaxed);
+                Ok(bytes.len())
+            }
         }
     }
 

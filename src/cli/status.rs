@@ -68,6 +68,7 @@ fn describe(status: &Status) -> Vec<String> {
     lines.extend(section("Exports that are behind", &status.exports, export));
     lines.extend(section("Mirrors", &status.mirrors, mirror));
     lines.extend(section("Watched folders", &status.folders, folder));
+    lines.extend(section("Hooks", &status.hooks, super::hook::describe));
     lines.extend(section("Warnings", &status.warnings, finding));
     lines.extend(section("Problems", &status.problems, finding));
     if status.healthy {

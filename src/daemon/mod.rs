@@ -7,6 +7,7 @@
 mod error;
 mod events;
 mod folders;
+mod hooks;
 mod listeners;
 mod mounts;
 mod services;
@@ -26,6 +27,7 @@ use sd_notify::NotifyState;
 pub use self::error::DaemonError;
 pub use self::events::{Alarm, Event, Events};
 use self::folders::{FolderChange, Folders};
+use self::hooks::Hooks;
 use self::listeners::{ListenerChange, Listeners};
 use self::mounts::Mount;
 pub use self::services::{Services, default_address};
@@ -37,9 +39,10 @@ use crate::error::Result;
 use crate::http::{Endpoint, Purpose};
 use crate::mount;
 use crate::ops::Shelf;
+use crate::ops::events::hooks::Hook;
 use crate::ops::status::Registration;
 use crate::report::LogReporter;
-use crate::store::Storage;
+use crate::store::{Actor, Door, Storage};
 use crate::view::View;
 
 /// An export can take hours, and the next run takes it up where this one left it.
@@ -66,6 +69,7 @@ pub struct Daemon {
     listeners: Listeners,
     mounts: Vec<Mount>,
     folders: Folders,
+    hooks: Hooks,
 }
 
 /// Dropping it leaves all as it was.
@@ -73,6 +77,7 @@ struct Change {
     shelf: Shelf,
     listeners: ListenerChange,
     folders: FolderChange,
+    hooks: Vec<Hook>,
     added_mounts: Vec<Mount>,
 }
 
@@ -87,6 +92,7 @@ impl Daemon {
         shelf.config.check_guards()?;
         raise_descriptor_limit();
         let shelf = shelf.with_reporter(Arc::new(LogReporter));
+        let shelf = shelf.with_actor(Actor::at(Door::Upkeep));
         let mut daemon = Self {
             events,
             shelf: Arc::new(Mutex::new(shelf.clone())),
@@ -96,6 +102,7 @@ impl Daemon {
             listeners: Listeners::default(),
             mounts: Vec::new(),
             folders: Folders::default(),
+            hooks: Hooks::default(),
         };
         let change = daemon.prepare(shelf, services)?;
         daemon.commit(change, services)?;
@@ -139,10 +146,12 @@ impl Daemon {
             .chain([&exports])
             .for_each(Worker::request_stop);
         self.folders.request_stop();
+        self.hooks.request_stop();
         // First, so that no stale mount is left if the wait for the rest is cut short.
         let unmounted = self.mounts.into_iter().try_for_each(Mount::unmount);
         self.listeners.finish();
         self.folders.finish();
+        self.hooks.finish();
         renewal.into_iter().for_each(Worker::finish);
         exports.wait_for(EXPORT_PATIENCE);
         outcome.and(unmounted)
@@ -274,7 +283,9 @@ impl Daemon {
                 Err(error) => return Err(error),
             }
         }
+        let hooks = services.runs_hooks.then(|| Hooks::prepare(&shelf));
         Ok(Change {
+            hooks: hooks.transpose()?.unwrap_or_default(),
             shelf,
             listeners,
             folders,
@@ -292,6 +303,7 @@ impl Daemon {
         self.mounts.retain(is_wanted);
         self.mounts.extend(change.added_mounts);
         self.listeners.commit(change.listeners, &shelf, &alarm)?;
+        self.hooks.commit(change.hooks, &shelf, &alarm)?;
         self.folders.commit(change.folders, &shelf, &alarm)
     }
 }

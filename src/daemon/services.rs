@@ -22,6 +22,7 @@ pub struct Services {
     pub socket_mode: Option<SocketMode>,
     /// Whether publications are signed again before they run out, which takes a secret key.
     pub renews: bool,
+    pub runs_hooks: bool,
 }
 
 impl Services {
@@ -53,6 +54,7 @@ impl Services {
                 .transpose()
                 .context("daemon.socket_mode")?,
             renews: true,
+            runs_hooks: !config.hooks.is_empty(),
             ..Self::default()
         })
     }
@@ -70,6 +72,7 @@ impl Services {
     pub fn is_empty(&self) -> bool {
         self.mounts.is_empty()
             && self.folders.is_empty()
+            && !self.runs_hooks
             && !self.listens_for(Purpose::Files)
             && !self.listens_for(Purpose::Api)
     }

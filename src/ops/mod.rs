@@ -13,6 +13,7 @@ pub mod key;
 pub mod lookup;
 pub mod mirror;
 pub mod package;
+mod program;
 pub mod publish;
 pub mod repo;
 mod shelf;

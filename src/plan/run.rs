@@ -13,8 +13,8 @@ use super::step::Step;
 use super::{Plan, order, perform};
 use crate::error::Result;
 use crate::ops::key::SigningOptions;
-use crate::ops::{Shelf, export};
-use crate::store::Storage;
+use crate::ops::{Shelf, events, export};
+use crate::store::{Actor, Door, Storage, Subject};
 
 #[derive(Debug, Clone, Default)]
 pub struct Options {
@@ -43,6 +43,10 @@ pub fn apply(
     } else {
         Some(shelf.try_lock("apply")?.ok_or(PlanError::Running)?)
     };
+    let shelf = &shelf.with_actor(Actor {
+        door: Door::Plan,
+        ..shelf.actor().clone()
+    });
     let state = State::read(shelf)?;
     plan.check_references(&state)?;
     let entries = plan.entries.as_slice();
@@ -165,7 +169,12 @@ impl<'p> PlanRun<'_, 'p> {
             if self.options.dry_run {
                 self.state.pretend(step, self.now)
             } else {
-                perform::step(self.shelf, step, &self.options.signing)
+                let shelf = &self.shelf.with_actor(self.shelf.actor().clone());
+                perform::step(shelf, step, &self.options.signing).inspect_err(|error| {
+                    if events::is_refusal(error) {
+                        events::refuse_unless_recorded(shelf, Subject::request(step), error);
+                    }
+                })
             }
         });
         if !self.options.dry_run && !steps.is_empty() {

@@ -1,6 +1,7 @@
 //! One published state of a publication. Once signed, its bytes never change.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
@@ -163,6 +164,19 @@ pub struct ReleaseFields {
     pub signed_by: String,
     pub snapshots: String,
     pub description: String,
+}
+
+impl fmt::Display for Cause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Publish => "publish",
+            Self::Update => "update",
+            Self::Rollback { to } => return write!(f, "rollback to {to}"),
+            Self::Resign => "resign",
+            Self::Override => "override",
+            Self::Import => "import",
+        })
+    }
 }
 
 impl Generation {

@@ -42,6 +42,10 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         context.lines(cleanup.packages.iter().map(|key| format!("package {key}")))?;
         context.lines(cleanup.files.iter().map(|path| format!("file {path}")))?;
     }
+    if cleanup.events > 0 {
+        let notice = format!("{} events are past their retention.", cleanup.events);
+        context.reporter().notice(&notice);
+    }
     context.line(format_args!(
         "{} {} packages, {} files ({}), {} generations and {} pieces of index data.",
         if args.dry_run {

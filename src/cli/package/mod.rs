@@ -1,5 +1,6 @@
 //! `package`, and what the commands for repos, mirrors and snapshots share with it.
 
+mod history;
 mod listing;
 mod search;
 mod show;
@@ -20,12 +21,14 @@ pub struct Args {
 
 #[derive(Debug, clap::Subcommand)]
 enum Command {
+    History(history::Args),
     Search(search::Args),
     Show(show::Args),
 }
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
     match args.command {
+        Command::History(args) => history::run(context, args),
         Command::Search(args) => search::run(context, args),
         Command::Show(args) => show::run(context, args),
     }

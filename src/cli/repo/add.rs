@@ -25,6 +25,9 @@ pub struct Args {
     /// Delete the files that were added
     #[arg(long)]
     remove_files: bool,
+    /// Do not run the config's upload_checks; the log notes that
+    #[arg(long)]
+    skip_checks: bool,
     #[command(flatten)]
     publishing: PublishArgs,
 }
@@ -33,6 +36,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     let options = AddOptions {
         force_replace: args.force_replace,
         remove_files: args.remove_files,
+        skip_checks: args.skip_checks,
         ..AddOptions::default()
     };
     let report = upload::add(context.shelf()?, &args.name, &args.locations, &options)?;

@@ -36,6 +36,9 @@ pub struct Args {
     /// Keep the files of the uploads that were added
     #[arg(long)]
     no_remove_files: bool,
+    /// Do not run the config's upload_checks; the log notes that
+    #[arg(long)]
+    skip_checks: bool,
     #[command(flatten)]
     publishing: PublishArgs,
 }
@@ -54,6 +57,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         add: AddOptions {
             force_replace: args.force_replace,
             remove_files: !args.no_remove_files,
+            skip_checks: args.skip_checks,
             ..AddOptions::default()
         },
         ..IncludeOptions::default()

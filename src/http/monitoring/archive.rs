@@ -14,6 +14,7 @@ pub fn metrics(shelf: &Shelf) -> String {
     keys(&mut page, &status);
     exports_and_mirrors(&mut page, &status);
     folders(&mut page, &status.folders);
+    hooks(&mut page, &status);
     disks(&mut page, &status);
     downloads(&mut page);
     page.text
@@ -208,6 +209,25 @@ fn folders(page: &mut Page, folders: &[FolderReport]) {
         "debshelf_folder_failed_publishes_total",
         "Publishes that failed.",
         |one| Some(one.total_failed_publishes),
+    );
+}
+
+fn hooks(page: &mut Page, status: &Status) {
+    let mut series = Series {
+        page,
+        items: &status.hooks,
+        label: "hook",
+        name_of: |one| one.name.clone(),
+    };
+    series.add(
+        "debshelf_hook_waiting_events",
+        "Events that a hook has yet to get, counted up to 1000.",
+        |one| Some(one.waiting as u64),
+    );
+    series.add(
+        "debshelf_hook_failed_attempts",
+        "Failed attempts at the event that a hook is at.",
+        |one| Some(one.failure.as_ref().map_or(0, |failure| failure.attempts)),
     );
 }
 

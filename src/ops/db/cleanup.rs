@@ -36,6 +36,8 @@ pub struct Cleanup {
     pub generations: Vec<(Location, u64)>,
     /// Buckets, and the chunks and records of indexes.
     pub index_entries: usize,
+    /// Those that were past their retention.
+    pub events: usize,
 }
 
 /// What is to go from the store.
@@ -230,6 +232,7 @@ fn plan(shelf: &Shelf, txn: &Reader) -> Result<Plan> {
     let (reach, mut packages) = mark(shelf, txn, &mut plan)?;
     plan.index_data = reach.unused_index_data(txn)?;
     plan.report.index_entries = plan.index_data.len();
+    plan.report.events = txn.expired_events(usize::MAX)?.len();
     plan.editions = txn.package_keys("")?;
     plan.editions.retain(|key| !packages.remove(key.as_str()));
     // The files of a package whose record is lost would look unused.
@@ -257,6 +260,8 @@ fn whole_packages(txn: &Reader, editions: &[PackageKey]) -> Result<Vec<PackageKe
 }
 
 fn apply(plan: &Plan, txn: &mut Writer) -> Result<()> {
+    txn.expire_events(plan.report.events)?;
+    super::event_log::tell_of_cleanup(txn, &plan.report);
     for (table, key) in &plan.index_data {
         txn.remove(*table, key)?;
     }

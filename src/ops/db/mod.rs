@@ -5,6 +5,7 @@ mod backup_directory;
 mod cleanup;
 pub(super) mod compact;
 mod error;
+mod event_log;
 mod files;
 mod former;
 mod hazards;

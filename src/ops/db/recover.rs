@@ -16,7 +16,7 @@ use crate::store::{
 use crate::view::announce::announce;
 
 /// All that is in these can be made again, or done without.
-const DERIVED: [Table; 7] = [
+const DERIVED: [Table; 8] = [
     Table::Chunks,
     Table::Segments,
     Table::Listings,
@@ -24,6 +24,7 @@ const DERIVED: [Table; 7] = [
     Table::FileLists,
     Table::Names,
     Table::Dates,
+    Table::Publishers,
 ];
 
 #[derive(Debug, Default)]
@@ -67,6 +68,7 @@ pub fn recover(shelf: &Shelf, RecoverOptions { discard }: RecoverOptions) -> Res
             .write(|txn| drop_damaged_buckets(txn, discard))?;
         announce(shelf.root());
     }
+    super::event_log::finish_recovery(shelf, &mut repairs, discard)?;
     let remaining = find_damage(shelf)?.problems;
     Ok(Recovery { repairs, remaining })
 }

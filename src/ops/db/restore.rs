@@ -133,9 +133,9 @@ fn put_in_place(
     let shelf = Shelf::around(config.clone(), staged.open(clock)?, reporter.clone());
     let mut restoration = gather(&shelf, backup, former.as_ref(), options)?;
     bring_state(&shelf, backup)?;
-    if let Some(former) = former {
-        shelf.store.write(|txn| former.carry_over(txn))?;
-    }
+    (shelf.store).write(|txn| super::event_log::note_restore(txn, former.as_ref()))?;
+    // It has the replaced store open.
+    drop(former);
     restoration.unknown = pairing::keep_unknown(&shelf)?;
     restoration.replaced = sole_use.keep_file(clock.now())?;
     pairing::write_mark(&shelf)?;

@@ -100,6 +100,9 @@ pub(super) fn check_store(shelf: &Shelf) -> Result<(Verification, Vec<NeededFile
     for error in damaged_values(&txn)? {
         found.note::<()>(Err(error));
     }
+    for error in super::event_log::missing_lists(&txn) {
+        found.note::<()>(Err(error));
+    }
     let roots = Roots::read(&txn)?;
     check_names(&txn, &roots.repos, &mut found);
     check_names(&txn, &roots.mirrors, &mut found);

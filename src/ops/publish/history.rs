@@ -14,6 +14,7 @@ use super::{
 use crate::error::{Result, ResultExt};
 use crate::format::PackageKey;
 use crate::ops::Shelf;
+use crate::ops::events::ActorJson;
 use crate::ops::key::SigningOptions;
 use crate::store::{Cause, Generation, Location, Publication, Reader, RefList};
 use crate::view::{format_history_time, parse_history_time};
@@ -29,6 +30,9 @@ pub struct GenerationJson {
     pub current: bool,
     /// `publish`, `update`, `rollback to N`, `resign`, `override` or `import`.
     pub cause: String,
+    /// Who made it, unless it is older than the event log.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub actor: Option<ActorJson>,
     pub sources: Vec<SourceJson>,
     pub packages: usize,
     pub added: u64,
@@ -96,10 +100,14 @@ pub fn history(
     with_packages: bool,
 ) -> Result<Vec<GenerationJson>> {
     let txn = shelf.store.read()?;
-    let generations = generations(&txn, &txn.publication(location)?)?;
+    let publication = txn.publication(location)?;
+    let generations = generations(&txn, &publication)?;
     let mut listed = Vec::new();
     for (at, generation) in generations.iter().enumerate() {
         let mut json = to_json(generation);
+        json.actor = txn
+            .publisher(publication.id, generation.number)?
+            .map(Into::into);
         let before = at.checked_sub(1).map(|at| &generations[at]);
         json.added_overrides = overrides_only_in(Some(generation), before);
         json.removed_overrides = overrides_only_in(before, Some(generation));
@@ -148,14 +156,8 @@ fn to_json(generation: &Generation) -> GenerationJson {
         created_at: format!("{:.0}", generation.created),
         snapshot_id: format_history_time(generation.created),
         current: generation.superseded.is_none(),
-        cause: match generation.cause {
-            Cause::Publish => "publish".to_owned(),
-            Cause::Update => "update".to_owned(),
-            Cause::Rollback { to } => format!("rollback to {to}"),
-            Cause::Resign => "resign".to_owned(),
-            Cause::Override => "override".to_owned(),
-            Cause::Import => "import".to_owned(),
-        },
+        cause: generation.cause.to_string(),
+        actor: None,
         sources: sources.collect(),
         packages: generation.package_count(),
         added: generation.added,

@@ -226,10 +226,13 @@ impl<'t> PublishTransaction<'t> {
             run.superseded,
         )?;
 
+        let (gone, new) = changes.lines();
+        let changed_paths = gone.iter().chain(&new).map(|line| line.path);
         let (description, withdrawn) = pending.commit(|txn| {
             require_new_sources(txn, &publication.current, previous.as_ref())?;
             txn.save_publication(&publication)?;
             gate::note_override(txn, &publication.location, overridden.as_deref());
+            txn.tell_paths(self.location, changed_paths);
             txn.forget_last_dates(&publication.location)?;
             if let Some(lockout) = &self.forced_lockout {
                 let subject = crate::store::Subject::publication(self.location);

@@ -27,10 +27,11 @@ pub enum Topic {
     Export,
     Mirror,
     Folder,
+    Hook,
 }
 
 impl Topic {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Store,
         Self::Disk,
         Self::Config,
@@ -40,6 +41,7 @@ impl Topic {
         Self::Export,
         Self::Mirror,
         Self::Folder,
+        Self::Hook,
     ];
 }
 

@@ -8,6 +8,7 @@ mod daemons;
 mod disks;
 mod finding;
 mod folders;
+mod hooks;
 mod mirrors;
 mod publications;
 mod root;
@@ -28,6 +29,7 @@ pub use publications::{ExportStatus, PublicationStatus};
 pub use root::is_store_readable;
 
 use super::Shelf;
+use super::events::hooks::HookStatus;
 
 #[derive(Debug, Serialize, ToSchema)]
 #[serde(rename_all = "PascalCase")]
@@ -48,6 +50,7 @@ pub struct Status {
     pub exports: Vec<ExportStatus>,
     pub mirrors: Vec<MirrorStatus>,
     pub folders: Vec<FolderReport>,
+    pub hooks: Vec<HookStatus>,
     pub disks: Vec<DiskStatus>,
 }
 
@@ -82,6 +85,9 @@ pub fn status(shelf: &Shelf) -> Status {
     let folders = findings.part("the watched folders", |findings| {
         folders::report(shelf, findings)
     });
+    let hooks = findings.part("the hooks", |findings| {
+        hooks::report(shelf, &daemons, findings)
+    });
     let file = shelf.config.file.as_ref();
     let file = file.map(|file| std::path::absolute(file).unwrap_or_else(|_| file.clone()));
     Status {
@@ -96,6 +102,7 @@ pub fn status(shelf: &Shelf) -> Status {
         exports,
         mirrors,
         folders,
+        hooks,
         disks,
     }
 }

@@ -43,6 +43,8 @@ impl Fingerprint {
 pub struct Input {
     pub path: PathBuf,
     pub fingerprint: Fingerprint,
+    /// A user's id.
+    pub owner: u32,
 }
 
 impl Input {
@@ -62,6 +64,7 @@ impl Input {
         let input = Self {
             path: path.to_owned(),
             fingerprint: Fingerprint::of(&metadata),
+            owner: metadata.uid(),
         };
         Ok((input, file))
     }

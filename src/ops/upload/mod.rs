@@ -7,6 +7,7 @@
 mod add;
 mod admit;
 mod aptly_phrases;
+mod check;
 mod clash;
 mod error;
 mod file_lists;
@@ -17,6 +18,7 @@ mod input;
 mod intake;
 mod overwrite;
 mod report;
+mod senders;
 mod uploaders;
 
 pub use add::{AddOptions, add};
@@ -32,4 +34,5 @@ pub use input::{Fingerprint, Input, Symlinks};
 pub use intake::find_stored;
 pub use overwrite::overwrite_commands;
 pub use report::{Accepted, Failed, Removal, RemovalCause, Report};
+pub use senders::Senders;
 pub use uploaders::Uploaders;

@@ -48,6 +48,8 @@ pub struct Failed {
     pub error: Error,
     /// The other files that it names, as far as that is known.
     pub companions: Vec<PathBuf>,
+    /// The keys whose signatures were checked.
+    pub signers: Vec<String>,
 }
 
 impl Accepted {
@@ -73,6 +75,7 @@ impl Failed {
             file: file.into(),
             error: error.into(),
             companions: Vec::new(),
+            signers: Vec::new(),
         }
     }
 

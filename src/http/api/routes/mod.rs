@@ -1,6 +1,7 @@
 //! The route table, with one file of handlers for each group.
 
 mod db;
+mod events;
 mod files;
 mod gpg;
 mod health;
@@ -45,6 +46,7 @@ pub fn all(config: &Config) -> Vec<Route> {
         packages::routes(),
         publish::routes(),
         publish_sources::routes(),
+        events::routes(),
         gpg::routes(),
         keys::routes(),
         tasks::routes(),
