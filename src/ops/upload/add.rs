@@ -25,6 +25,8 @@ pub struct AddOptions {
     pub force_replace: bool,
     /// Remove the files that were imported.
     pub remove_files: bool,
+    /// Do not run the config's `upload_checks`.
+    pub skip_checks: bool,
     pub symlinks: Symlinks,
     /// Refuse what would make the next publish fail: a package whose published path holds other
     /// bytes, or that a gate would refuse.
@@ -59,6 +61,7 @@ pub fn add(
     report.note_empty(&found.empty, EXTENSIONS);
     report.refuse_strays(found.others, EXTENSIONS);
     report.failed.sort_by(|a, b| a.file.cmp(&b.file));
+    report.record_refusals(shelf);
 
     if options.remove_files {
         report.remove_inputs(shelf);

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::TempPath;
+use tempfile::{TempDir, TempPath};
 
 use super::file_lists::FileListMemory;
 use super::input::{self, Input};
@@ -39,6 +39,8 @@ pub(super) struct Delivery {
     /// What the pool is to keep of it.
     pub copies: Vec<(TempPath, PackageFile)>,
     pub signers: Vec<String>,
+    /// Has those of its files that the checks need and no package names.
+    pub check_directory: Option<TempDir>,
 }
 
 impl Delivery {
@@ -61,6 +63,7 @@ impl Delivery {
             candidates,
             copies,
             signers: Vec::new(),
+            check_directory: None,
         }
     }
 
@@ -72,6 +75,7 @@ impl Delivery {
     pub fn refuse(&self, error: Error) -> Failed {
         Failed {
             companions: self.companion_paths(),
+            signers: self.signers.clone(),
             ..Failed::new(&self.origin.path, error)
         }
     }
