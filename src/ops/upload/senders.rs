@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use super::{Accepted, Failed, Report};
+use super::{Accepted, Report};
 use crate::ops::{Shelf, events};
 use crate::store::{Action, Actor, Door, Event, Subject};
 
@@ -76,12 +76,11 @@ impl Senders {
         accepted.credit(actor.or_insert_with(|| shelf.actor().clone()));
     }
 
-    pub fn note_failed(&mut self, failed: &Failed) {
-        self.signers_of_failed.retain(|file, _| file.exists());
-        if failed.signers.is_empty() {
-            self.signers_of_failed.remove(&failed.file);
-        } else {
-            (self.signers_of_failed).insert(failed.file.clone(), failed.signers.clone());
+    /// Takes files that were not added, each with the keys whose signatures on it were checked.
+    pub fn note_failed(&mut self, failed: Vec<(PathBuf, Vec<String>)>) {
+        if !failed.is_empty() {
+            self.signers_of_failed.retain(|file, _| file.exists());
+            self.signers_of_failed.extend(failed);
         }
     }
 
