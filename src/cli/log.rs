@@ -167,7 +167,9 @@ fn heading(event: &EventJson) -> String {
     }
     let second = event.time.split('.').next().unwrap_or_default();
     let command = event.actor.command.as_ref();
-    let command = command.map(|words| format!(": {words}")).unwrap_or_default();
+    let command = command
+        .map(|words| format!(": {words}"))
+        .unwrap_or_default();
     let (id, actor) = (event.id, &event.actor.summary);
     format!("{id:>5}  {second}Z  {what}  {actor}{command}")
 }

@@ -74,7 +74,10 @@ fn collect(mut reader: PipeReader, output: &Mutex<Vec<u8>>) -> io::Result<()> {
     }
 }
 
-fn wait(child: &mut Child, is_too_long: impl Fn(Duration) -> bool) -> io::Result<Option<ExitStatus>> {
+fn wait(
+    child: &mut Child,
+    is_too_long: impl Fn(Duration) -> bool,
+) -> io::Result<Option<ExitStatus>> {
     let started = Instant::now();
     loop {
         if let Some(status) = child.try_wait()? {

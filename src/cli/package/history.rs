@@ -19,7 +19,10 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         return context.json(&stays);
     }
     if stays.is_empty() {
-        context.line(format_args!("No publication on record has served {}.", args.package))?;
+        context.line(format_args!(
+            "No publication on record has served {}.",
+            args.package
+        ))?;
         context.name_root();
     }
     let mut out = context.out();
@@ -31,13 +34,20 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
 }
 
 fn describe(stay: &Stay) -> Vec<String> {
-    let or_earlier = if stay.since_is_exact { "" } else { " or earlier" };
+    let or_earlier = if stay.since_is_exact {
+        ""
+    } else {
+        " or earlier"
+    };
     let span = match &stay.until {
         None => format!("since {}{or_earlier}", stay.since),
         Some(until) => format!("from {}{or_earlier} until {until}", stay.since),
     };
     let mark = if stay.until.is_none() { '*' } else { ' ' };
-    let place = format!("{} {} {}", stay.publication, stay.component, stay.architecture);
+    let place = format!(
+        "{} {} {}",
+        stay.publication, stay.component, stay.architecture
+    );
     let mut lines = vec![format!("  {mark} {place}: {span}")];
     if let Some(number) = stay.generation {
         let by = (stay.added_by.as_ref()).map(|actor| format!(" by {}", actor.summary));

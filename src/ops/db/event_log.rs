@@ -26,7 +26,11 @@ pub(super) fn missing_lists(txn: &Reader) -> Vec<Error> {
 }
 
 /// Records the repairs. With `discard`, it first gives up the packages that events have lost.
-pub(super) fn finish_recovery(shelf: &Shelf, repairs: &mut Vec<String>, discard: bool) -> Result<()> {
+pub(super) fn finish_recovery(
+    shelf: &Shelf,
+    repairs: &mut Vec<String>,
+    discard: bool,
+) -> Result<()> {
     shelf.store.write(|txn| {
         if discard {
             let mended = txn.mend_event_lists()?.into_iter();

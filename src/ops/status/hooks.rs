@@ -41,9 +41,8 @@ fn judge_failure(hook: &HookStatus, findings: &mut Findings) {
         "hook {name} has failed at event {event} since {}: {}",
         failure.since, failure.error
     );
-    let advice = format!(
-        "mend it, and it is tried again by itself; `hook skip {name}` gives that event up"
-    );
+    let advice =
+        format!("mend it, and it is tried again by itself; `hook skip {name}` gives that event up");
     if failure.attempts < ATTEMPTS_THAT_ARE_A_PROBLEM {
         findings.warning(Topic::Hook, message, advice);
     } else {
@@ -53,7 +52,11 @@ fn judge_failure(hook: &HookStatus, findings: &mut Findings) {
 
 fn judge_backlog(hook: &HookStatus, is_run: bool, findings: &mut Findings) {
     let name = &hook.name;
-    let start = if is_run { "send `up` a SIGHUP" } else { "run `up`" };
+    let start = if is_run {
+        "send `up` a SIGHUP"
+    } else {
+        "run `up`"
+    };
     let (message, advice) = if !hook.configured {
         let message = "is not in the config, and keeps events from expiring";
         (message, format!("put it back, or run `hook forget {name}`"))

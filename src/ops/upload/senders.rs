@@ -93,7 +93,13 @@ impl Senders {
         self.unpublished.remove(repo);
     }
 
-    pub fn record_rejection(&mut self, shelf: &Shelf, file: &Path, owner: Option<u32>, reason: &str) {
+    pub fn record_rejection(
+        &mut self,
+        shelf: &Shelf,
+        file: &Path,
+        owner: Option<u32>,
+        reason: &str,
+    ) {
         let signers = self.signers_of_failed.remove(file).unwrap_or_default();
         let mut actor = shelf.actor().clone();
         credit(&mut actor, &signers, owner);

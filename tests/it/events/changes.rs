@@ -22,12 +22,27 @@ fn each_kind_of_change_is_on_record_with_its_packages() {
         ),
         ("repo edit -comment=Old other", &["repo.edited other"]),
         ("repo rename other old", &["repo.renamed old"]),
-        ("snapshot create s from repo old", &["snapshot.created s +app=1"]),
-        ("publish update stable", &["publication.updated ./stable +app=2 -app=1"]),
-        ("publish rollback stable", &["publication.updated ./stable +app=1 -app=2"]),
+        (
+            "snapshot create s from repo old",
+            &["snapshot.created s +app=1"],
+        ),
+        (
+            "publish update stable",
+            &["publication.updated ./stable +app=2 -app=1"],
+        ),
+        (
+            "publish rollback stable",
+            &["publication.updated ./stable +app=1 -app=2"],
+        ),
         ("publish resign stable", &["publication.updated ./stable"]),
-        ("publish snapshot -distribution=d s p", &["publication.created p/d +app=1"]),
-        ("publish source add -prefix=p -component=more d s", &["publication.edited p/d"]),
+        (
+            "publish snapshot -distribution=d s p",
+            &["publication.created p/d +app=1"],
+        ),
+        (
+            "publish source add -prefix=p -component=more d s",
+            &["publication.edited p/d"],
+        ),
         ("publish drop d p", &["publication.dropped p/d -app=1"]),
         ("snapshot drop s", &["snapshot.dropped s -app=1"]),
         ("repo drop old", &["repo.dropped old -app=1"]),
@@ -48,7 +63,10 @@ fn each_kind_of_change_is_on_record_with_its_packages() {
         }
         after += events.len() as u64;
     }
-    assert_eq!(log(&archive, "-type=repo.edited")[0]["Settings"], json!(["comment"]));
+    assert_eq!(
+        log(&archive, "-type=repo.edited")[0]["Settings"],
+        json!(["comment"])
+    );
     assert_eq!(log(&archive, "-type=renamed")[0]["FormerName"], "other");
 }
 
@@ -64,7 +82,9 @@ fn a_mirror_is_on_record_without_its_password_and_an_idle_update_is_not() {
     sandbox.ok("mirror update -ignore-signatures up");
     sandbox.ok("snapshot create s from mirror up");
     let other = url.replace("hunter2", "hunter3");
-    sandbox.ok(format!("mirror edit -ignore-signatures -archive-url={other} up"));
+    sandbox.ok(format!(
+        "mirror edit -ignore-signatures -archive-url={other} up"
+    ));
     sandbox.fails(format!("mirror create strict {url} stable"));
     let token = sandbox.ok("token create -scope=admin ci");
     // An operator who pastes the secret where the name goes.
@@ -97,7 +117,9 @@ fn refusals_are_on_record_with_their_reasons_and_mistakes_are_not() {
     let archive = Archive::published();
     let before = *ids(&log(&archive, "")).last().unwrap();
     archive.fails("repo drop main");
-    Deb::new("app", "1").file("other", "bytes").write(archive.path("clash"));
+    Deb::new("app", "1")
+        .file("other", "bytes")
+        .write(archive.path("clash"));
     archive.write("clash/junk_1_all.deb", "junk");
     archive.fails("repo add main clash");
     archive.fails("repo show absent");
@@ -122,7 +144,11 @@ fn replay(events: &[Value]) -> BTreeMap<String, BTreeSet<String>> {
     for event in events {
         let held = repos.entry(text(&event["Name"]).to_owned()).or_default();
         let labels = |list: &str| {
-            let label = |one: &Value| ["Name", "Version", "Architecture"].map(|key| text(&one[key])).join("_");
+            let label = |one: &Value| {
+                ["Name", "Version", "Architecture"]
+                    .map(|key| text(&one[key]))
+                    .join("_")
+            };
             Vec::from_iter(event[list].as_array().unwrap().iter().map(label))
         };
         for label in labels("RemovedPackages") {
@@ -145,7 +171,11 @@ fn the_log_alone_gives_what_repos_hold_after_random_changes_and_kills() {
         let verb = ["copy", "move"][rng.gen_range(0..2)];
         let repos = ["main other", "other main"][rng.gen_range(0..2)];
         let (one, two) = (rng.gen_range(0..9), rng.gen_range(0..10));
-        let names = [format!("0{one}*"), format!("0[0-{one}]*"), format!("0{one}{two}*")];
+        let names = [
+            format!("0{one}*"),
+            format!("0[0-{one}]*"),
+            format!("0{one}{two}*"),
+        ];
         let command = format!("repo {verb} {repos} 'Name (% {})'", names[round % 3]);
         if round % 4 == 3 {
             let call = ["pwrite64,writev", "fdatasync"][rng.gen_range(0..2)];

@@ -14,7 +14,10 @@ fn clean(name: &str) -> Deb {
         .field("Maintainer", "Mia Example <mia@example.org>")
         .field("Description", "an example\n It shows nothing much.")
         .file(&format!("usr/share/doc/{name}/changelog.gz"), changelog)
-        .file(&format!("usr/share/doc/{name}/copyright"), "Copyright 2026 Mia Example\n")
+        .file(
+            &format!("usr/share/doc/{name}/copyright"),
+            "Copyright 2026 Mia Example\n",
+        )
 }
 
 #[test]
@@ -23,13 +26,22 @@ fn lintian_rejects_an_upload_in_a_watched_folder_with_its_findings() {
     let (key, keyring) = uploader(&archive);
     let incoming = archive.mkdir("incoming");
     // Only two families of checks, since all of them take many seconds.
-    let lintian = ["lintian", "--fail-on=error", "--check-part=debian/copyright,files/hierarchy/standard"];
+    let lintian = [
+        "lintian",
+        "--fail-on=error",
+        "--check-part=debian/copyright,files/hierarchy/standard",
+    ];
     archive.configure(json!({
         "watch": [{"dir": incoming, "repo": "main", "keyrings": [keyring]}],
         "uploadChecks": [{"command": lintian}],
     }));
     write_upload(&archive, "incoming", &clean("good"), Some(&key));
-    write_upload(&archive, "incoming", &clean("bad").file("usr/local/bin/bad", ""), Some(&key));
+    write_upload(
+        &archive,
+        "incoming",
+        &clean("bad").file("usr/local/bin/bad", ""),
+        Some(&key),
+    );
     let _watcher = archive.spawn("watch");
 
     let refused = wait_for_event(&archive, "-type=upload.refused");
@@ -39,7 +51,10 @@ fn lintian_rejects_an_upload_in_a_watched_folder_with_its_findings() {
     assert_contains(text(&refused["Details"][0]), "E: bad: file-in-usr-local");
     assert_eq!(refused["Actor"]["Keys"], json!([key.fingerprint]));
     wait_for_event(&archive, "-package=good -publication=stable");
-    assert_eq!(archive.lines("repo search main"), ["app_1_amd64", "good_1_all"]);
+    assert_eq!(
+        archive.lines("repo search main"),
+        ["app_1_amd64", "good_1_all"]
+    );
 }
 
 /// Refuses files with `bad` in their names, and says what it was given.
@@ -62,12 +77,18 @@ fn commands_and_the_api_run_the_check_on_all_the_files_of_an_upload() {
     let said = archive.fails("repo add main loose").stderr;
     assert_contains(&said, "no: bad_1_amd64.deb for main\n");
     assert_contains(&said, "no: badsource_1-1.dsc for main\n");
-    source.tarballs().keys().for_each(|name| assert_contains(&said, name));
+    source
+        .tarballs()
+        .keys()
+        .for_each(|name| assert_contains(&said, name));
 
     let changes = write_upload(&archive, "upload", &bad, None);
     let said = archive.fails("repo include -accept-unsigned upload").stderr;
     let listing = "bad_1_amd64.buildinfo\nbad_1_amd64.changes\nbad_1_amd64.deb";
-    assert_contains(&said, format!("no: bad_1_amd64.changes for main\n{listing}"));
+    assert_contains(
+        &said,
+        format!("no: bad_1_amd64.changes for main\n{listing}"),
+    );
     assert!(changes.exists());
 
     let api = Api::start(&archive, "upload:main");
@@ -80,14 +101,21 @@ fn commands_and_the_api_run_the_check_on_all_the_files_of_an_upload() {
     }
     assert_eq!(archive.lines("repo search main"), ["good_1_amd64"]);
     assert_eq!(log(&archive, "-type=upload.refused").len(), 5);
-    assert!(read_tree(archive.root().join("pool")).keys().all(|path| !path.contains("bad")));
+    assert!(
+        read_tree(archive.root().join("pool"))
+            .keys()
+            .all(|path| !path.contains("bad"))
+    );
 
     archive.ok("repo create unchecked");
     archive.ok("repo add unchecked loose");
     archive.ok("repo add -skip-checks main loose/bad_1_amd64.deb");
     let forced = last_event(&archive);
     assert_eq!(forced["Type"], "repo.forced");
-    assert_eq!(forced["Details"], json!(["the checks were skipped for bad_1_amd64"]));
+    assert_eq!(
+        forced["Details"],
+        json!(["the checks were skipped for bad_1_amd64"])
+    );
 }
 
 #[test]
@@ -121,7 +149,10 @@ fn a_check_that_cannot_run_lets_nothing_in_and_rejects_nothing() {
     let dropped = Deb::new("app", "2").write(&incoming);
     let mut watcher = archive.spawn("watch");
     watcher.wait_for_line("it could not be checked");
-    assert_contains(archive.fails("status").stdout, "is no program, so its uploads fail");
+    assert_contains(
+        archive.fails("status").stdout,
+        "is no program, so its uploads fail",
+    );
     assert!(dropped.exists());
     assert!(log(&archive, "-package=app=2").is_empty());
 

@@ -8,7 +8,10 @@ fn a_request_names_its_token_and_address_also_as_a_task_or_when_refused() {
     let api = Api::start(&archive, "upload:main");
     let deb = Deb::new("app", "2");
     api.put(&deb.file_name(), deb.bytes());
-    assert_eq!(api.send("POST /api/repos/main/file/in?_async=1").status, 202);
+    assert_eq!(
+        api.send("POST /api/repos/main/file/in?_async=1").status,
+        202
+    );
     let added = wait_for_event(&archive, "-package=app=2");
     let actor = &added["Actor"];
     assert_eq!(actor["Summary"], "token:ci address:127.0.0.1 via api");
@@ -46,18 +49,35 @@ fn a_watched_folder_names_the_owner_and_the_key_up_to_the_publish() {
     let incoming = archive.mkdir("incoming");
     archive.configure(json!({"watch": [{"dir": incoming, "repo": "main", "keyrings": [keyring]}]}));
     let give_away = |path| std::os::unix::fs::chown(path, Some(65534), None).unwrap();
-    give_away(write_upload(&archive, "incoming", &Deb::new("app", "2"), Some(&key)));
-    give_away(write_upload(&archive, "incoming", &Deb::new("forged", "1"), None));
+    give_away(write_upload(
+        &archive,
+        "incoming",
+        &Deb::new("app", "2"),
+        Some(&key),
+    ));
+    give_away(write_upload(
+        &archive,
+        "incoming",
+        &Deb::new("forged", "1"),
+        None,
+    ));
     let _watcher = archive.spawn("watch");
 
     wait_for_event(&archive, "-package=app=2 -publication=stable");
     let by_key = log(&archive, &format!("-actor={}", key.id().to_lowercase()));
     assert_eq!(
         outline(&by_key),
-        ["repo.updated main +app=2", "publication.updated ./stable +app=2"]
+        [
+            "repo.updated main +app=2",
+            "publication.updated ./stable +app=2"
+        ]
     );
     let expected = format!("key:{} owner:nobody via watch", key.fingerprint);
-    assert!(by_key.iter().all(|event| event["Actor"]["Summary"] == *expected));
+    assert!(
+        by_key
+            .iter()
+            .all(|event| event["Actor"]["Summary"] == *expected)
+    );
     let history = archive.lines("publish history -with-actors stable");
     assert!(history[0].ends_with("  user:root via cli"), "{history:?}");
     assert!(history[1].ends_with(&expected), "{history:?}");

@@ -58,7 +58,12 @@ fn a_command_gets_its_events_in_order_as_json_and_no_shell_sees_them() {
     let expected = log(&archive, &format!("-after={start}"));
     assert_eq!(wait_for_count(&archive, "all", 5), expected);
     assert_eq!(wait_for_count(&archive, "cdn", 1), expected[4..]);
-    assert!(expected[4]["Paths"].as_array().unwrap().contains(&json!(IN_RELEASE)));
+    assert!(
+        expected[4]["Paths"]
+            .as_array()
+            .unwrap()
+            .contains(&json!(IN_RELEASE))
+    );
     assert!(!archive.path("pwned").exists());
 }
 
@@ -120,7 +125,9 @@ fn a_hook_that_hangs_is_killed_and_can_be_skipped_reloaded_and_forgotten() {
     archive.write("hook.slow", "");
     let mut daemon = up(&archive);
     archive.ok("repo create poison");
-    wait_until("a timeout", || archive.ok("hook list").contains("took over 1s"));
+    wait_until("a timeout", || {
+        archive.ok("hook list").contains("took over 1s")
+    });
     archive.ok("hook skip first");
     assert_eq!(last_event(&archive)["Type"], "hook.forced");
     remove(&archive, "hook.slow");
@@ -128,7 +135,10 @@ fn a_hook_that_hangs_is_killed_and_can_be_skipped_reloaded_and_forgotten() {
     wait_until("the next event", || {
         outline(&got(&archive, "hook")).last().unwrap() == "repo.created next"
     });
-    assert_contains(archive.fails("hook forget first").stderr, "still in the config");
+    assert_contains(
+        archive.fails("hook forget first").stderr,
+        "still in the config",
+    );
     assert_contains(archive.fails("hook skip frist").stderr, "no hook named");
 
     configure("second");
@@ -149,7 +159,9 @@ fn receive(listener: &TcpListener, status: &str) -> (String, Vec<u8>) {
         assert!(reader.read_line(&mut head).unwrap() > 0);
     }
     let head = head.to_lowercase();
-    let length = head.lines().find_map(|line| line.strip_prefix("content-length: "));
+    let length = head
+        .lines()
+        .find_map(|line| line.strip_prefix("content-length: "));
     let mut body = vec![0; length.unwrap().parse().unwrap()];
     reader.read_exact(&mut body).unwrap();
     let answer = format!("HTTP/1.1 {status}\r\nLocation: /\r\nContent-Length: 0\r\n\r\n");
@@ -204,7 +216,10 @@ fn a_hook_waits_until_the_export_has_the_files_that_it_would_purge() {
     archive.add(&Deb::new("app", "1"));
     archive.write("disk/www/dists/stable/InRelease/obstacle", "");
     archive.fails("publish repo main filesystem:www:");
-    assert_contains(archive.ok("hook list"), "waits for the export of filesystem:www:./stable");
+    assert_contains(
+        archive.ok("hook list"),
+        "waits for the export of filesystem:www:./stable",
+    );
     std::thread::sleep(std::time::Duration::from_millis(600));
     assert!(got(&archive, "cdn").is_empty());
 
@@ -222,11 +237,23 @@ fn mistakes_in_a_hook_stop_up_and_show_in_status() {
         (json!([{"command": ["true"]}]), "it is empty"),
         (json!([sound, sound]), "the same name"),
         (json!([{"name": "h"}]), "either a command or a url"),
-        (json!([{"name": "h", "command": ["true"], "url": url}]), "either a command or a url"),
+        (
+            json!([{"name": "h", "command": ["true"], "url": url}]),
+            "either a command or a url",
+        ),
         (json!([{"name": "h", "url": url}]), "needs a secret"),
-        (json!([{"name": "h", "url": "hidden", "secret": "s"}]), "no http://"),
-        (json!([{"name": "h", "url": url, "secretFile": "absent"}]), "absent"),
-        (json!([{"name": "h", "command": ["true"], "events": ["repo.made"]}]), "not one of created"),
+        (
+            json!([{"name": "h", "url": "hidden", "secret": "s"}]),
+            "no http://",
+        ),
+        (
+            json!([{"name": "h", "url": url, "secretFile": "absent"}]),
+            "absent",
+        ),
+        (
+            json!([{"name": "h", "command": ["true"], "events": ["repo.made"]}]),
+            "not one of created",
+        ),
     ] {
         sandbox.configure(json!({"hooks": hooks}));
         for said in [sandbox.fails("up").stderr, sandbox.fails("status").stdout] {

@@ -22,8 +22,12 @@ fn log(sandbox: &Sandbox, flags: &str) -> Vec<Value> {
 }
 
 fn parse_lines(text: &str) -> Vec<Value> {
-    let whole = text.split_inclusive('\n').filter(|line| line.ends_with('\n'));
-    whole.map(|line| serde_json::from_str(line).unwrap()).collect()
+    let whole = text
+        .split_inclusive('\n')
+        .filter(|line| line.ends_with('\n'));
+    whole
+        .map(|line| serde_json::from_str(line).unwrap())
+        .collect()
 }
 
 #[track_caller]

@@ -38,7 +38,10 @@ fn the_log_is_filtered_and_reads_well() {
     );
     assert_eq!(
         shown("-package=app=2 -publication=next/stable -repo=main"),
-        ["repo.updated main +app=2", "publication.created next/stable +app=2"]
+        [
+            "repo.updated main +app=2",
+            "publication.created next/stable +app=2"
+        ]
     );
     let all = ids(&log(&archive, ""));
     assert_eq!(ids(&log(&archive, "-limit=2")), all[all.len() - 2..]);
@@ -51,7 +54,11 @@ fn the_log_is_filtered_and_reads_well() {
     );
     assert_eq!(
         archive.lines("log -limit=1"),
-        [&heading, "       + app_1_amd64 (main)", "       - app_2_amd64 (main)"]
+        [
+            &heading,
+            "       + app_1_amd64 (main)",
+            "       - app_2_amd64 (main)"
+        ]
     );
     for (flags, cause) in [
         ("-since=soon", "neither a time"),
@@ -98,7 +105,9 @@ fn a_cursor_walks_the_log_and_tells_of_what_has_expired() {
     let api = Api::start(&archive, "read");
     let (mut walked, mut cursor) = (Vec::new(), 0);
     loop {
-        let page = api.ok(&format!("GET /api/events?limit=2&package=app&cursor={cursor}"));
+        let page = api.ok(&format!(
+            "GET /api/events?limit=2&package=app&cursor={cursor}"
+        ));
         walked.extend(page["Events"].as_array().unwrap().clone());
         cursor = page["Cursor"].as_u64().unwrap();
         if page["More"] == false {
@@ -117,8 +126,18 @@ fn a_cursor_walks_the_log_and_tells_of_what_has_expired() {
         api.ok("GET /api/packages/app/history"),
         archive.json("package history -json app")
     );
-    for (path, status) in [("?cursor=x", 400), ("?cursor=999", 400), ("?type=x", 400), ("/999", 404), ("/0", 404)] {
-        assert_eq!(api.send(&format!("GET /api/events{path}")).status, status, "{path}");
+    for (path, status) in [
+        ("?cursor=x", 400),
+        ("?cursor=999", 400),
+        ("?type=x", 400),
+        ("/999", 404),
+        ("/0", 404),
+    ] {
+        assert_eq!(
+            api.send(&format!("GET /api/events{path}")).status,
+            status,
+            "{path}"
+        );
     }
 
     archive.configure(json!({"events": {"keepCount": 1}}));
@@ -146,7 +165,10 @@ fn package_history_says_where_and_since_when_even_past_retention() {
     ];
     assert_eq!(archive.lines("package history app"), whole);
     assert_eq!(archive.lines("package history app=1"), whole[6..]);
-    assert_contains(archive.ok("package history ap"), "No publication on record has served ap");
+    assert_contains(
+        archive.ok("package history ap"),
+        "No publication on record has served ap",
+    );
 
     // The kept generations say what the expired events did.
     archive.configure(json!({"events": {"keepFor": "1h"}}));

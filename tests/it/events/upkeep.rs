@@ -12,7 +12,8 @@ fn bytes_in(sandbox: &Sandbox, table: Table) -> usize {
     let store = open_store(sandbox);
     let txn = store.read().unwrap();
     let keys = txn.table_keys(table).unwrap().into_iter();
-    keys.map(|key| txn.bytes(table, key).unwrap().unwrap().len()).sum()
+    keys.map(|key| txn.bytes(table, key).unwrap().unwrap().len())
+        .sum()
 }
 
 #[test]
@@ -30,7 +31,12 @@ fn large_events_share_their_lists_which_outlive_the_packages_and_go_with_the_las
     let published = last_event(&archive);
     assert_eq!(published["Added"], 1100);
     assert_eq!(published["PackagesOmitted"], true);
-    assert!(published["Paths"].as_array().unwrap().contains(&json!("pool/*")));
+    assert!(
+        published["Paths"]
+            .as_array()
+            .unwrap()
+            .contains(&json!("pool/*"))
+    );
     assert_eq!(log(&archive, "-package=777pkg").len(), 12);
 
     archive.ok("task run publish drop stable, repo drop -force main");
@@ -41,7 +47,10 @@ fn large_events_share_their_lists_which_outlive_the_packages_and_go_with_the_las
     let whole = log(&archive, "-with-packages -type=publication.created").remove(0);
     assert_eq!(whole["AddedPackages"].as_array().unwrap().len(), 1100);
     assert_eq!(whole["PackagesOmitted"], false);
-    assert_contains(text(&last_event(&archive)["Details"][0]), "cleanup removed 1100 packages");
+    assert_contains(
+        text(&last_event(&archive)["Details"][0]),
+        "cleanup removed 1100 packages",
+    );
     archive.ok("db verify");
 
     archive.configure(json!({"events": {"keepCount": 1}}));
@@ -103,7 +112,10 @@ fn a_restore_keeps_the_later_events_and_records_what_it_undid() {
     archive.ok("db restore -keep-dates backup.mdb");
     let new = log(&archive, &format!("-after={}", after.last().unwrap()["ID"]));
     assert_eq!(outline(&new), ["store.updated"]);
-    assert_contains(text(&new[0]["Details"][0]), "events since that backup are lost");
+    assert_contains(
+        text(&new[0]["Details"][0]),
+        "events since that backup are lost",
+    );
 }
 
 #[test]
@@ -115,7 +127,11 @@ fn damage_to_the_log_is_found_stops_nothing_and_can_be_given_up() {
     {
         let store = open_store(&archive);
         let lose_a_list = store.write(|txn| {
-            let list = txn.table_keys(Table::EventPackages)?.last().unwrap().to_vec();
+            let list = txn
+                .table_keys(Table::EventPackages)?
+                .last()
+                .unwrap()
+                .to_vec();
             txn.remove(Table::EventPackages, &list)
         });
         assert!(lose_a_list.unwrap());
@@ -128,7 +144,11 @@ fn damage_to_the_log_is_found_stops_nothing_and_can_be_given_up() {
 
     let found = archive.fails("db verify").stdout;
     assert_contains(&found, "list of an event's packages");
-    assert_eq!(found.lines().filter(|line| line.contains("event")).count(), 2, "{found}");
+    assert_eq!(
+        found.lines().filter(|line| line.contains("event")).count(),
+        2,
+        "{found}"
+    );
     archive.ok("publish repo main");
     let shown = archive.run("log -json -type=repo");
     assert_eq!(shown.code, 0);

@@ -12,7 +12,10 @@ const LARGEST_PAGE: usize = 1000;
 
 const QUERY: &[(&str, &str)] = &[
     ("cursor", "The Cursor of the page before; 0 for the start"),
-    ("last", "Without a cursor, start so many events before the end"),
+    (
+        "last",
+        "Without a cursor, start so many events before the end",
+    ),
     ("limit", "The most events in the page: 100, and up to 1000"),
     ("package", "NAME or NAME=VERSION"),
     ("publication", "DIST or PREFIX/DIST"),
@@ -20,7 +23,10 @@ const QUERY: &[(&str, &str)] = &[
     ("mirror", "A mirror's name"),
     ("snapshot", "A snapshot's name"),
     ("actor", "A user, token, key, file owner, address or door"),
-    ("type", "Patterns such as publication.*, with commas between"),
+    (
+        "type",
+        "Patterns such as publication.*, with commas between",
+    ),
     ("since", "A time, or an age such as 3d"),
     ("until", "A time, or an age such as 3d"),
     ("withPackages", "1 to list the packages of large events too"),
@@ -87,7 +93,10 @@ fn filter(call: &Call) -> crate::error::Result<Filter> {
         SubjectKind::Snapshot,
     ];
     let subject = |kind: SubjectKind| Some(Subject::new(kind, call.query(kind.word())?));
-    let types = call.query("type").into_iter().flat_map(|all| all.split(','));
+    let types = call
+        .query("type")
+        .into_iter()
+        .flat_map(|all| all.split(','));
     Ok(Filter {
         types: types.map(str::parse).collect::<Result<_, _>>()?,
         subjects: kinds.into_iter().filter_map(subject).collect(),
@@ -105,7 +114,10 @@ fn page(call: &Call) -> Answer {
         false => Listed::USUAL,
     };
     let mut log = Log::new(call.shelf(), &filter, listed);
-    let cursor = match (number_in_query(call, "cursor")?, number_in_query(call, "last")?) {
+    let cursor = match (
+        number_in_query(call, "cursor")?,
+        number_in_query(call, "last")?,
+    ) {
         (Some(cursor), _) => EventId(cursor),
         (None, Some(count)) => log.cursor_before_last(count)?,
         (None, None) => EventId::default(),
@@ -125,7 +137,11 @@ fn package_history(call: &Call) -> Answer {
 }
 
 fn skip(call: &Call) -> Answer {
-    let skip = if call.flag("all") { Skip::All } else { Skip::Next };
+    let skip = if call.flag("all") {
+        Skip::All
+    } else {
+        Skip::Next
+    };
     let cursor = hooks::skip(call.shelf(), call.parameter("name"), skip)?;
     Reply::json(&json!({"Cursor": cursor.0}))
 }
