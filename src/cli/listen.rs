@@ -1,10 +1,12 @@
 //! What the commands that stay in the foreground share: flags for sockets, and reloading.
 
+use std::path::PathBuf;
+
 use super::{Context, terminal};
 use crate::config::{Config, Flavor};
 use crate::daemon::{Daemon, Reload, Services, default_address};
 use crate::error::Result;
-use crate::http::{Address, Purpose, SocketMode};
+use crate::http::{Address, Purpose, SocketMode, TlsFiles};
 
 #[derive(Debug, clap::Args)]
 pub struct ListenArgs {
@@ -15,6 +17,15 @@ pub struct ListenArgs {
     /// The permissions of Unix sockets, in octal, such as 660
     #[arg(long, value_name = "MODE")]
     socket_mode: Option<SocketMode>,
+
+    /// Speak TLS with this certificate chain, in PEM, on each port whose address does not start
+    /// with http://. SIGHUP reads it again
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+
+    /// The certificate's private key, in PEM
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
 
     #[command(flatten)]
     metrics: MetricsArgs,
@@ -31,6 +42,8 @@ impl ListenArgs {
     pub fn apply(&self, purpose: Purpose, mut services: Services) -> Services {
         services.listen_on(purpose, &self.listen);
         services.socket_mode = self.socket_mode.or(services.socket_mode);
+        let files = self.tls_cert.clone().zip(self.tls_key.clone());
+        services.tls = files.map(|(certificate, key)| TlsFiles { certificate, key });
         self.metrics.apply(services)
     }
 

@@ -12,6 +12,10 @@ section! {
         socket_needs_token: bool,
         /// Whether published files are served only to those who send a token.
         private_downloads: bool,
+        /// Prefixes that need a token, with all that lies under them.
+        private_prefixes: Vec<String>,
+        /// Prefixes that need none, although they lie under a private one or all are private.
+        public_prefixes: Vec<String>,
         /// The names that the server goes by, beside `localhost` and its addresses.
         allowed_hosts: Vec<String>,
         /// The most that one request may upload.

@@ -15,6 +15,9 @@ section! {
         metrics_listen: Vec<String>,
         /// The permissions of Unix sockets, in octal. Empty follows the umask.
         socket_mode: String,
+        /// The certificate chain and its key, in PEM. With them, listeners on TCP speak TLS.
+        tls_cert: Option<PathBuf>,
+        tls_key: Option<PathBuf>,
         /// For the key with which expiring publications are signed again.
         passphrase_file: Option<PathBuf>,
         /// How long a client may take no byte of a response. Zero is no limit.

@@ -7,9 +7,12 @@ use axum::http::StatusCode;
 
 use super::{Alarm, DaemonError, Services};
 use crate::error::Result;
-use crate::http::api::{Api, protect_downloads};
-use crate::http::{self, Address, Endpoint, Listener, Purpose, Server, Serving};
+use crate::http::api::Api;
+use crate::http::{
+    self, Address, Endpoint, Listener, Purpose, Server, Serving, Tls, TlsError, TlsFiles,
+};
 use crate::ops::Shelf;
+use crate::ops::token::Privacy;
 use crate::view::View;
 
 #[derive(Default)]
@@ -25,7 +28,7 @@ struct Open {
     serving: Serving,
 }
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 struct Socket {
     purpose: Purpose,
     /// `None` for one from systemd.
@@ -37,6 +40,7 @@ struct Socket {
 pub(super) struct ListenerChange {
     kept: Vec<(Socket, Router)>,
     added: Vec<(Socket, Router, Listener)>,
+    tls: Option<Tls>,
     api: Option<Api>,
 }
 
@@ -54,9 +58,10 @@ impl Listeners {
         view: &Arc<View>,
         services: &Services,
     ) -> Result<ListenerChange> {
+        let privacy = Privacy::of(&shelf.config)?;
         let mut routers = Routers {
             shelf,
-            files: protect_downloads(http::files::router(shelf, view.clone()), shelf),
+            files: http::files::guarded_router(shelf, view.clone(), &privacy),
             api: self.api.as_ref().map(|api| api.reconfigured(shelf.clone())),
         };
         let sockets = self.open.iter().map(|open| open.socket.clone());
@@ -66,13 +71,19 @@ impl Listeners {
         let has_inherited = !kept.is_empty() || !added.is_empty();
         let fallback = fallback(services).filter(|_| !has_inherited);
         for (purpose, address) in services.listen.iter().cloned().chain(fallback) {
-            let is_it =
-                |one: &Socket| one.purpose == purpose && one.address == Some(address.clone());
+            let is_it = |one: &Socket| {
+                one.purpose == purpose && one.address.iter().any(|it| it.binds_like(&address))
+            };
             match unclaimed.iter().position(is_it) {
-                Some(at) => kept.push(unclaimed.remove(at)),
+                Some(at) => kept.push(Socket {
+                    address: Some(address),
+                    ..unclaimed.remove(at)
+                }),
                 None => added.push(self.bind(purpose, address, services)?),
             }
         }
+        let sockets = (kept.iter_mut()).chain(added.iter_mut().map(|(socket, _)| socket));
+        let tls = secure(sockets.collect(), shelf, services)?;
         let kept = kept
             .into_iter()
             .map(|socket| routers.of(&socket).map(|router| (socket, router)))
@@ -82,7 +93,18 @@ impl Listeners {
             .map(|(socket, listener)| routers.of(&socket).map(|router| (socket, router, listener)))
             .collect::<Result<_>>()?;
         let api = routers.api;
-        Ok(ListenerChange { kept, added, api })
+        let change = ListenerChange {
+            kept,
+            added,
+            tls,
+            api,
+        };
+        if change.serves_the_archive() {
+            for prefix in privacy.unused_prefixes(shelf).unwrap_or_default() {
+                tracing::warn!("api.private_prefixes names {prefix:?}, where nothing is published");
+            }
+        }
+        Ok(change)
     }
 
     fn bind(
@@ -101,10 +123,19 @@ impl Listeners {
 
     pub fn commit(&mut self, change: ListenerChange, shelf: &Shelf, alarm: &Alarm) -> Result<()> {
         self.api = change.api;
-        self.open.retain(|open| {
-            let kept = change.kept.iter().find(|(one, _)| *one == open.socket);
-            kept.inspect(|(_, router)| open.serving.set_router(router.clone()))
-                .is_some()
+        let tls_of = |socket: &Socket| {
+            let tls = change.tls.clone();
+            tls.filter(|_| matches!(socket.endpoint, Endpoint::Tls(_)))
+        };
+        self.open.retain_mut(|open| {
+            let mut kept = change.kept.iter();
+            let Some((socket, router)) = kept.find(|(one, _)| one.is_same_as(&open.socket)) else {
+                return false;
+            };
+            open.serving.set_router(router.clone());
+            open.serving.set_tls(tls_of(socket));
+            open.socket = socket.clone();
+            true
         });
         let server = match &mut self.server {
             Some(server) => server,
@@ -115,7 +146,8 @@ impl Listeners {
         for (socket, router, listener) in change.added {
             let (alarm, name) = (alarm.clone(), format!("the server on {}", socket.endpoint));
             let on_panic = move || alarm.raise(DaemonError::Panicked(name));
-            let serving = server.serve(listener, socket.purpose, router, on_panic)?;
+            let serving =
+                server.serve(listener, socket.purpose, router, tls_of(&socket), on_panic)?;
             self.open.push(Open { socket, serving });
         }
         Ok(())
@@ -152,6 +184,41 @@ impl Socket {
         };
         (socket, listener)
     }
+
+    /// A reload can turn TLS on or off for a socket that stays open.
+    fn is_same_as(&self, other: &Self) -> bool {
+        use Endpoint::{Tcp, Tls};
+        match (&self.endpoint, &other.endpoint) {
+            (Tcp(one) | Tls(one), Tcp(other) | Tls(other)) => one == other,
+            (one, other) => one == other,
+        }
+    }
+}
+
+/// Settles which sockets speak TLS, and reads the certificate if any does.
+fn secure(sockets: Vec<&mut Socket>, shelf: &Shelf, services: &Services) -> Result<Option<Tls>> {
+    let files = match services.tls.clone() {
+        None => TlsFiles::named_in(&shelf.config.daemon)?,
+        given => given,
+    };
+    let mut is_needed = false;
+    for socket in sockets {
+        let (Endpoint::Tcp(bound) | Endpoint::Tls(bound)) = socket.endpoint else {
+            continue;
+        };
+        socket.endpoint = match (&socket.address, &files) {
+            (Some(address @ Address::Https { .. }), None) => {
+                return Err(TlsError::NoCertificate(address.clone()).into());
+            }
+            (Some(Address::Http { .. }), _) | (_, None) => Endpoint::Tcp(bound),
+            (_, Some(_)) => {
+                is_needed = true;
+                Endpoint::Tls(bound)
+            }
+        };
+    }
+    let files = files.filter(|_| is_needed);
+    files.map(|files| files.load()).transpose()
 }
 
 /// Only the first call finds any.

@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::config::daemon::MountConfig;
 use crate::config::{Config, Flavor, WatchConfig};
 use crate::error::{Result, ResultExt};
-use crate::http::{Address, Purpose, SocketMode};
+use crate::http::{Address, Purpose, SocketMode, TlsFiles};
 use crate::ops::starter;
 
 #[derive(Debug, Clone, Default)]
@@ -20,6 +20,8 @@ pub struct Services {
     /// Where that is served if there is no other socket for it.
     pub fallback: Option<Address>,
     pub socket_mode: Option<SocketMode>,
+    /// In place of those of the config.
+    pub tls: Option<TlsFiles>,
     /// Whether publications are signed again before they run out, which takes a secret key.
     pub renews: bool,
     pub runs_hooks: bool,

@@ -1,6 +1,7 @@
 //! One client's connection, and the end that is put to it when the client stops reading.
 
 use std::io::{self, IoSlice};
+use std::net::IpAddr;
 use std::os::fd::AsFd;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
@@ -8,6 +9,8 @@ use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
 use axum::Router;
+use axum::http::{HeaderValue, StatusCode};
+use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -16,19 +19,32 @@ use parking_lot::{Mutex, RwLock};
 use rustix::io::Errno;
 use rustix::net::sockopt::set_socket_linger;
 use rustix::net::{SendFlags, send};
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::time::{Sleep, sleep};
+use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite, BufReader, ReadBuf};
+use tokio::time::{Sleep, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
-use super::Purpose;
 use super::admission::Places;
 use super::files::counts::DOWNLOADS;
+use super::{Purpose, Tls};
 
 /// How long a connection may be idle, or take over the head of a request.
 const HEAD_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// How often a silent connection is looked at.
 const LOOK: Duration = Duration::from_secs(1);
+
+const USE_HTTPS: (StatusCode, &str) = (
+    StatusCode::BAD_REQUEST,
+    "This port speaks TLS: use https://\n",
+);
+
+/// Who is at the other end. Each request has it as an extension.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Peer {
+    pub address: Option<IpAddr>,
+    /// On a Unix socket.
+    pub uid: Option<u32>,
+}
 
 pub(super) trait Stream: AsyncRead + AsyncWrite + AsFd + Send + Unpin + 'static {}
 
@@ -40,11 +56,26 @@ pub(super) struct Terms {
     pub purpose: Purpose,
     /// Read for each request, so that a reload reaches connections that are kept alive.
     pub router: Arc<RwLock<Router>>,
+    /// Read for each connection.
+    pub tls: Arc<RwLock<Option<Tls>>>,
     pub places: Places,
     pub closing: CancellationToken,
 }
 
-pub(super) async fn converse(stream: impl Stream, terms: Terms) {
+/// A stream with or without TLS.
+trait Transport: AsyncRead + AsyncWrite + Send + Unpin {}
+
+impl<S: AsyncRead + AsyncWrite + Send + Unpin> Transport for S {}
+
+#[derive(Clone, Copy)]
+enum Protocol {
+    Http,
+    Https,
+    /// The client speaks HTTP to a port that speaks TLS.
+    Mistaken,
+}
+
+pub(super) async fn converse(stream: impl Stream, peer: Peer, terms: Terms) {
     let last_traffic = Arc::new(Mutex::new(Instant::now()));
     let stream = TimedStream {
         stream,
@@ -52,25 +83,48 @@ pub(super) async fn converse(stream: impl Stream, terms: Terms) {
         last_traffic: last_traffic.clone(),
         stall: None,
     };
+    let mut must_leave = pin!(terms.closing.run_until_cancelled(async {
+        while !terms.places.wants_back(last_traffic.lock().elapsed()) {
+            sleep(LOOK).await;
+        }
+    }));
+    let tls = terms.tls.read().clone();
+    let (transport, protocol): (Box<dyn Transport>, _) = match tls {
+        None => (Box::new(stream), Protocol::Http),
+        Some(tls) => tokio::select! {
+            _ = must_leave.as_mut() => return,
+            shaken = timeout(HEAD_TIMEOUT, shake_hands(stream, tls)) => match shaken {
+                Ok(Ok(opened)) => opened,
+                Ok(Err(error)) => return tracing::debug!("no TLS handshake: {error}"),
+                Err(_) => return,
+            },
+        },
+    };
     let router = terms.router.clone();
-    let service =
-        service_fn(move |request| TowerToHyperService::new(router.read().clone()).call(request));
+    let service = service_fn(move |mut request: hyper::Request<Incoming>| {
+        request.extensions_mut().insert(peer);
+        if let Protocol::Https = protocol {
+            // As a proxy would, for pages that print their own address.
+            let scheme = HeaderValue::from_static("https");
+            request.headers_mut().insert("x-forwarded-proto", scheme);
+        }
+        let router = match protocol {
+            Protocol::Http | Protocol::Https => router.read().clone(),
+            Protocol::Mistaken => Router::new().fallback(USE_HTTPS),
+        };
+        TowerToHyperService::new(router).call(request)
+    });
     let mut connection = pin!(
         http1::Builder::new()
             .timer(TokioTimer::new())
             .header_read_timeout(HEAD_TIMEOUT)
             .max_buf_size(buffer_size(terms.purpose))
             .title_case_headers(true)
-            .serve_connection(TokioIo::new(stream), service)
+            .serve_connection(TokioIo::new(transport), service)
     );
-    let is_in_the_way = async {
-        while !terms.places.wants_back(last_traffic.lock().elapsed()) {
-            sleep(LOOK).await;
-        }
-    };
     let ended = tokio::select! {
         ended = connection.as_mut() => ended,
-        _ = terms.closing.run_until_cancelled(is_in_the_way) => {
+        _ = must_leave => {
             // Closes it if it is idle, and otherwise after the response.
             connection.as_mut().graceful_shutdown();
             connection.await
@@ -79,6 +133,24 @@ pub(super) async fn converse(stream: impl Stream, terms: Terms) {
     if let Err(error) = ended {
         tracing::debug!("connection ended: {error}");
     }
+}
+
+async fn shake_hands(
+    stream: impl Transport + 'static,
+    tls: Tls,
+) -> io::Result<(Box<dyn Transport>, Protocol)> {
+    // Larger reads go past so small a buffer.
+    let mut stream = BufReader::with_capacity(1, stream);
+    let is_method = stream
+        .fill_buf()
+        .await?
+        .first()
+        .is_some_and(u8::is_ascii_uppercase);
+    let stream: Box<dyn Transport> = Box::new(stream);
+    if is_method {
+        return Ok((stream, Protocol::Mistaken));
+    }
+    Ok((Box::new(tls.0.accept(stream).await?), Protocol::Https))
 }
 
 /// Bounds both the head of a request and what is queued for a client that does not read.

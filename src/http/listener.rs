@@ -18,7 +18,9 @@ const BACKLOG: i32 = 4096;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ListenError {
-    #[error("{0:?} is not an address: expected HOST:PORT, :PORT or unix://PATH")]
+    #[error(
+        "{0:?} is not an address: expected HOST:PORT, :PORT or unix://PATH, or http:// or https:// before a HOST:PORT"
+    )]
     BadAddress(String),
     #[error("{0:?} is not a socket mode: expected octal digits, such as 660")]
     BadMode(String),
@@ -47,8 +49,17 @@ impl Failure for ListenError {
 /// Where to listen, as the user wrote it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Address {
-    /// An empty host means every interface.
+    /// An empty host means every interface. It speaks TLS if there is a certificate.
     Tcp {
+        host: String,
+        port: u16,
+    },
+    /// Without TLS, even if there is a certificate.
+    Http {
+        host: String,
+        port: u16,
+    },
+    Https {
         host: String,
         port: u16,
     },
@@ -56,10 +67,26 @@ pub enum Address {
 }
 
 impl Address {
+    fn host_and_port(&self) -> Option<(&str, u16)> {
+        match self {
+            Self::Tcp { host, port } | Self::Http { host, port } | Self::Https { host, port } => {
+                Some((host, *port))
+            }
+            Self::Unix(_) => None,
+        }
+    }
+
+    /// Whether one socket does for both: they differ at most in whether they speak TLS.
+    pub fn binds_like(&self, other: &Self) -> bool {
+        self == other || (self.host_and_port()).is_some_and(|it| Some(it) == other.host_and_port())
+    }
+
     /// Whether a socket at `endpoint` could be what keeps this from being bound.
     pub fn may_clash_with(&self, endpoint: &Endpoint) -> bool {
         match (self, endpoint) {
-            (Self::Tcp { port, .. }, Endpoint::Tcp(bound)) => *port == bound.port(),
+            (_, Endpoint::Tcp(bound) | Endpoint::Tls(bound)) => {
+                (self.host_and_port()).is_some_and(|(_, port)| port == bound.port())
+            }
             (Self::Unix(path), Endpoint::Unix(bound)) => path == bound,
             _ => false,
         }
@@ -70,27 +97,36 @@ impl FromStr for Address {
     type Err = ListenError;
 
     fn from_str(text: &str) -> Result<Self, ListenError> {
-        let parsed = match text.strip_prefix("unix://") {
-            Some(path) => (!path.is_empty()).then(|| Self::Unix(path.into())),
-            None => text.rsplit_once(':').and_then(|(host, port)| {
-                let host = host.trim_start_matches('[').trim_end_matches(']');
-                let port = port.parse().ok().filter(|_| !host.contains('/'))?;
-                Some(Self::Tcp {
-                    host: host.into(),
-                    port,
-                })
-            }),
+        let of_url = |rest: &str| split_host_and_port(rest.trim_end_matches('/'));
+        let parsed = match text.split_once("://") {
+            Some(("unix", path)) => (!path.is_empty()).then(|| Self::Unix(path.into())),
+            Some(("http", rest)) => of_url(rest).map(|(host, port)| Self::Http { host, port }),
+            Some(("https", rest)) => of_url(rest).map(|(host, port)| Self::Https { host, port }),
+            Some(_) => None,
+            None => split_host_and_port(text).map(|(host, port)| Self::Tcp { host, port }),
         };
         parsed.ok_or_else(|| ListenError::BadAddress(text.into()))
     }
 }
 
+fn split_host_and_port(text: &str) -> Option<(String, u16)> {
+    let (host, port) = text.rsplit_once(':')?;
+    let host = host.trim_start_matches('[').trim_end_matches(']');
+    let port = port.parse().ok().filter(|_| !host.contains('/'))?;
+    Some((host.to_owned(), port))
+}
+
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Tcp { host, port } if host.contains(':') => write!(f, "[{host}]:{port}"),
-            Self::Tcp { host, port } => write!(f, "{host}:{port}"),
-            Self::Unix(path) => write!(f, "unix://{}", path.display()),
+        let (scheme, host, port) = match self {
+            Self::Tcp { host, port } => ("", host, port),
+            Self::Http { host, port } => ("http://", host, port),
+            Self::Https { host, port } => ("https://", host, port),
+            Self::Unix(path) => return write!(f, "unix://{}", path.display()),
+        };
+        match host.contains(':') {
+            true => write!(f, "{scheme}[{host}]:{port}"),
+            false => write!(f, "{scheme}{host}:{port}"),
         }
     }
 }
@@ -110,10 +146,11 @@ impl FromStr for SocketMode {
     }
 }
 
-/// Where a socket does listen. It prints as `http://IP:PORT` or `unix://PATH`.
+/// Where a socket does listen. It prints as a URL.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Endpoint {
     Tcp(SocketAddr),
+    Tls(SocketAddr),
     Unix(PathBuf),
 }
 
@@ -121,7 +158,7 @@ impl Endpoint {
     /// Whether only this machine can connect.
     pub fn is_local(&self) -> bool {
         match self {
-            Self::Tcp(address) => address.ip().to_canonical().is_loopback(),
+            Self::Tcp(address) | Self::Tls(address) => address.ip().to_canonical().is_loopback(),
             Self::Unix(_) => true,
         }
     }
@@ -129,13 +166,21 @@ impl Endpoint {
     /// The URL to give to clients, which on every interface goes by the machine's name.
     pub fn client_url(&self) -> Option<String> {
         match self {
-            Self::Tcp(address) if address.ip().is_unspecified() => {
+            Self::Tcp(address) | Self::Tls(address) if address.ip().is_unspecified() => {
                 let system = rustix::system::uname();
                 let host = system.nodename().to_string_lossy();
-                Some(format!("http://{host}:{}", address.port()))
+                Some(format!("{}://{host}:{}", self.scheme(), address.port()))
             }
-            Self::Tcp(_) => Some(self.to_string()),
+            Self::Tcp(_) | Self::Tls(_) => Some(self.to_string()),
             Self::Unix(_) => None,
+        }
+    }
+
+    fn scheme(&self) -> &'static str {
+        match self {
+            Self::Tcp(_) => "http",
+            Self::Tls(_) => "https",
+            Self::Unix(_) => "unix",
         }
     }
 }
@@ -143,7 +188,7 @@ impl Endpoint {
 impl fmt::Display for Endpoint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Tcp(address) => write!(f, "http://{address}"),
+            Self::Tcp(address) | Self::Tls(address) => write!(f, "{}://{address}", self.scheme()),
             Self::Unix(path) => write!(f, "unix://{}", path.display()),
         }
     }
@@ -164,7 +209,9 @@ impl Listener {
     /// `mode` applies to a Unix socket, which otherwise follows the umask.
     pub fn bind(address: &Address, mode: Option<SocketMode>) -> Result<Self> {
         let bound = match address {
-            Address::Tcp { host, port } => bind_tcp(host, *port),
+            Address::Tcp { host, port }
+            | Address::Http { host, port }
+            | Address::Https { host, port } => bind_tcp(host, *port),
             Address::Unix(path) => bind_unix(path, mode),
         };
         let address = address.clone();

@@ -15,9 +15,9 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use tokio_util::task::TaskTracker;
 
 use super::admission::{Limits, Places};
-use super::connection::{Stream, Terms, converse};
+use super::connection::{Peer, Stream, Terms, converse};
 use super::listener::Socket;
-use super::{ListenError, Listener, Purpose};
+use super::{ListenError, Listener, Purpose, Tls};
 use crate::config::DaemonConfig;
 use crate::error::Result;
 
@@ -34,12 +34,18 @@ pub struct Server {
 /// A listener that answers. Dropping it closes the socket, and each connection after its response.
 pub struct Serving {
     router: Arc<RwLock<Router>>,
+    tls: Arc<RwLock<Option<Tls>>>,
     _closer: DropGuard,
 }
 
 impl Serving {
     pub fn set_router(&self, router: Router) {
         *self.router.write() = router;
+    }
+
+    /// Connections that are open go on as they began.
+    pub fn set_tls(&self, tls: Option<Tls>) {
+        *self.tls.write() = tls;
     }
 }
 
@@ -71,6 +77,7 @@ impl Server {
         listener: Listener,
         purpose: Purpose,
         router: Router,
+        tls: Option<Tls>,
         on_panic: impl FnOnce() + Send + 'static,
     ) -> Result<Serving> {
         let _runtime = self.runtime.enter();
@@ -80,11 +87,13 @@ impl Server {
         };
         let socket = socket.map_err(ListenError::Start)?;
         let (router, closing) = (Arc::new(RwLock::new(router)), CancellationToken::new());
+        let tls = Arc::new(RwLock::new(tls));
         let acceptor = Acceptor {
             tasks: self.tasks.clone(),
             terms: Terms {
                 purpose,
                 router: router.clone(),
+                tls: tls.clone(),
                 places: self.places[purpose as usize].clone(),
                 closing: closing.clone(),
             },
@@ -99,7 +108,11 @@ impl Server {
             drop(file);
         });
         let _closer = closing.drop_guard();
-        Ok(Serving { router, _closer })
+        Ok(Serving {
+            router,
+            tls,
+            _closer,
+        })
     }
 
     /// Call it once every [`Serving`] has been dropped. Waits for the requests under way, and then
@@ -143,21 +156,26 @@ impl Acceptor {
     async fn accept(&self, socket: &Either<TcpListener, UnixListener>) -> io::Result<()> {
         match socket {
             Either::Left(tcp) => {
-                let (stream, _) = tcp.accept().await?;
+                let (stream, from) = tcp.accept().await?;
                 stream.set_nodelay(true).ok();
-                self.admit(stream).await;
+                let address = Some(from.ip().to_canonical());
+                self.admit(stream, Peer { address, uid: None }).await;
             }
-            Either::Right(unix) => self.admit(unix.accept().await?.0).await,
+            Either::Right(unix) => {
+                let (stream, _) = unix.accept().await?;
+                let uid = stream.peer_cred().ok().map(|peer| peer.uid());
+                self.admit(stream, Peer { address: None, uid }).await;
+            }
         }
         Ok(())
     }
 
     /// While this waits for a place, further clients wait in the kernel's queue.
-    async fn admit(&self, stream: impl Stream) {
+    async fn admit(&self, stream: impl Stream, peer: Peer) {
         let terms = self.terms.clone();
         let place = terms.places.take().await;
         self.tasks.spawn(async move {
-            converse(stream, terms).await;
+            converse(stream, peer, terms).await;
             drop(place);
         });
     }

@@ -1,5 +1,6 @@
 //! Drives the real binary with real clients. `tests/run` installs what these tests need.
 
+mod access;
 mod api;
 mod compat;
 mod db;

@@ -2,45 +2,71 @@
 
 use std::collections::BTreeSet;
 
-use axum::Router;
-use axum::extract::Request;
-use axum::http::{HeaderMap, HeaderValue, header};
-use axum::middleware::{self, Next};
-use axum::response::{IntoResponse, Response};
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
+use axum::http::HeaderMap;
 
 use super::Exposure;
+use super::call::Call;
 use super::reply::{Answer, ApiError};
-use crate::ops::{Shelf, token};
+use super::routes::publish_bodies::location;
+use crate::http::credentials;
+use crate::ops::Shelf;
+use crate::ops::token::{self, ALL_REPOS};
 use crate::store::Scope;
 
-const ALL_REPOS: &str = "*";
-
-/// What a route asks of its caller.
+/// What a route asks of its caller. No route can be declared without one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Need {
     /// Health probes carry no credentials.
     Nothing,
     Read,
+    /// Reading, or the right to update the publication that the path names.
+    ReadPublication,
+    /// Reading, or having started the task that the path names.
+    ReadTask,
     /// The right to upload to some repo.
     Upload,
     /// The right to upload to the repo that the path names.
     UploadToRepo,
+    /// Publishing. The right to update the publication that the path names is enough for a plain
+    /// update, which [`super::own_publication`] then makes in place of the route's handler.
+    UpdatePublication,
     Publish,
     Admin,
+}
+
+/// How a caller may use a route.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Grant {
+    Whole,
+    OwnPublication,
 }
 
 impl Need {
     pub fn scope(self, repo: &str) -> Option<String> {
         Some(match self {
             Self::Nothing => return None,
-            Self::Read => Scope::Read.to_string(),
+            Self::Read | Self::ReadPublication | Self::ReadTask => Scope::Read.to_string(),
             Self::Upload => "upload".to_owned(),
             Self::UploadToRepo => Scope::Upload(repo.to_owned()).to_string(),
-            Self::Publish => Scope::Publish.to_string(),
+            Self::Publish | Self::UpdatePublication => Scope::Publish.to_string(),
             Self::Admin => Scope::Admin.to_string(),
         })
+    }
+
+    pub fn grant(self, call: &Call) -> Answer<Grant> {
+        let Err(refusal) = call.caller.check(self, call.parameter("name")) else {
+            return Ok(Grant::Whole);
+        };
+        let scopes = &call.caller.scopes;
+        let own_scope = || location(call).map(Scope::Publication);
+        let is_own_publication = || own_scope().is_ok_and(|scope| scopes.contains(&scope));
+        match self {
+            Self::ReadPublication if is_own_publication() => Ok(Grant::Whole),
+            Self::ReadTask if is_own_task(call) => Ok(Grant::Whole),
+            Self::UpdatePublication if is_own_publication() => Ok(Grant::OwnPublication),
+            Self::UpdatePublication => Err(own_scope().map_or(refusal, lacks)),
+            _ => Err(refusal),
+        }
     }
 }
 
@@ -65,14 +91,8 @@ impl Caller {
     }
 
     fn with_token(shelf: &Shelf, headers: &HeaderMap) -> Answer<Self> {
-        let secret = presented_secret(headers).ok_or_else(|| {
-            ApiError::new(
-                401,
-                "send a token, as Bearer or as the password of Basic authentication",
-            )
-        })?;
-        let token = token::authenticate(shelf, &secret)?
-            .ok_or_else(|| ApiError::new(401, "the token is unknown, expired or revoked"))?;
+        let token = credentials::authenticate(shelf, headers)?;
+        let token = token.map_err(|lack| ApiError::new(401, lack))?;
         Ok(Self {
             token_name: Some(token.name),
             scopes: token.scopes,
@@ -95,18 +115,18 @@ impl Caller {
         let allowed = self.is_admin()
             || match need {
                 Need::Nothing => true,
-                Need::Read => !self.scopes.is_empty(),
+                Need::Read | Need::ReadPublication | Need::ReadTask => {
+                    self.scopes.iter().any(Scope::includes_read)
+                }
                 Need::Upload => self.upload_repos().next().is_some(),
                 Need::UploadToRepo => self
                     .upload_repos()
                     .any(|named| named == repo || named == ALL_REPOS),
-                Need::Publish => self.scopes.contains(&Scope::Publish),
+                Need::Publish | Need::UpdatePublication => self.scopes.contains(&Scope::Publish),
                 Need::Admin => false,
             };
         match need.scope(repo) {
-            Some(scope) if !allowed => Err(ApiError::forbidden(format_args!(
-                "the token lacks the scope {scope}"
-            ))),
+            Some(scope) if !allowed => Err(lacks(scope)),
             _ => Ok(()),
         }
     }
@@ -127,61 +147,19 @@ impl Caller {
     }
 }
 
+fn lacks(scope: impl std::fmt::Display) -> ApiError {
+    ApiError::forbidden(format_args!("the token lacks the scope {scope}"))
+}
+
+fn is_own_task(call: &Call) -> bool {
+    let caller = &call.caller;
+    let starts_tasks = (caller.scopes.iter()).any(|scope| matches!(scope, Scope::Publication(_)));
+    let id = call.parameter("id").parse().ok();
+    let task = id.and_then(|id| call.api.tasks.get(id));
+    starts_tasks && task.is_some_and(|task| task.owner == caller.token_name)
+}
+
 /// The socket's file mode decides who gets in.
 fn is_trusted_socket(shelf: &Shelf, exposure: Exposure) -> bool {
     exposure == Exposure::Unix && !shelf.config.api.socket_needs_token
-}
-
-fn presented_secret(headers: &HeaderMap) -> Option<String> {
-    let (scheme, credentials) = headers
-        .get(header::AUTHORIZATION)?
-        .to_str()
-        .ok()?
-        .split_once(' ')?;
-    match scheme.to_ascii_lowercase().as_str() {
-        "bearer" => Some(credentials.trim().to_owned()),
-        "basic" => {
-            let pair = String::from_utf8(STANDARD.decode(credentials.trim()).ok()?).ok()?;
-            let (user, password) = pair.split_once(':')?;
-            Some(if password.is_empty() { user } else { password }.to_owned())
-        }
-        _ => None,
-    }
-}
-
-/// Makes `files` need a token, if the config asks for private downloads. That holds on a Unix
-/// socket too, where downloads can only come from a proxy.
-pub fn protect_downloads(files: Router, shelf: &Shelf) -> Router {
-    if !shelf.config.api.private_downloads {
-        return files;
-    }
-    let shelf = shelf.clone();
-    files.layer(middleware::from_fn(move |request: Request, next: Next| {
-        let caller = Caller::with_token(&shelf, request.headers());
-        async move {
-            match caller {
-                Ok(_) => keep_out_of_shared_caches(next.run(request).await),
-                Err(refusal) => refusal.into_response(),
-            }
-        }
-    }))
-}
-
-fn keep_out_of_shared_caches(mut response: Response) -> Response {
-    let headers = response.headers_mut();
-    let before = headers
-        .get(header::CACHE_CONTROL)
-        .and_then(|value| value.to_str().ok());
-    let kept = before
-        .into_iter()
-        .flat_map(|value| value.split(','))
-        .map(str::trim);
-    let directives: Vec<&str> = ["private"]
-        .into_iter()
-        .chain(kept.filter(|word| *word != "public"))
-        .collect();
-    if let Ok(value) = HeaderValue::from_str(&directives.join(", ")) {
-        headers.insert(header::CACHE_CONTROL, value);
-    }
-    response
 }

@@ -13,6 +13,7 @@ mod job;
 mod metrics;
 mod openapi;
 mod origin;
+mod own_publication;
 mod published;
 mod reply;
 mod resource;
@@ -27,8 +28,6 @@ use std::sync::Arc;
 use axum::Router;
 use axum::extract::Request;
 use axum::routing::any;
-
-pub use access::protect_downloads;
 
 use crate::config::Flavor;
 use crate::error::{ErrorKind, Failure, Result};
@@ -108,6 +107,7 @@ impl Api {
     pub fn router(&self, endpoint: &Endpoint) -> Result<Router> {
         let exposure = Exposure::of(endpoint);
         let config = &self.shelf.config;
+        token::Privacy::of(config)?;
         if exposure == Exposure::Network && !token::any_made(&self.shelf)? {
             if config.flavor != Flavor::Aptly && !config.api.allow_unauthenticated {
                 return Err(Unprotected.into());

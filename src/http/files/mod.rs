@@ -6,6 +6,7 @@ mod conditions;
 pub(super) mod counts;
 mod download;
 mod fetches;
+mod guard;
 mod pages;
 
 use std::sync::Arc;
@@ -19,6 +20,8 @@ use axum::response::{IntoResponse, Response};
 use percent_encoding::percent_decode_str;
 
 use self::fetches::Fetches;
+use self::guard::Visible;
+pub use self::guard::{Client, guarded_router};
 use super::blocking;
 use crate::error::{ErrorKind, Result};
 use crate::ops::{self, Shelf};
@@ -109,11 +112,17 @@ async fn respond(tree: &Arc<ServedTree>, request: &Arc<Parts>, path: Arc<str>) -
 }
 
 impl ServedTree {
+    fn view(&self, request: &Parts) -> Arc<View> {
+        let visible = request.extensions.get::<Visible>();
+        visible.map_or(&self.view, |visible| &visible.0).clone()
+    }
+
     fn answer(&self, request: &Parts, path: &str) -> Result<Answer> {
+        let view = self.view(request);
         let original = request.extensions.get::<OriginalUri>();
         let url_path = original.map_or(&request.uri, |original| &original.0).path();
         let last_name = url_path.rsplit('/').next().unwrap_or_default();
-        let response = match (self.view.lookup(path)?, last_name) {
+        let response = match (view.lookup(path)?, last_name) {
             (Some(Node::Directory), "") => self.directory(request, path, url_path)?,
             (Some(Node::Directory), name) => {
                 let location = [(LOCATION, format!("./{name}/"))];
@@ -121,11 +130,9 @@ impl ServedTree {
             }
             (_, "") => None,
             (Some(Node::File(file)), _) => {
-                return download::answer(&self.view, request, path, file);
+                return download::answer(&view, request, path, file);
             }
-            (None, _) => {
-                ops::client_setup::key_file(&self.shelf, &self.view, path)?.map(pages::keys)
-            }
+            (None, _) => ops::client_setup::key_file(&self.shelf, &view, path)?.map(pages::keys),
         };
         Ok(Answer::Ready(
             response.unwrap_or_else(|| plain(StatusCode::NOT_FOUND)),
@@ -133,13 +140,15 @@ impl ServedTree {
     }
 
     fn directory(&self, request: &Parts, path: &str, url_path: &str) -> Result<Option<Response>> {
-        let Some(entries) = self.view.list(path)? else {
+        let view = self.view(request);
+        let Some(entries) = view.list(path)? else {
             return Ok(None);
         };
         if !path.is_empty() {
             return Ok(Some(pages::listing(path, &entries)));
         }
-        let sources = ops::client_setup::sources(&self.shelf, self.view.storage())?;
+        let mut sources = ops::client_setup::sources(&self.shelf, view.storage())?;
+        sources.retain(|source| view.shows(&source.location));
         Ok(Some(pages::front(
             &request.headers,
             url_path,

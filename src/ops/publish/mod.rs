@@ -50,4 +50,5 @@ pub use sources::ComponentSource;
 pub(super) use sources::inputs_of;
 pub use staged::{SourceEdit, next_sources, stage, staged};
 pub use transaction::{RunOptions, Superseded};
+pub use update::update_from_own_sources;
 pub use update::{SourceChange, change_overrides, lags, update, update_for_repo};

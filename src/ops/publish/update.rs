@@ -33,6 +33,8 @@ pub enum SourceChange {
     Remove(Vec<String>),
     /// Publishes this repo as it is now, and leaves the other components as they are.
     Repo(RepoId),
+    /// Publishes each of its sources as it is now. What is staged stays so.
+    Current,
     /// Shows the packages that are published now.
     Keep,
 }
@@ -86,6 +88,17 @@ pub fn update(
             indexes,
         },
     )
+}
+
+/// Publishes what its sources hold now, and changes nothing else: no source, option or signer.
+pub fn update_from_own_sources(
+    shelf: &Shelf,
+    location: &Location,
+    signing: SigningOptions,
+) -> Result<Description> {
+    let run = RunOptions::signing(signing).signed_as_before();
+    let changes = OptionChanges::default();
+    update(shelf, location, &SourceChange::Current, &changes, &run)
 }
 
 /// Publishes the same packages with other overrides, signed as before.
@@ -248,6 +261,7 @@ fn choose_inputs(
                 }
             }
         }
+        SourceChange::Current => fresh = current.clone(),
         SourceChange::Keep => {}
         SourceChange::Repo(id) => {
             fresh = current.clone();

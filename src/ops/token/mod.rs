@@ -1,14 +1,17 @@
 //! Tokens for the REST API and for private downloads.
 
+mod downloads;
+mod scope;
+
 use std::collections::BTreeSet;
-use std::fmt;
-use std::str::FromStr;
 
 use jiff::{SignedDuration, Timestamp};
 use rand::RngCore;
 use serde::Serialize;
 
-use crate::error::{ErrorKind, Failure, Result};
+pub use self::downloads::{Privacy, Reach};
+pub use self::scope::ALL_REPOS;
+use crate::error::{Error, ErrorKind, Failure, Result};
 use crate::format::Sha256;
 use crate::ops::Shelf;
 use crate::store::{Scope, Table, Token, check_record_name};
@@ -18,8 +21,14 @@ const PREFIX: &str = "debshelf_";
 
 #[derive(Debug, thiserror::Error)]
 pub enum TokenError {
-    #[error("{0:?} is not a scope: use read, upload:REPO, publish or admin")]
+    #[error(
+        "{0:?} is not a scope: use download:PREFIX, read, upload:REPO, publish:PREFIX/DIST, publish or admin"
+    )]
     UnknownScope(String),
+    #[error("{scope:?} is not a scope: {cause}")]
+    BadScope { scope: String, cause: Error },
+    #[error("* can only stand alone after the last slash, for all prefixes under it")]
+    StrayStar,
     #[error("there already is a token named {0:?}")]
     Exists(String),
     #[error("there is no token named {0:?} in force")]
@@ -29,36 +38,9 @@ pub enum TokenError {
 impl Failure for TokenError {
     fn kind(&self) -> ErrorKind {
         match self {
-            Self::UnknownScope(_) => ErrorKind::Invalid,
+            Self::UnknownScope(_) | Self::BadScope { .. } | Self::StrayStar => ErrorKind::Invalid,
             Self::Exists(_) => ErrorKind::Conflict,
             Self::NotFound(_) => ErrorKind::NotFound,
-        }
-    }
-}
-
-impl FromStr for Scope {
-    type Err = TokenError;
-
-    fn from_str(text: &str) -> Result<Self, TokenError> {
-        match (text, text.strip_prefix("upload:")) {
-            ("read", _) => Ok(Self::Read),
-            ("publish", _) => Ok(Self::Publish),
-            ("admin", _) => Ok(Self::Admin),
-            (_, Some(repo)) if check_record_name("local repo", repo).is_ok() => {
-                Ok(Self::Upload(repo.to_owned()))
-            }
-            _ => Err(TokenError::UnknownScope(text.to_owned())),
-        }
-    }
-}
-
-impl fmt::Display for Scope {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Read => f.write_str("read"),
-            Self::Upload(repo) => write!(f, "upload:{repo}"),
-            Self::Publish => f.write_str("publish"),
-            Self::Admin => f.write_str("admin"),
         }
     }
 }
@@ -73,7 +55,8 @@ pub struct TokenListing {
     pub revoked_at: Option<Timestamp>,
 }
 
-/// Gives the secret, which cannot be had again.
+/// Gives the secret, which cannot be had again. A scope that names nothing is only warned of,
+/// since what it names may be made later.
 pub fn create(
     shelf: &Shelf,
     name: &str,
@@ -81,6 +64,13 @@ pub fn create(
     valid_for: Option<SignedDuration>,
 ) -> Result<String> {
     check_record_name("token", name)?;
+    let (privacy, txn) = (Privacy::of(&shelf.config)?, shelf.store.read()?);
+    let resolved = scopes.into_iter().map(|one| scope::resolve(&txn, one));
+    let scopes: BTreeSet<Scope> = resolved.collect::<Result<_>>()?;
+    let doubts = scopes.iter().map(|one| scope::doubt(&txn, &privacy, one));
+    let doubts: Vec<Option<String>> = doubts.collect::<Result<_>>()?;
+    drop(txn);
+
     let mut random = [0; 24];
     rand::rngs::OsRng.fill_bytes(&mut random);
     let secret = format!("{PREFIX}{}", hex::encode(random));
@@ -103,6 +93,9 @@ pub fn create(
         }
         txn.save_token(&token)
     })?;
+    for doubt in doubts.iter().flatten() {
+        shelf.reporter.warning(doubt);
+    }
     Ok(secret)
 }
 

@@ -67,39 +67,6 @@ fn the_first_token_closes_the_api_for_good() {
 }
 
 #[test]
-fn every_route_needs_a_token_and_a_reader_changes_nothing() {
-    let sandbox = Sandbox::new()
-        .with_config(json!({"enableMetricsEndpoint": true, "enableSwaggerEndpoint": true}));
-    let server = Server::start(&sandbox);
-    let reader = caller(&sandbox, &server, "reader", "read");
-    let mut checked = 0;
-    for (path, methods) in reader.ok("GET /api/openapi.json")["paths"]
-        .as_object()
-        .unwrap()
-    {
-        for method in methods.as_object().unwrap().keys() {
-            let line = format!("{} {}", method.to_uppercase(), path.replace(['{', '}'], ""));
-            let open = ["/api/ready", "/api/healthy", "/api/health"].contains(&path.as_str());
-            assert_eq!(
-                server.send(&line, &Value::Null).status,
-                if open { 200 } else { 401 },
-                "{line}"
-            );
-            let writes = method != "get" && !path.starts_with("/api/tasks");
-            // A copy of the store holds what only admins may see.
-            let is_upkeep = path.starts_with("/api/db/");
-            assert_eq!(
-                reader.send(&line, &Value::Null).status == 403,
-                writes || is_upkeep,
-                "{line}"
-            );
-            checked += 1;
-        }
-    }
-    assert!(checked > 70, "{checked}");
-}
-
-#[test]
 fn an_upload_token_reaches_only_its_own_repos_and_files() {
     let sandbox = Sandbox::new();
     let server = Server::start(&sandbox);

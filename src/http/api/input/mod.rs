@@ -80,7 +80,7 @@ pub fn broken_form(error: MultipartError) -> ApiError {
     ApiError::bad_request(format_args!("cannot read the form: {}", error.body_text()))
 }
 
-fn parse_json(bytes: &[u8]) -> Answer<Value> {
+pub fn parse_json(bytes: &[u8]) -> Answer<Value> {
     let refuse =
         |cause: String| ApiError::bad_request(format_args!("the body is not JSON: {cause}"));
     let text = text::decode(bytes).map_err(|error| refuse(error.to_string()))?;

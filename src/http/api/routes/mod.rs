@@ -10,7 +10,7 @@ mod keys;
 mod mirrors;
 mod packages;
 mod publish;
-mod publish_bodies;
+pub(super) mod publish_bodies;
 mod publish_sources;
 mod repos;
 mod server;
@@ -21,7 +21,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
-use super::access::Need::{Admin, Nothing, Publish, Read, Upload, UploadToRepo};
+use super::access::Need::{
+    Admin, Nothing, Publish, Read, ReadPublication, ReadTask, UpdatePublication, Upload,
+    UploadToRepo,
+};
 use super::call::Call;
 use super::job::Job;
 use super::openapi::{list_of, one};

@@ -25,37 +25,37 @@ pub fn routes() -> Vec<Route> {
             Async(wait_for_all),
             "Wait for all tasks",
         ),
-        Route::new("GET /api/tasks/{id}", Read, Direct(show), "Show a task")
+        Route::new("GET /api/tasks/{id}", ReadTask, Direct(show), "Show a task")
             .returns(one::<Summary>),
         Route::new(
             "DELETE /api/tasks/{id}",
-            Read,
+            ReadTask,
             Direct(delete),
             "Forget a finished task of the caller's",
         )
         .errors(&[(404, 400)]),
         Route::new(
             "GET /api/tasks/{id}/wait",
-            Read,
+            ReadTask,
             Async(wait),
             "Wait for a task",
         )
         .returns(one::<Summary>),
         Route::new(
             "GET /api/tasks/{id}/output",
-            Read,
+            ReadTask,
             Direct(output),
             "Show a task's messages",
         ),
         Route::new(
             "GET /api/tasks/{id}/detail",
-            Read,
+            ReadTask,
             Direct(detail),
             "Show a task's progress",
         ),
         Route::new(
             "GET /api/tasks/{id}/return_value",
-            Read,
+            ReadTask,
             Direct(return_value),
             "Show a task's status code and answer",
         ),

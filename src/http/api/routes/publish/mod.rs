@@ -28,6 +28,11 @@ pub fn routes() -> Vec<Route> {
             .status(201)
             .errors(&[(409, 400)])
     };
+    let updating = |line, summary| {
+        Route::new(line, UpdatePublication, Queued(update), summary)
+            .body(one::<PublishRun>)
+            .returns(one::<PublicationJson>)
+    };
     let mut routes = vec![
         Route::new("GET /api/publish", Read, Direct(list), "List publications")
             .returns(list_of::<PublicationJson>),
@@ -35,14 +40,13 @@ pub fn routes() -> Vec<Route> {
         creating("POST /api/publish/{prefix}", "Publish under a prefix"),
         Route::new(
             "GET /api/publish/{prefix}/{distribution}",
-            Read,
+            ReadPublication,
             Direct(show),
             "Show a publication",
         )
         .returns(one::<PublicationJson>),
-        publishing(
+        updating(
             "PUT /api/publish/{prefix}/{distribution}",
-            update,
             "Update a publication, or switch its snapshots",
         )
         .body(one::<Switch>)
@@ -63,9 +67,8 @@ pub fn routes() -> Vec<Route> {
                 "1 to leave its package files in a pool that it shares",
             ),
         ]),
-        publishing(
+        updating(
             "POST /api/publish/{prefix}/{distribution}/update",
-            update,
             "Publish the staged sources",
         )
         .body(one::<Switch>)
@@ -78,7 +81,7 @@ pub fn routes() -> Vec<Route> {
         .body(one::<Removal>),
         Route::new(
             "GET /api/publish/{prefix}/{distribution}/history",
-            Read,
+            ReadPublication,
             Direct(history),
             "List the kept generations",
         )
