@@ -12,6 +12,7 @@ mod ftp;
 mod http;
 mod proxy;
 mod throttle;
+mod transfer;
 mod transport;
 
 pub use crate::cloud::install_tls_provider;
@@ -20,3 +21,4 @@ pub use document::Document;
 pub use downloader::{Downloader, Settings, Sink};
 pub use error::{Cause, FetchError};
 pub use proxy::Proxies;
+pub use transfer::{Transfer, TransferStage, TransferState};

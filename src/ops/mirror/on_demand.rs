@@ -11,7 +11,7 @@ use super::download::{Downloaded, Downloads, IfMissing, Wanted};
 use super::slots::Slot;
 use super::{Milestone, MirrorError};
 use crate::error::{ErrorKind, Result};
-use crate::fetch::{Address, Downloader, Settings};
+use crate::fetch::{Address, Downloader, Settings, Transfer};
 use crate::format::PackageFile;
 use crate::ops::Shelf;
 use crate::pool::Pool;
@@ -59,11 +59,11 @@ impl Fetcher {
             let upstream = file.upstream.as_ref().ok_or_else(nowhere)?;
             let (mirror, mut roots) = (MirrorId(upstream.mirror), roots.lock());
             if let Some(root) = roots.get(&mirror) {
-                return Ok(root.join(&upstream.path));
+                return Ok(vec![root.join(&upstream.path)]);
             }
             let root = self.shelf.store.read()?.archive_root(mirror)?;
             let root: Address = root.ok_or_else(nowhere)?.parse()?;
-            Ok(roots.entry(mirror).or_insert(root).join(&upstream.path))
+            Ok(vec![roots.entry(mirror).or_insert(root).join(&upstream.path)])
         };
         work(&Downloads {
             shelf: &self.shelf,
@@ -84,7 +84,7 @@ impl Fetcher {
 impl FileFetcher for Fetcher {
     /// Returns once the file is in the pool, verified. It waits for other files only while
     /// `on_demand_concurrency` of them are on their way.
-    fn fetch(&self, file: &PackageFile) -> Result<()> {
+    fn fetch_showing(&self, file: &PackageFile, transfer: &Transfer) -> Result<()> {
         if self.shelf.pool.contains(file) {
             return Ok(());
         }
@@ -97,7 +97,7 @@ impl FileFetcher for Fetcher {
                 file,
                 is_settled: true,
             };
-            let fetched = self.with_downloads(|downloads| downloads.alone(wanted, &Unseen));
+            let fetched = self.with_downloads(|downloads| downloads.alone(wanted, &Unseen, Some(transfer)));
             self.flights.lock().remove(&path);
             fetched.map_err(|error| (error.kind(), error.to_string()))
         });

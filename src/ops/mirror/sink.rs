@@ -6,7 +6,7 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use crate::error::{IoResultExt, Result};
-use crate::fetch::{Address, Cause, Downloader, FetchError, Sink};
+use crate::fetch::{Address, Cause, Downloader, FetchError, Sink, Transfer};
 use crate::format::{Checksums, HashKind, Hasher};
 use crate::report::Progress;
 
@@ -47,6 +47,7 @@ pub(super) struct HashedFile<'a> {
     progress: &'a dyn Progress,
     /// Bytes that are fetched a second time are not progress.
     reported: u64,
+    transfer: Option<&'a Transfer>,
 }
 
 impl<'a> HashedFile<'a> {
@@ -65,7 +66,13 @@ impl<'a> HashedFile<'a> {
             held: 0,
             progress,
             reported: 0,
+            transfer: None,
         }
+    }
+
+    /// Lets the readers of `transfer` follow it.
+    pub fn shown_in(self, transfer: Option<&'a Transfer>) -> Self {
+        Self { transfer, ..self }
     }
 
     /// Takes what an earlier attempt left in a freshly opened file as the start.
@@ -85,19 +92,45 @@ impl<'a> HashedFile<'a> {
         downloader: &Downloader,
         address: &Address,
     ) -> Result<Checksums, FetchError> {
+        self.fill_from(downloader, address)?;
+        Ok(self.hasher.finish())
+    }
+
+    /// [`Self::fill`] from the first of `addresses` that has the right bytes. Of the failures, it
+    /// gives the first that says more than that the file is missing.
+    pub fn fill_from_any(
+        mut self,
+        downloader: &Downloader,
+        addresses: &[Address],
+    ) -> Result<Checksums, FetchError> {
+        let mut failures = Vec::new();
+        for address in addresses {
+            match self.fill_from(downloader, address) {
+                Ok(()) => return Ok(self.hasher.finish()),
+                Err(error) if matches!(error.cause, Cause::Local(_)) => return Err(error),
+                Err(error) => failures.push(error),
+            }
+        }
+        let telling = failures.into_iter().min_by_key(FetchError::is_missing);
+        Err(telling.unwrap_or(FetchError {
+            address: "a file without an address".to_owned(),
+            cause: Cause::Missing,
+        }))
+    }
+
+    fn fill_from(&mut self, downloader: &Downloader, address: &Address) -> Result<(), FetchError> {
         let limit = self.expected.map_or(UNCHECKED_BYTES, |sums| sums.size);
         if self.held > 0 && self.held >= limit {
             if self.check().is_ok() {
                 self.report();
-                return Ok(self.hasher.finish());
+                return Ok(());
             }
             self.restart().map_err(|cause| FetchError {
                 address: address.to_string(),
                 cause,
             })?;
         }
-        downloader.download(address, limit, &mut self)?;
-        Ok(self.hasher.finish())
+        downloader.download(address, limit, self)
     }
 
     fn report(&mut self) {
@@ -118,10 +151,16 @@ impl Sink for HashedFile<'_> {
         self.hasher.update(bytes);
         self.held += bytes.len() as u64;
         self.report();
+        if let Some(transfer) = self.transfer {
+            transfer.advance(self.held);
+        }
         Ok(())
     }
 
     fn restart(&mut self) -> Result<(), Cause> {
+        if let Some(transfer) = self.transfer {
+            transfer.restart();
+        }
         (self.hasher, self.held) = (Hasher::new(self.kinds), 0);
         self.target.clear().map_err(Cause::Local)
     }
