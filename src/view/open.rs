@@ -12,6 +12,7 @@ use super::index::{Indexes, OpenIndex};
 use super::node::{Content, id_of_sum};
 use super::{File, View};
 use crate::error::{ErrorKind, Failure, Result};
+use crate::fetch::Transfer;
 use crate::format::{Checksums, PackageFile, PackageKey, Sha256};
 use crate::pool::{CheckedFile, Checks, Pool, SoundPlace, best_sum};
 use crate::store::{Store, Table};
@@ -22,7 +23,12 @@ const CHECKED_AT_OPENING: u64 = 512 << 10;
 /// Gets the files of on-demand mirrors.
 pub trait FileFetcher: Send + Sync {
     /// Returns once `file`, which has an upstream, is in the pool. Called from many threads.
-    fn fetch(&self, file: &PackageFile) -> Result<()>;
+    fn fetch(&self, file: &PackageFile) -> Result<()> {
+        self.fetch_showing(file, &Transfer::default())
+    }
+
+    /// [`Self::fetch`], which the readers of `transfer` can follow unless it has begun already.
+    fn fetch_showing(&self, file: &PackageFile, transfer: &Transfer) -> Result<()>;
 }
 
 /// How a view gets the files that the pool lacks.
@@ -234,6 +240,16 @@ impl View {
         };
         let file = self.files.package_file(key, file.id)?;
         Ok(file.upstream.is_some() && !self.files.pool.contains(&file))
+    }
+
+    /// Brings a file that [`Self::needs_download`] into the pool.
+    pub fn download(&self, file: &File, transfer: &Transfer) -> Result<()> {
+        let Content::Package(key) = &file.content else {
+            return Ok(());
+        };
+        let file = self.files.package_file(key, file.id)?;
+        let fetcher = self.files.on_demand.read().fetcher.clone();
+        fetcher.fetch_showing(&file, transfer)
     }
 
     /// [`Self::open`], unless that would have to download the file.
