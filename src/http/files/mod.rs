@@ -3,9 +3,10 @@
 mod body;
 mod buffer;
 mod conditions;
+pub(super) mod content;
 pub(super) mod counts;
 mod download;
-mod fetches;
+pub(super) mod fetches;
 mod guard;
 mod pages;
 
@@ -19,7 +20,7 @@ use axum::http::{HeaderValue, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use percent_encoding::percent_decode_str;
 
-use self::fetches::Fetches;
+use self::fetches::{Fetches, Pace, Unsent};
 use self::guard::Visible;
 pub use self::guard::{Client, guarded_router};
 use super::blocking;
@@ -33,7 +34,7 @@ const ATTEMPTS: usize = 5;
 /// Serves the publications of `view`. Its links are relative, so it can be nested anywhere.
 pub fn router(shelf: &Shelf, view: Arc<View>) -> Router {
     let tree = ServedTree {
-        fetches: Fetches::new(view.download_concurrency()),
+        fetches: Fetches::new(view.download_concurrency(), Pace::Cautious),
         view,
         shelf: shelf.clone(),
     };
@@ -48,8 +49,8 @@ struct ServedTree {
 
 enum Answer {
     Ready(Response),
-    /// The request can be answered once this file has been downloaded.
-    Unfetched(File),
+    /// The body is to come from a download of this file.
+    Unfetched(File, Unsent),
 }
 
 async fn serve(State(tree): State<Arc<ServedTree>>, request: Request) -> Response {
@@ -75,7 +76,7 @@ async fn serve(State(tree): State<Arc<ServedTree>>, request: Request) -> Respons
 }
 
 /// The path in the tree that a URL's path names. apt leaves `//` and `/./` in its URLs.
-fn tree_path(encoded: &str) -> Option<Arc<str>> {
+pub(super) fn tree_path(encoded: &str) -> Option<Arc<str>> {
     let decoded = percent_decode_str(encoded).decode_utf8().ok()?;
     let names: Vec<&str> = decoded
         .split('/')
@@ -91,10 +92,15 @@ async fn respond(tree: &Arc<ServedTree>, request: &Arc<Parts>, path: Arc<str>) -
         let answer = blocking::run(move || work.0.answer(&work.1, &work.2));
         let error = match answer.await {
             Ok(Ok(Answer::Ready(response))) => return response,
-            Ok(Ok(Answer::Unfetched(file))) => match tree.fetches.fetch(&tree.view, file).await {
-                Ok(()) => continue,
-                Err(error) => error,
-            },
+            Ok(Ok(Answer::Unfetched(file, unsent))) => {
+                let (view, fetches) = (tree.view.clone(), &tree.fetches);
+                let answer = fetches.answer(file.id, unsent, move |to| view.download(&file, to));
+                match answer.await {
+                    Ok(Some(response)) => return response,
+                    Ok(None) => continue,
+                    Err(error) => error,
+                }
+            }
             Ok(Err(error)) => Arc::new(error),
             Err(_) => break,
         };
