@@ -5,6 +5,7 @@ use std::fs::{self, File};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 use std::{fmt, iter, thread};
@@ -19,7 +20,7 @@ use super::error::is_missing;
 use super::sink::{HashedFile, Target};
 use super::{Milestone, MirrorError, Observer};
 use crate::error::{Error, ErrorKind, IoResultExt, Result};
-use crate::fetch::{Address, Downloader};
+use crate::fetch::{Address, Downloader, Transfer};
 use crate::format::{Checksums, HashKind, PackageFile, Sha256};
 use crate::ops::Shelf;
 use crate::pool::{Batch, Pins, Pool};
@@ -60,7 +61,8 @@ pub(super) struct Wanted<'f> {
 pub(super) struct Downloads<'a> {
     pub shelf: &'a Shelf,
     pub downloader: &'a Downloader,
-    pub locate: &'a (dyn Fn(&PackageFile) -> Result<Address> + Sync),
+    /// The places to try, in order.
+    pub locate: &'a (dyn Fn(&PackageFile) -> Result<Vec<Address>> + Sync),
     /// For a file that turns out to belong elsewhere in the pool than its index entry implied.
     pub pins: Option<&'a Pins>,
     pub ignore_checksums: bool,
@@ -186,12 +188,14 @@ impl Downloads<'_> {
         let Some((first, others)) = same.split_first_mut() else {
             return Ok(());
         };
-        (self.observe)(Milestone::Downloading(&(self.locate)(first.file)?));
+        if let Some(address) = (self.locate)(first.file)?.first() {
+            (self.observe)(Milestone::Downloading(address));
+        }
         let is_begun =
             !run.begun.is_empty() && run.begun.contains(&partial_path(&run.work, first.file));
         let size = first.file.sums.size;
         if size >= LARGE_BYTES || is_begun {
-            self.alone(first, run.progress)?;
+            self.alone(first, run.progress, None)?;
         } else if size <= TINY_BYTES && !self.ignore_checksums {
             self.in_memory(run, first)?;
         } else {
@@ -207,7 +211,7 @@ impl Downloads<'_> {
     fn in_memory(&self, run: &SharedQueue, wanted: &mut Wanted) -> Result<()> {
         let mut bytes = Vec::new();
         let sink = self.sink(Target::Memory(&mut bytes), wanted, run.progress);
-        let actual = sink.fill(self.downloader, &(self.locate)(wanted.file)?)?;
+        let actual = sink.fill_from_any(self.downloader, &(self.locate)(wanted.file)?)?;
         self.accept(wanted, actual)?;
         run.batch.add_bytes(bytes, wanted.file)
     }
@@ -216,7 +220,7 @@ impl Downloads<'_> {
         let incoming = run.batch.create()?;
         let target = Target::File(incoming.file(), incoming.path());
         let sink = self.sink(target, wanted, run.progress);
-        match sink.fill(self.downloader, &(self.locate)(wanted.file)?) {
+        match sink.fill_from_any(self.downloader, &(self.locate)(wanted.file)?) {
             Ok(actual) => {
                 self.accept(wanted, actual)?;
                 crate::pool::finish_writing(incoming.file(), wanted.file);
@@ -235,22 +239,35 @@ impl Downloads<'_> {
 
     /// Downloads one file durably, resuming any earlier attempt. Of several processes that want it
     /// at once, one downloads and the others wait.
-    pub fn alone(&self, wanted: &mut Wanted, progress: &dyn Progress) -> Result<()> {
-        let (pool, address) = (&self.shelf.pool, (self.locate)(wanted.file)?);
+    pub fn alone(
+        &self,
+        wanted: &mut Wanted,
+        progress: &dyn Progress,
+        transfer: Option<&Transfer>,
+    ) -> Result<()> {
+        let (pool, addresses) = (&self.shelf.pool, (self.locate)(wanted.file)?);
         let path = partial_path(&pool.work_directory()?, wanted.file);
         let partial = lock_partial(&path)?;
         if wanted.is_settled && pool.contains(wanted.file) {
             progress.advance(wanted.file.sums.size);
             return fs::remove_file(&path).on_file("remove", &path);
         }
+        if let Some(transfer) = transfer {
+            // Opened anew, since a copy of the descriptor would keep the lock.
+            transfer.begin(Arc::new(File::open(&path).on_file("read", &path)?));
+        }
         let target = Target::File(&partial, &path);
-        let sink = self.sink(target, wanted, progress).resumed()?;
-        let actual = sink.fill(self.downloader, &address).inspect_err(|_| {
+        let sink = self.sink(target, wanted, progress).shown_in(transfer);
+        let filled = sink.resumed()?.fill_from_any(self.downloader, &addresses);
+        let actual = filled.inspect_err(|_| {
             if is_empty(&partial) {
                 let _ = fs::remove_file(&path);
             }
         })?;
         self.accept(wanted, actual)?;
+        if let Some(transfer) = transfer {
+            transfer.verify(actual.size);
+        }
         crate::pool::finish_writing(&partial, wanted.file);
         let batch = pool.batch()?;
         batch.add_path(
@@ -267,7 +284,12 @@ impl Downloads<'_> {
         progress: &'s dyn Progress,
     ) -> HashedFile<'s> {
         let expected = (!self.ignore_checksums).then_some(wanted.file.sums);
-        HashedFile::new(target, expected, &HashKind::ALL, progress)
+        let kinds: &[HashKind] = match expected {
+            // No other sum would be kept, and they take most of the time.
+            Some(sums) if wanted.is_settled && sums.sha256.is_some() => &[HashKind::Sha256],
+            _ => &HashKind::ALL,
+        };
+        HashedFile::new(target, expected, kinds, progress)
     }
 
     fn accept(&self, wanted: &mut Wanted, actual: Checksums) -> Result<()> {

@@ -244,7 +244,10 @@ fn download(
     let downloads = Downloads {
         shelf,
         downloader: &upstream.source.downloader,
-        locate: &|file| Ok(root.join(file.upstream.as_ref().map_or("", |place| &place.path))),
+        locate: &|file| {
+            let path = file.upstream.as_ref().map_or("", |place| &place.path);
+            Ok(vec![root.join(path)])
+        },
         pins: Some(pins),
         ignore_checksums: options.ignore_checksums,
         if_missing: if options.skip_missing {
