@@ -63,7 +63,9 @@ impl Fetcher {
             }
             let root = self.shelf.store.read()?.archive_root(mirror)?;
             let root: Address = root.ok_or_else(nowhere)?.parse()?;
-            Ok(vec![roots.entry(mirror).or_insert(root).join(&upstream.path)])
+            Ok(vec![
+                roots.entry(mirror).or_insert(root).join(&upstream.path),
+            ])
         };
         work(&Downloads {
             shelf: &self.shelf,
@@ -90,6 +92,7 @@ impl FileFetcher for Fetcher {
         }
         let path = Pool::relative_path(file);
         let flight = Arc::clone(self.flights.lock().entry(path.clone()).or_default());
+        let mut own_failure = None;
         let outcome = flight.get_or_init(|| {
             let _slot = Slot::wait(self.shelf.config.on_demand_concurrency);
             let file = &mut file.clone();
@@ -97,11 +100,16 @@ impl FileFetcher for Fetcher {
                 file,
                 is_settled: true,
             };
-            let fetched = self.with_downloads(|downloads| downloads.alone(wanted, &Unseen, Some(transfer)));
+            let fetched =
+                self.with_downloads(|downloads| downloads.alone(wanted, &Unseen, Some(transfer)));
             self.flights.lock().remove(&path);
-            fetched.map_err(|error| (error.kind(), error.to_string()))
+            fetched.map_err(|error| {
+                let error = own_failure.insert(error);
+                (error.kind(), error.to_string())
+            })
         });
-        (outcome.clone()).map_err(|(kind, message)| MirrorError::Shared { kind, message }.into())
+        let shared = |(kind, message)| MirrorError::Shared { kind, message }.into();
+        (outcome.clone()).map_err(|failure| own_failure.unwrap_or_else(|| shared(failure)))
     }
 }
 
