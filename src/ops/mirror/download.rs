@@ -20,7 +20,7 @@ use super::error::is_missing;
 use super::sink::{HashedFile, Target};
 use super::{Milestone, MirrorError, Observer};
 use crate::error::{Error, ErrorKind, IoResultExt, Result};
-use crate::fetch::{Address, Downloader, Transfer};
+use crate::fetch::{Address, Cause, Downloader, FetchError, Transfer};
 use crate::format::{Checksums, HashKind, PackageFile, Sha256};
 use crate::ops::Shelf;
 use crate::pool::{Batch, Pins, Pool};
@@ -77,6 +77,20 @@ pub(super) enum IfMissing {
     /// Fail, and point at the flag that would not.
     OfferToSkip,
     Skip,
+    /// Skip it, and one that has other bytes too.
+    SkipWrong,
+}
+
+impl IfMissing {
+    fn skips(self, error: &Error) -> bool {
+        let cause = error.downcast_ref::<FetchError>().map(|it| &it.cause);
+        let is_wrong = matches!(cause, Some(Cause::Mismatch(_) | Cause::TooLarge(_)));
+        match self {
+            Self::Fail | Self::OfferToSkip => false,
+            Self::Skip => is_missing(error),
+            Self::SkipWrong => is_missing(error) || is_wrong,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -169,7 +183,7 @@ impl Downloads<'_> {
                 downloaded.files += 1;
                 downloaded.bytes += same[0].file.sums.size;
             }
-            Err(error) if self.if_missing == IfMissing::Skip && is_missing(&error) => {
+            Err(error) if self.if_missing.skips(&error) => {
                 let places = same
                     .iter()
                     .filter_map(|wanted| wanted.file.upstream.as_ref());
