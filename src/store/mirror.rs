@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::named::impl_named;
-use super::{ExtraFiles, MirrorId, Reader, RefList, Table, Writer};
+use super::{ComponentRefs, ExtraFiles, MirrorId, Reader, RefList, Table, VerbatimCopy, Writer};
 use crate::error::Result;
 use crate::format::{Package, PackageKey, Sha256};
 
@@ -39,6 +39,15 @@ pub struct Mirror {
     /// The languages of the descriptions to keep, if not those of the config.
     pub translations: Option<Vec<String>>,
     pub on_demand: bool,
+    /// Other roots to ask for a file that upstream lacks. They may hold credentials too.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub fallbacks: Vec<String>,
+    /// Whether updates keep a copy of upstream's own files.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub verbatim: bool,
+    /// Whether a verbatim mirror takes the components that upstream gains.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub follows_components: bool,
     /// Whether any update has left files to be fetched later. Snapshots may still lack them.
     pub deferred_files: bool,
     /// The fields of upstream's Release without its file lists, as `mirror show` prints them.
@@ -52,6 +61,11 @@ pub struct Mirror {
     pub filtered: Option<FilterCounts>,
     pub extra_files: ExtraFiles,
     pub refs: RefList,
+    #[serde(default, skip_serializing_if = "ComponentRefs::is_empty")]
+    pub by_component: ComponentRefs,
+    /// Upstream as it was when `refs` was made, if the mirror was verbatim then.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub copy: Option<VerbatimCopy>,
 }
 
 /// Numbers of packages.
@@ -84,6 +98,9 @@ impl Mirror {
             download_appstream: false,
             translations: None,
             on_demand: false,
+            fallbacks: Vec::new(),
+            verbatim: false,
+            follows_components: false,
             deferred_files: false,
             release: BTreeMap::new(),
             updated: None,
@@ -91,6 +108,8 @@ impl Mirror {
             filtered: None,
             extra_files: ExtraFiles::new(),
             refs: RefList::default(),
+            by_component: ComponentRefs::new(),
+            copy: None,
         }
     }
 
@@ -107,6 +126,10 @@ impl Mirror {
     }
 }
 
+fn fallbacks_key(id: MirrorId) -> Vec<u8> {
+    [id.0.as_bytes().as_slice(), b" fallbacks"].concat()
+}
+
 impl Reader<'_> {
     /// Where a mirror, even a dropped one, gets its files.
     pub fn archive_root(&self, id: MirrorId) -> Result<Option<String>> {
@@ -114,6 +137,15 @@ impl Reader<'_> {
             Some(mirror) => Ok(Some(mirror.archive_root)),
             None => self.record(Table::FormerMirrors, id.0.as_bytes()),
         }
+    }
+
+    /// Where else a mirror, even a dropped one, looks for them.
+    pub fn fallbacks(&self, id: MirrorId) -> Result<Vec<String>> {
+        let found = match self.by_id::<Mirror>(id)? {
+            Some(mirror) => Some(mirror.fallbacks),
+            None => self.record(Table::FormerMirrors, &fallbacks_key(id))?,
+        };
+        Ok(found.unwrap_or_default())
     }
 
     /// The packages whose keys begin with `prefix`. Damaged records are passed over, so that an
@@ -134,6 +166,10 @@ impl Writer<'_> {
         if mirror.deferred_files {
             let id = mirror.id.0;
             self.put_record(Table::FormerMirrors, id.as_bytes(), &mirror.archive_root)?;
+            if !mirror.fallbacks.is_empty() {
+                let key = fallbacks_key(mirror.id);
+                self.put_record(Table::FormerMirrors, &key, &mirror.fallbacks)?;
+            }
         }
         self.delete(mirror)
     }

@@ -34,6 +34,13 @@ pub struct SettingFlags {
     /// Update metadata only, and download each package when it is first opened
     #[arg(long)]
     on_demand: Option<bool>,
+    /// Keep upstream's own indexes and signature, for `publish mirror`. It turns on the -with flags
+    #[arg(long)]
+    verbatim: Option<bool>,
+    /// Ask this archive for files that upstream lacks; repeat for several, or -fallback= for none.
+    /// @SNAPSHOTID@ in it becomes a time at which upstream had the file
+    #[arg(long, value_name = "URL")]
+    fallback: Vec<String>,
     /// Accept components that upstream's Release does not name
     #[arg(long)]
     force_components: Option<bool>,
@@ -64,6 +71,9 @@ impl SettingFlags {
             download_appstream: self.with_appstream,
             translations: self.translations.map(languages),
             on_demand: self.on_demand,
+            verbatim: self.verbatim,
+            fallbacks: (!self.fallback.is_empty())
+                .then(|| Vec::from_iter(self.fallback.into_iter().filter(|url| !url.is_empty()))),
             ..MirrorEdit::default()
         })
     }

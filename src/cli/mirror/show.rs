@@ -69,6 +69,10 @@ fn settings(shelf: &Shelf, mirror: &Mirror) -> Vec<(&'static str, String)> {
     if mirror.on_demand {
         lines.push(("On Demand", yes_no(true)));
     }
+    if mirror.verbatim {
+        lines.push(("Verbatim", yes_no(true)));
+    }
+    lines.extend((mirror.fallbacks.iter()).map(|url| ("Fallback", redact(url).into_owned())));
     if let Some(languages) = &mirror.translations {
         lines.push(("Translations", languages.join(", ")));
     }

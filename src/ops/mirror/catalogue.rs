@@ -1,6 +1,6 @@
 //! The packages that upstream offers, and those of them that a mirror takes.
 
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 use std::{mem, thread};
 
 use rayon::prelude::*;
@@ -30,16 +30,19 @@ pub(super) struct UpstreamPackage {
     pub is_deferred: bool,
     /// Whether upstream has no other package that its Contents would list under the same name.
     pub is_alone_in_contents: bool,
+    /// Those whose indexes list it.
+    pub components: Vec<Arc<str>>,
 }
 
 impl UpstreamPackage {
-    fn new(package: Package) -> Self {
+    fn new(package: Package, component: &Arc<str>) -> Self {
         Self {
             key: package.key(),
             package,
             is_settled: false,
             is_deferred: false,
             is_alone_in_contents: false,
+            components: vec![component.clone()],
         }
     }
 }
@@ -58,6 +61,7 @@ pub(super) fn read(
         root: &upstream.source.root,
         takes_any_architecture: offer::takes_any_architecture(mirror, &upstream.release),
         ignore_checksums: options.ignore_checksums,
+        now: indexes.shelf.now(),
     };
     let mut entries = Vec::new();
     for_each_index(indexes, layout, mirror, options, |index, text| {
@@ -65,7 +69,8 @@ pub(super) fn read(
     })?;
     for (index, architecture) in &layout.installers {
         let images = installer::read(indexes, index, architecture, mirror.id.0, options)?;
-        entries.extend(images.map(UpstreamPackage::new));
+        let component = index.path.split("/installer-").next().unwrap_or_default();
+        entries.extend(images.map(|images| UpstreamPackage::new(images, &component.into())));
     }
 
     // Stable, so that of two entries for one version the first in the indexes counts.
@@ -77,6 +82,9 @@ pub(super) fn read(
             reporter.warning(&format!(
                 "upstream has two different {label}; the first is taken"
             ));
+        }
+        if repeats && !first.components.ends_with(&later.components) {
+            first.components.append(&mut later.components);
         }
         repeats
     });
@@ -174,7 +182,9 @@ fn read_entries(
     for_each_stanza(&packages.index, text, |stanza| {
         let name = stanza.text("Package").unwrap_or_default().into_owned();
         match reader.read(stanza, packages) {
-            Ok(Verdict::Taken(package)) => entries.push(UpstreamPackage::new(package)),
+            Ok(Verdict::Taken(package)) => {
+ entries.push(UpstreamPackage::new(package, &packages.component));
+}
             Ok(Verdict::OtherArchitecture) => foreign += 1,
             Ok(Verdict::Incomplete(field)) => {
                 let warning = format!("left out: {path}: entry {name:?} has no {field}");

@@ -1,5 +1,7 @@
 //! One entry of an index: whether a mirror takes it, and where its files are.
 
+use jiff::Timestamp;
+
 use super::MirrorError;
 use super::layout::PackageIndex;
 use crate::error::Result;
@@ -22,6 +24,7 @@ pub(super) struct EntryReader<'a> {
     pub root: &'a Address,
     pub takes_any_architecture: bool,
     pub ignore_checksums: bool,
+    pub now: Timestamp,
 }
 
 impl EntryReader<'_> {
@@ -64,8 +67,8 @@ impl EntryReader<'_> {
             if file.sums.kinds().next().is_none() && !self.ignore_checksums {
                 return Err(MirrorError::NoChecksum(path).into());
             }
-            let mirror = self.mirror.id.0;
-            file.upstream = Some(Upstream { mirror, path });
+            let (mirror, seen) = (self.mirror.id.0, Some(self.now.as_second()));
+            file.upstream = Some(Upstream { mirror, path, seen });
         }
         Ok(package)
     }

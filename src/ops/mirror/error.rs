@@ -61,6 +61,17 @@ pub enum MirrorError {
         way_out: Option<String>,
         source: Error,
     },
+    #[error("upstream lists {0}, but has no form of it")]
+    AbsentIndex(String),
+    #[error("upstream's Release is not the text of its InRelease")]
+    ReleasesDiffer,
+    #[error("a verbatim mirror keeps upstream's signed indexes as they are, so it cannot have {0}")]
+    NotVerbatim(&'static str),
+    #[error("mirror {name} is published as {}", publications.join(", "))]
+    Published {
+        name: String,
+        publications: Vec<String>,
+    },
     #[error("{package} would break apt: {source}")]
     BreaksApt {
         package: String,
@@ -116,6 +127,7 @@ impl Failure for MirrorError {
         match self {
             Self::NoDistribution => ErrorKind::Usage,
             Self::NotInFlat(_)
+            | Self::NotVerbatim(_)
             | Self::BadPpa(_)
             | Self::UnknownSystem { .. }
             | Self::BadLanguage(_)
@@ -136,6 +148,8 @@ impl Failure for MirrorError {
             | Self::NoChecksum(_)
             | Self::BadIndex { .. }
             | Self::Garbled(_)
+            | Self::AbsentIndex(_)
+            | Self::ReleasesDiffer
             | Self::MissingIndex { .. }
             | Self::BreaksApt { .. }
             | Self::LeavesServer(_) => ErrorKind::Remote,
@@ -144,7 +158,7 @@ impl Failure for MirrorError {
             }
             Self::NoUpstream { .. } => ErrorKind::Damaged,
             Self::Shared { kind, .. } => *kind,
-            Self::Busy { .. } | Self::HasSnapshots { .. } => ErrorKind::Conflict,
+            Self::Busy { .. } | Self::HasSnapshots { .. } | Self::Published { .. } => ErrorKind::Conflict,
         }
     }
 
@@ -179,6 +193,18 @@ impl Failure for MirrorError {
             Self::Unsigned(_) | Self::FlatWithoutRelease(_) => {
                 "-ignore-signatures accepts it unverified".into()
             }
+            Self::AbsentIndex(_) => {
+                "upstream may be in the middle of an update; if it stays so, do without the index: \
+                 `mirror edit` with -architectures, -with-sources=false or -with-udebs=false, or \
+                 -skip-missing"
+                    .into()
+            }
+            Self::NotVerbatim(_) => {
+                "make a mirror without -verbatim, and re-sign it with your own key: \
+                 `publish mirror`, or `publish snapshot -keep-components`"
+                    .into()
+            }
+            Self::Published { .. } => "drop those with `publish drop` first".into(),
             Self::Expired(_) => "-allow-expired-release accepts it".into(),
             Self::Older { .. } => "try again later, or go back with -allow-older-release".into(),
             Self::NotListed(_) | Self::Garbled(_) => "-ignore-checksums takes it unchecked".into(),

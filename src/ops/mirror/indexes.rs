@@ -16,9 +16,10 @@ use super::sink::{HashedFile, Target};
 use super::trust::is_strong;
 use crate::error::{Error, IoResultExt, Result};
 use crate::fetch::FetchError;
-use crate::format::{Checksums, FormatError, HashKind, Sha256};
+use crate::format::{Checksums, FormatError, PackageFile, Sha256};
 use crate::ops::Shelf;
 use crate::report::Unit;
+use crate::store::{by_hash_path, split_name};
 
 const BUFFER_BYTES: usize = 128 * 1024;
 
@@ -26,10 +27,19 @@ pub(super) struct Indexes<'a> {
     pub shelf: &'a Shelf,
     pub upstream: &'a Upstream,
     pub cache: &'a Cache,
+    pub place: IndexPlace,
     pub ignore_checksums: bool,
     pub needs_strong_sums: bool,
     /// Whether something that upstream lists was done without. The next update asks for it again.
     pub has_gaps: Cell<bool>,
+}
+
+/// Where indexes are kept.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum IndexPlace {
+    Cache,
+    /// As files of a verbatim copy, which are there already.
+    Pool,
 }
 
 pub(super) type Text = Box<dyn BufRead + Send>;
@@ -103,6 +113,11 @@ impl Indexes<'_> {
         if self.needs_strong_sums && sums.is_some_and(|sums| !is_strong(&sums)) {
             return Err(MirrorError::WeakSums(path.to_owned()).into());
         }
+        if let (IndexPlace::Pool, Some(sums)) = (self.place, sums) {
+            let file = PackageFile::new(split_name(path).1, sums);
+            let pool = &self.shelf.pool;
+            return pool.verify(&file).map(|()| pool.path(&file));
+        }
         let cached = self.cache.index_path(&cache_name(path, sums));
         let file = open_or_create(&cached)?;
         let outcome = self.download_into(&file, &cached, path, sums);
@@ -172,10 +187,4 @@ pub(super) fn unreadable(index: &Index, source: impl Into<FormatError>) -> Error
 fn cache_name(path: &str, sums: Option<Checksums>) -> String {
     let strongest = sums.and_then(|sums| sums.hex(sums.kinds().next_back()?));
     strongest.unwrap_or_else(|| Sha256::of(path.as_bytes()).to_string())
-}
-
-fn by_hash_path(path: &str, sums: &Checksums, kind: HashKind) -> String {
-    let directory = path.rsplit_once('/').map_or("", |(directory, _)| directory);
-    let hex = sums.hex(kind).unwrap_or_default();
-    format!("{directory}/by-hash/{}/{hex}", kind.release_field())
 }

@@ -66,7 +66,8 @@ pub(super) fn read(
             Ok(size) => size,
         };
         let mut file = PackageFile::new(name, sums);
-        file.upstream = Some(Upstream { mirror, path });
+        let seen = Some(indexes.shelf.now().as_second());
+        file.upstream = Some(Upstream { mirror, path, seen });
         files.push(file);
     }
     let package = (!files.is_empty()).then(|| Package::installer(architecture, files));

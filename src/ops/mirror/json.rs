@@ -44,6 +44,12 @@ pub struct MirrorJson {
     /// Present only if true.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub on_demand: bool,
+    /// Present only if true.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub verbatim: bool,
+    /// Present only if there are some. With `***` for any credentials.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub fallbacks: Vec<String>,
     /// Present only if the mirror has languages of its own.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub translations: Option<Vec<String>>,
@@ -82,6 +88,8 @@ impl MirrorJson {
             download_installer: mirror.download_installer,
             download_appstream: mirror.download_appstream,
             on_demand: mirror.on_demand,
+            verbatim: mirror.verbatim,
+            fallbacks: Vec::from_iter(mirror.fallbacks.iter().map(|url| redact(url).into_owned())),
             translations: mirror.translations.clone(),
             keyrings: match shelf.config.flavor {
                 Flavor::Aptly => Vec::new(),

@@ -83,6 +83,12 @@ fn adopt_sums(file: &mut PackageFile, recorded: &[PackageFile]) {
     if let Some(known) = recorded.iter().find(|known| is_same_file(file, known)) {
         file.sums = known.sums;
         file.pool_path.clone_from(&known.pool_path);
+        // Or else every update would write every record again.
+        if let Some((place, before)) = file.upstream.as_mut().zip(known.upstream.as_ref())
+            && place.mirror == before.mirror
+        {
+            place.seen = before.seen.or(place.seen);
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! Which of upstream's indexes a mirror needs, going by its Release.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use serde::Serialize;
 
@@ -48,6 +49,13 @@ pub(super) struct PackageIndex {
     pub kind: PackageKind,
     /// What its directory is named for. `None` for Sources, and in a flat repository.
     pub architecture: Option<String>,
+    /// The directory of its component.
+    pub component: Arc<str>,
+}
+
+impl PackageIndex {
+    /// What the packages of a flat repository count as.
+    pub const FLAT_COMPONENT: &str = "main";
 }
 
 /// A Contents index, and the packages that it speaks of.
@@ -81,9 +89,10 @@ impl ArchiveLayout {
         let find = |path| Index::find(release, path);
         let wants_contents = !config.skip_contents_publishing;
         if mirror.is_flat() {
-            layout.add(find("Packages".into()), PackageKind::Binary, None);
+            let flat = PackageIndex::FLAT_COMPONENT;
+            layout.add(flat, find("Packages".into()), PackageKind::Binary, None);
             if mirror.download_sources {
-                layout.add(find("Sources".into()), PackageKind::Source, None);
+                layout.add(flat, find("Sources".into()), PackageKind::Source, None);
             }
         }
         let mut seen = HashSet::new();
@@ -127,11 +136,12 @@ impl ArchiveLayout {
             .chain(self.contents.iter().map(|contents| &contents.index))
     }
 
-    fn add(&mut self, index: Index, kind: PackageKind, architecture: Option<&str>) {
+    fn add(&mut self, component: &str, index: Index, kind: PackageKind, architecture: Option<&str>) {
         self.packages.push(PackageIndex {
             index,
             kind,
             architecture: architecture.map(str::to_owned),
+            component: component.into(),
         });
     }
 
@@ -150,27 +160,19 @@ impl ArchiveLayout {
         for (below, kind) in kinds {
             let index = |arch: &str| find(format!("{directory}/{below}binary-{arch}/Packages"));
             let machines = || mirror.architectures.iter().filter(|arch| *arch != "all");
-            machines().for_each(|arch| self.add(index(arch), kind, Some(arch)));
+            machines().for_each(|arch| self.add(directory, index(arch), kind, Some(arch)));
             let (all, only_all) = (index("all"), mirror.architectures == ["all"]);
             if only_all || (all.is_listed() && all_is_named && !all_is_repeated) {
-                self.add(all, kind, Some("all"));
+                self.add(directory, all, kind, Some("all"));
             }
         }
         if mirror.download_sources {
             let index = find(format!("{directory}/source/Sources"));
-            self.add(index, PackageKind::Source, None);
+            self.add(directory, index, PackageKind::Source, None);
         }
         if mirror.download_installer {
-            // Ubuntu 20.04 keeps them under another name.
-            let images = if mirror.distribution == "focal" {
-                "legacy-images"
-            } else {
-                "images"
-            };
-            for arch in &mirror.architectures {
-                let path = format!("{directory}/installer-{arch}/current/{images}/SHA256SUMS");
-                self.installers.push((find(path), arch.clone()));
-            }
+            let lists = installer_lists(mirror, directory).into_iter();
+            (self.installers).extend(lists.map(|(path, arch)| (find(path), arch)));
         }
     }
 
@@ -218,6 +220,20 @@ impl ArchiveLayout {
         }
         self.contents.retain(|contents| contents.index.is_listed());
     }
+}
+
+/// Where a component would list the installer's images for each architecture.
+pub(super) fn installer_lists(mirror: &Mirror, directory: &str) -> Vec<(String, String)> {
+    // Ubuntu 20.04 keeps them under another name.
+    let images = match mirror.distribution.split('-').next() {
+        Some("focal") => "legacy-images",
+        _ => "images",
+    };
+    let list = |arch: &String| {
+        let path = format!("{directory}/installer-{arch}/current/{images}/SHA256SUMS");
+        (path, arch.clone())
+    };
+    mirror.architectures.iter().map(list).collect()
 }
 
 /// Debian's security archive calls a component `updates/main`, and keeps its indexes in `main`.

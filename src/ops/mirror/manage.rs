@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::fetch::redact;
 use crate::format::PackageKey;
 use crate::ops::{Shelf, gate};
-use crate::store::{BaseId, Mirror, Parents, Snapshot};
+use crate::store::{BaseId, Mirror, Parents, Reader, Snapshot, SourceId};
 
 pub fn get(shelf: &Shelf, name: &str) -> Result<Mirror> {
     shelf.store.read()?.get(name)
@@ -30,6 +30,7 @@ pub fn label(mirror: &Mirror) -> String {
         (mirror.download_udebs, " [udeb]"),
         (mirror.download_installer, " [installer]"),
         (mirror.download_appstream, " [appstream]"),
+        (mirror.verbatim, " [verbatim]"),
     ];
     let extras: String = extras
         .into_iter()
@@ -59,10 +60,21 @@ pub fn rename(shelf: &Shelf, name: &str, new_name: &str) -> Result<Mirror> {
     })
 }
 
+pub(super) fn refuse_if_published(txn: &Reader, mirror: &Mirror) -> Result<()> {
+    let publications = txn.publications_of(SourceId::Mirror(mirror.id))?;
+    if publications.is_empty() {
+        return Ok(());
+    }
+    let locations = publications.iter().map(|it| it.location.to_string());
+    let (name, publications) = (mirror.name.clone(), locations.collect());
+    Err(MirrorError::Published { name, publications }.into())
+}
+
 /// Without `force`, a mirror that snapshots were made from is refused.
 pub fn drop(shelf: &Shelf, name: &str, force: bool) -> Result<()> {
     let (mirror, _lock) = lock(shelf, name, IfUpdating::Refuse)?;
     shelf.store.write(|txn| {
+        refuse_if_published(txn, &mirror)?;
         let snapshots: Vec<String> = (txn.all::<Snapshot>()?.into_iter())
             .filter(|snapshot| snapshot.parents == Parents::Mirror(mirror.id))
             .map(|snapshot| snapshot.name)

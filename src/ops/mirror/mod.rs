@@ -2,7 +2,8 @@
 //!
 //! [`update`] goes from upstream's Release (`release`, `trust`) to the indexes that the mirror
 //! needs (`layout`, `indexes`), to packages (`catalogue`, `entry`), to files (`known`, `download`),
-//! and commits once at the end. `on_demand` fetches what an update left for later.
+//! and commits once at the end. `on_demand` fetches what an update left for later, from
+//! `places`. A `verbatim` mirror keeps upstream's own files as well.
 
 mod appstream;
 mod cache;
@@ -23,6 +24,7 @@ mod offer;
 mod on_demand;
 mod packing;
 mod phrases;
+mod places;
 mod ppa;
 mod release;
 mod settings;
@@ -32,6 +34,7 @@ mod translations;
 mod trust;
 mod unchanged;
 mod update;
+mod verbatim;
 
 pub use download::Downloaded;
 pub use error::MirrorError;
@@ -40,7 +43,10 @@ pub use lock::updating_process;
 pub use manage::{drop, get, label, list, package_labels, packages, rename};
 pub use milestone::{Milestone, Observer};
 pub use on_demand::{Fetcher, fetch_mirror, fetch_snapshot};
+pub(super) use packing::IndexPacking;
 pub use phrases::aptly_phrase;
+pub use places::addresses;
 pub use settings::{MirrorEdit, NewMirror, create, edit};
 pub use trust::Trust;
 pub use update::{UpdateOptions, update, update_observed};
+pub use verbatim::{ReleaseForms, record_packages, signed_release};

@@ -42,6 +42,17 @@ pub(super) fn settle(mirror: &mut Mirror, release: &Release) -> Result<()> {
     Ok(())
 }
 
+/// Upstream's Release tells clients of all that it has, so a verbatim mirror that was not told
+/// which components or architectures to take keeps up with them.
+pub(super) fn reopen(mirror: &mut Mirror) {
+    if mirror.verbatim && mirror.follows_components {
+        mirror.components.clear();
+    }
+    if mirror.verbatim && !mirror.chose_architectures {
+        mirror.architectures.clear();
+    }
+}
+
 /// Refuses a name that Release does not have. A Release that names none promises nothing.
 pub(super) fn check(mirror: &Mirror, release: &Release) -> Result<(), MirrorError> {
     let not_offered = |what, name: &String, offered: Vec<String>| MirrorError::NotOffered {

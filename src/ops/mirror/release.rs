@@ -1,5 +1,6 @@
 //! Getting upstream's Release, and checking its signature.
 
+use std::collections::BTreeMap;
 use std::fs;
 
 use serde::{Deserialize, Serialize};
@@ -33,6 +34,8 @@ pub(super) struct Upstream {
     pub release: Release,
     pub source: Source,
     received: Option<Received>,
+    /// The Release.gpg that verified it.
+    signature: Option<Vec<u8>>,
     is_cached: bool,
 }
 
@@ -62,8 +65,12 @@ impl Upstream {
             Err(error) if error.is_missing() => source.do_without(mirror, error).map(|()| None)?,
             fetched => Some(fetched?),
         };
+        let is_detached = |it: &Received| it.name == PLAIN && source.keyring.is_some();
+        let signature = (received.as_ref().is_some_and(is_detached))
+            .then(|| source.detached_signature(PLAIN))
+            .transpose()?;
         let (release, signers) = match &received {
-            Some(received) => source.read(shelf, received)?,
+            Some(received) => source.read(shelf, received, signature.as_deref())?,
             None => Default::default(),
         };
         trust.judge(shelf, mirror, &release, &signers)?;
@@ -72,7 +79,32 @@ impl Upstream {
             source,
             is_cached: cached == received,
             received,
+            signature,
         })
+    }
+
+    /// For indexes that are here already. Nothing is fetched.
+    pub fn at_hand(shelf: &Shelf, mirror: &Mirror, release: Release) -> Result<Self> {
+        let unverified = Trust {
+            ignore_signatures: Some(true),
+            ..Trust::default()
+        };
+        Ok(Self {
+            release,
+            source: Source::new(shelf, mirror, &unverified)?,
+            received: None,
+            signature: None,
+            is_cached: false,
+        })
+    }
+
+    /// The files that Release was read from, by name.
+    pub fn documents(&self) -> BTreeMap<String, Vec<u8>> {
+        let received = self.received.iter();
+        let received = received.map(|it| (it.name.clone(), it.document.bytes.clone()));
+        let signature = self.signature.clone();
+        let signature = signature.map(|bytes| (format!("{PLAIN}.gpg"), bytes));
+        received.chain(signature).collect()
     }
 
     pub fn is_verified(&self) -> bool {
@@ -128,15 +160,23 @@ impl Source {
         let Some(bytes) = self.get(path)? else {
             return Ok(None);
         };
-        if let Some(keyring) = &self.keyring {
-            let signature = self.detached_signature(path)?;
-            let verified = keyring.verify_detached(&bytes, &signature, shelf.now());
-            verified.context(self.address(path))?;
+        if self.keyring.is_some() {
+            self.verify(shelf, path, &bytes, &self.detached_signature(path)?)?;
         }
         Ok(Some(bytes))
     }
 
-    fn get(&self, path: &str) -> Result<Option<Vec<u8>>> {
+    /// Passes anything if signatures are ignored.
+    pub fn verify(&self, shelf: &Shelf, path: &str, bytes: &[u8], signature: &[u8]) -> Result<()> {
+        let Some(keyring) = &self.keyring else {
+            return Ok(());
+        };
+        let verified = keyring.verify_detached(bytes, signature, shelf.now());
+        verified.map(drop).context(self.address(path))
+    }
+
+    /// A small file, unchecked.
+    pub fn get(&self, path: &str) -> Result<Option<Vec<u8>>> {
         match self.downloader.get(&self.address(path), RELEASE_BYTES) {
             Err(error) if error.is_missing() => Ok(None),
             fetched => Ok(Some(fetched?)),
@@ -193,15 +233,14 @@ impl Source {
         })
     }
 
-    fn read(&self, shelf: &Shelf, received: &Received) -> Result<(Release, Vec<SignedBy>)> {
+    fn read(&self, shelf: &Shelf, received: &Received, signature: Option<&[u8]>) -> Result<(Release, Vec<SignedBy>)> {
         let (name, bytes) = (&received.name, &received.document.bytes);
         let address = self.address(name);
         let Some(keyring) = &self.keyring else {
             return Ok((Release::parse(bytes).context(address)?, Vec::new()));
         };
-        let (text, signers) = if name == PLAIN {
-            let signature = self.detached_signature(PLAIN)?;
-            let signers = keyring.verify_detached(bytes, &signature, shelf.now());
+        let (text, signers) = if let Some(signature) = signature {
+            let signers = keyring.verify_detached(bytes, signature, shelf.now());
             (bytes.clone(), signers.context(&address)?)
         } else if clearsigned::is_signed(bytes) {
             let verified = keyring

@@ -2,8 +2,12 @@
 
 use std::path::PathBuf;
 
+use jiff::Timestamp;
+
 use super::cache::Cache;
 use super::lock::{IfUpdating, lock};
+use super::manage::refuse_if_published;
+use super::places::fallback_root;
 use super::release::Upstream;
 use super::{MirrorError, Trust, offer, ppa};
 use crate::config::Config;
@@ -47,6 +51,10 @@ pub struct MirrorEdit {
     pub download_appstream: Option<bool>,
     pub translations: Option<Vec<String>>,
     pub on_demand: Option<bool>,
+    /// Turning it on also turns on all that upstream's Release lists, unless that is set here too.
+    pub verbatim: Option<bool>,
+    /// Empty for none.
+    pub fallbacks: Option<Vec<String>>,
     /// What Release is verified with from now on. Empty for the default keyring.
     pub keyrings: Option<Vec<PathBuf>>,
 }
@@ -91,6 +99,9 @@ pub fn create(shelf: &Shelf, new: &NewMirror, trust: &Trust) -> Result<Mirror> {
 pub fn edit(shelf: &Shelf, name: &str, edit: &MirrorEdit, trust: &Trust) -> Result<Mirror> {
     let (before, _lock) = lock(shelf, name, IfUpdating::Refuse)?;
     let mut mirror = edit.applied_to(&shelf.config, &before)?;
+    if before.verbatim && !mirror.verbatim {
+        refuse_if_published(&shelf.store.read()?, &mirror)?;
+    }
     if !mirror.keyrings.is_empty() && mirror.keyrings != before.keyrings {
         key::keyring(shelf, &mirror.keyrings)?;
     }
@@ -111,6 +122,7 @@ pub fn edit(shelf: &Shelf, name: &str, edit: &MirrorEdit, trust: &Trust) -> Resu
         // Cleanup's repairs do not take the mirror's lock.
         let stored: Mirror = txn.get(name)?;
         (mirror.refs, mirror.made_from) = (stored.refs, stored.made_from);
+        (mirror.by_component, mirror.copy) = (stored.by_component, stored.copy);
         txn.save(&mirror)
     })?;
     Ok(mirror)
@@ -170,6 +182,7 @@ impl MirrorEdit {
             held.sort();
         }
         edited.chose_architectures = mirror.chose_architectures;
+        edited.follows_components = mirror.follows_components;
         edited != mirror
     }
 
@@ -191,7 +204,9 @@ impl MirrorEdit {
                 }
             )*};
         }
+        let becomes_verbatim = self.verbatim == Some(true) && !mirror.verbatim;
         take!(
+            verbatim,
             distribution,
             components,
             architectures,
@@ -199,13 +214,24 @@ impl MirrorEdit {
             filter_with_deps
         );
         take!(skip_component_check, skip_architecture_check, on_demand);
+        mirror.chose_architectures |= self.architectures.is_some();
+        if becomes_verbatim {
+            take_everything(mirror);
+        }
+        if becomes_verbatim || self.components.is_some() {
+            mirror.follows_components = mirror.verbatim && mirror.components.is_empty();
+        }
         take!(
             download_sources,
             download_udebs,
             download_installer,
             download_appstream
         );
-        mirror.chose_architectures |= self.architectures.is_some();
+        if let Some(fallbacks) = &self.fallbacks {
+            let held = std::mem::take(&mut mirror.fallbacks);
+            let meant = |url: &String| held.iter().find(|it| redact(it) == *url).unwrap_or(url).clone();
+            mirror.fallbacks = fallbacks.iter().map(meant).collect();
+        }
         if let Some(keyrings) = &self.keyrings {
             mirror.keyrings = lasting_paths(config, keyrings);
         }
@@ -221,12 +247,26 @@ impl MirrorEdit {
     }
 }
 
+/// Clients of a verbatim mirror may ask for all that Release lists. Sources count as an architecture.
+fn take_everything(mirror: &mut Mirror) {
+    let has_components = !mirror.is_flat() && !mirror.distribution.ends_with('/');
+    mirror.download_udebs |= has_components;
+    mirror.download_installer |= has_components;
+    mirror.download_appstream |= has_components;
+    mirror.download_sources |= !mirror.chose_architectures
+        || mirror.architectures.is_empty()
+        || mirror.architectures.iter().any(|name| name == "source");
+}
+
 /// Brings the settings into their stored form, and refuses those that cannot work.
 fn normalise(mirror: &mut Mirror) -> Result<()> {
     if !mirror.archive_root.ends_with('/') {
         mirror.archive_root.push('/');
     }
     mirror.archive_root.parse::<Address>()?;
+    for fallback in &mirror.fallbacks {
+        fallback_root(fallback, Timestamp::UNIX_EPOCH).context("fallback")?;
+    }
 
     // Sources have a setting of their own.
     mirror
@@ -266,6 +306,8 @@ fn normalise(mirror: &mut Mirror) -> Result<()> {
     }
     if mirror.filter.trim().is_empty() {
         mirror.filter.clear();
+    } else if mirror.verbatim {
+        return Err(MirrorError::NotVerbatim("a filter").into());
     } else {
         Query::parse(&mirror.filter).context("filter")?;
     }

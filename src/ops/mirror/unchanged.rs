@@ -32,6 +32,7 @@ pub(super) struct Inputs<'a> {
     skips_invalid: bool,
     allows_weak_sums: bool,
     is_verified: bool,
+    components: Vec<String>,
 }
 
 impl<'a> Inputs<'a> {
@@ -68,6 +69,7 @@ impl<'a> Inputs<'a> {
             skips_invalid: options.skip_invalid,
             allows_weak_sums: options.trust.allows_weak_sums(shelf),
             is_verified: upstream.is_verified(),
+            components: mirror.components.clone(),
         })
     }
 
@@ -79,7 +81,7 @@ impl<'a> Inputs<'a> {
     }
 
     pub fn are_those_of(&self, mirror: &Mirror) -> bool {
-        mirror.made_from.is_some() && mirror.made_from == self.digest(&mirror.refs)
+        mirror.copy.is_none() && mirror.made_from.is_some() && mirror.made_from == self.digest(&mirror.refs)
     }
 }
 

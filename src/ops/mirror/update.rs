@@ -10,18 +10,19 @@ use super::cache::Cache;
 use super::catalogue::{self, UpstreamPackage};
 use super::contents::FileLists;
 use super::download::{Arrivals, Counters, Downloaded, Downloads, IfMissing, Wanted};
-use super::indexes::Indexes;
+use super::indexes::{IndexPlace, Indexes};
 use super::layout::ArchiveLayout;
 use super::lock::{IfUpdating, Worker, lock};
+use super::places::Places;
 use super::release::Upstream;
 use super::unchanged::{Inputs, passes_spot_check};
-use super::{Milestone, Observer, Trust, appstream, known, offer, translations};
+use super::{Milestone, Observer, Trust, appstream, known, offer, translations, verbatim};
 use crate::config::Flavor;
-use crate::error::Result;
+use crate::error::{Result, ResultExt};
 use crate::format::{Hasher, PackageFile, PackageKey};
-use crate::ops::Shelf;
+use crate::ops::{Shelf, publish};
 use crate::pool::{Pins, Pool};
-use crate::store::{Mirror, Writer};
+use crate::store::{ComponentRefs, Mirror, RefList, Writer};
 
 /// LMDB keeps a transaction's pages on the heap.
 const PACKAGES_PER_TRANSACTION: usize = 8192;
@@ -95,9 +96,31 @@ pub fn update_observed(
     let cache = Cache::of(shelf, mirror.id);
     let _worker = Worker::announce(&cache)?;
 
+    verbatim::check_options(&mirror, options)?;
+
     let upstream = contact(shelf, &mut mirror, &cache, options)?;
+    let report = if mirror.verbatim {
+        let report = verbatim::update(shelf, mirror, &upstream, options, observe)?;
+        cache.keep_indexes(&HashSet::new());
+        report
+    } else {
+        update_packages(shelf, mirror, &upstream, &cache, options, observe)?
+    };
+    let followed = publish::update_for_mirror(shelf, &report.mirror);
+    followed.context(format_args!("mirror {name} is updated"))?;
+    Ok(report)
+}
+
+fn update_packages(
+    shelf: &Shelf,
+    mut mirror: Mirror,
+    upstream: &Upstream,
+    cache: &Cache,
+    options: &UpdateOptions,
+    observe: Observer,
+) -> Result<UpdateReport> {
     let layout = ArchiveLayout::of(&shelf.config, &mirror, &upstream.release);
-    let inputs = Inputs::of(shelf, &mirror, &upstream, &layout, options);
+    let inputs = Inputs::of(shelf, &mirror, upstream, &layout, options);
     if !options.force
         && (inputs.as_ref()).is_some_and(|inputs| inputs.are_those_of(&mirror))
         && (options.skip_existing_packages || passes_spot_check(shelf, &mirror)?)
@@ -107,8 +130,9 @@ pub fn update_observed(
 
     let indexes = Indexes {
         shelf,
-        upstream: &upstream,
-        cache: &cache,
+        upstream,
+        cache,
+        place: IndexPlace::Cache,
         ignore_checksums: options.ignore_checksums,
         needs_strong_sums: upstream.is_verified()
             && !options.ignore_checksums
@@ -123,7 +147,7 @@ pub fn update_observed(
     let arrivals = download(
         shelf,
         &mirror,
-        &upstream,
+        upstream,
         &pins,
         &mut entries,
         options,
@@ -134,7 +158,7 @@ pub fn update_observed(
     file_lists.store(shelf, &entries)?;
     finish_entries(shelf, &mut entries, &arrivals.missing);
     let inputs = inputs.filter(|_| arrivals.missing.is_empty() && !indexes.has_gaps.get());
-    let (added, removed) = commit(shelf, &mut mirror, &mut entries, inputs.as_ref())?;
+    let (added, removed) = commit(shelf, &mut mirror, &layout, &mut entries, inputs.as_ref())?;
     drop(hold);
     indexes.forget_others(&layout);
     crate::ops::gate::prepare(shelf);
@@ -154,6 +178,7 @@ fn contact(
 ) -> Result<Upstream> {
     let cached = (!options.force).then_some(cache);
     let upstream = Upstream::contact(shelf, mirror, &options.trust, cached)?;
+    offer::reopen(mirror);
     // Archives retire architectures and components. apt goes on without them, and aptly stops.
     match offer::check(mirror, &upstream.release) {
         Err(retired) if shelf.config.flavor == Flavor::Aptly => return Err(retired.into()),
@@ -166,7 +191,7 @@ fn contact(
 }
 
 /// Ends an update that has nothing to do. It says what a full one would.
-fn confirm(shelf: &Shelf, mut mirror: Mirror, observe: Observer) -> Result<UpdateReport> {
+pub(super) fn confirm(shelf: &Shelf, mut mirror: Mirror, observe: Observer) -> Result<UpdateReport> {
     if let Some(counts) = mirror.filtered {
         observe(Milestone::Filtered(counts));
     }
@@ -240,7 +265,7 @@ fn download(
                 .map(move |file| Wanted { file, is_settled })
         })
         .filter_map(|mut wanted| (!take_from_pool(&shelf.pool, &mut wanted)).then_some(wanted));
-    let root = &upstream.source.root;
+    let places = Places::new(mirror)?;
     let downloads = Downloads {
         shelf,
         downloader: &upstream.source.downloader,
@@ -303,13 +328,13 @@ fn take_from_pool(pool: &Pool, wanted: &mut Wanted) -> bool {
     is_right
 }
 
-/// Records go first, in batches: no list shows them yet. Gives how many packages came and went.
-fn commit(
+/// Records go in batches, since no list shows them yet. `finish` shares the last transaction, so a
+/// small update is a single one.
+pub(super) fn store_records<T>(
     shelf: &Shelf,
-    mirror: &mut Mirror,
     entries: &mut [UpstreamPackage],
-    inputs: Option<&Inputs>,
-) -> Result<(usize, usize)> {
+    finish: impl FnOnce(&mut Writer, &[UpstreamPackage]) -> Result<T>,
+) -> Result<T> {
     let reader = shelf.store.read()?;
     for entry in entries.iter_mut() {
         entry.key = reader.stored_key(&entry.key, &entry.package)?;
@@ -324,20 +349,54 @@ fn commit(
     let put = |txn: &mut Writer, batch: &[&UpstreamPackage]| {
         (batch.iter()).try_for_each(|entry| txn.put_package(&entry.key, &entry.package))
     };
-    // The last batch shares the final transaction, so a small update is a single one.
     let mut batches = new.chunks_exact(PACKAGES_PER_TRANSACTION);
     for batch in batches.by_ref() {
         shelf.store.write(|txn| put(txn, batch))?;
     }
     shelf.store.write(|txn| {
         put(txn, batches.remainder())?;
+        finish(txn, entries)
+    })
+}
+
+/// Gives how many packages came and went.
+fn commit(
+    shelf: &Shelf,
+    mirror: &mut Mirror,
+    layout: &ArchiveLayout,
+    entries: &mut [UpstreamPackage],
+    inputs: Option<&Inputs>,
+) -> Result<(usize, usize)> {
+    store_records(shelf, entries, |txn, entries| {
         let refs = txn.make_refs(entries.iter().map(|entry| &entry.key))?;
         let changes = txn.diff(&mirror.refs, &refs)?.of_packages();
         mirror.made_from = inputs.and_then(|inputs| inputs.digest(&refs));
+        mirror.by_component = by_component(txn, layout, entries, &refs)?;
+        mirror.copy = None;
         mirror.refs = refs;
         mirror.updated = Some(shelf.now());
         mirror.deferred_files |= entries.iter().any(|entry| entry.is_deferred);
         txn.save(mirror)?;
         Ok((changes.added.len(), changes.removed.len()))
     })
+}
+
+/// A component that the filter has emptied is still one.
+fn by_component(
+    txn: &mut Writer,
+    layout: &ArchiveLayout,
+    entries: &[UpstreamPackage],
+    all: &RefList,
+) -> Result<ComponentRefs> {
+    let names: HashSet<_> = layout.packages.iter().map(|it| &it.component).collect();
+    let mut parts = ComponentRefs::new();
+    for &name in &names {
+        let listed = entries.iter().filter(|it| it.components.contains(name));
+        let refs = match names.len() {
+            1 => all.clone(),
+            _ => txn.make_refs(listed.map(|entry| &entry.key))?,
+        };
+        parts.insert(name.to_string(), refs);
+    }
+    Ok(parts)
 }

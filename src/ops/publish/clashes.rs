@@ -29,10 +29,21 @@ pub(super) fn check(
         None => Ok(()),
     };
     let (gone, came) = changes.lines();
+    // What upstream does to its own paths, a verbatim publication can only follow.
+    let own = |published, new: Line| {
+        let clash = between(shelf, location, published, ListedFile::all(new))?;
+        let Some(PublishError::Overwrite { path, .. }) = clash.as_ref().filter(|_| is_copy(new)) else {
+            return Ok::<_, Error>(clash);
+        };
+        if path.starts_with("pool/") {
+            (shelf.reporter).warning(&format!("upstream has put other bytes at {path}"));
+        }
+        Ok(None)
+    };
     for line in &came {
         report(within(*line)?)?;
         if let Some(before) = line_at(&gone, line.path) {
-            report(between(shelf, location, before, ListedFile::all(*line))?)?;
+            report(own(before, *line)?)?;
         }
     }
     let txn = shelf.store.read()?;
@@ -47,7 +58,10 @@ pub(super) fn check(
                     &came,
                     |line| line.path,
                     |line, published| {
-                        report(between(shelf, location, published, ListedFile::all(*line))?)
+                        report(match with_current {
+                            true => between(shelf, location, published, ListedFile::all(*line))?,
+                            false => own(published, *line)?,
+                        })
                     },
                 )
             });
@@ -142,14 +156,13 @@ fn epoch(key: &PackageKey) -> &str {
 }
 
 fn listings(publication: &Publication, with_current: bool) -> impl Iterator<Item = ListingId> {
-    let components = publication
-        .current
-        .components
-        .values()
-        .filter(move |_| with_current);
-    components
-        .map(|component| component.pool)
-        .chain(publication.in_grace)
+    let current = publication.current.file_listings();
+    let current = current.filter(move |_| with_current).map(|(_, id)| id);
+    current.chain(publication.in_grace)
+}
+
+fn is_copy(line: Line) -> bool {
+    ListedFile::all(line).any(|entry| entry.is_ok_and(|it| matches!(it.owner, Owner::Copy(_))))
 }
 
 fn within(line: Line) -> Result<Option<PublishError>> {
@@ -170,12 +183,12 @@ fn between<'e>(
     published: Line,
     mut new: impl Iterator<Item = Result<ListedFile<'e>>>,
 ) -> Result<Option<PublishError>> {
-    // Installer images are outside the pool, and are meant to be replaced.
-    let Some(new) = new
-        .next()
-        .transpose()?
-        .filter(|_| published.path.starts_with(b"pool/"))
-    else {
+    // Installer images are outside the pool, and are meant to be replaced. A copy's paths can be
+    // anywhere.
+    let is_guarded = |new: &ListedFile| {
+        published.path.starts_with(b"pool/") || matches!(new.owner, Owner::Copy(_))
+    };
+    let Some(new) = new.next().transpose()?.filter(is_guarded) else {
         return Ok(None);
     };
     let mut reachable: Vec<ListedFile> = ListedFile::all(published).collect::<Result<_>>()?;

@@ -7,8 +7,8 @@ use super::inherit::{ignore_empty_fields, inherit_fields, warn_of_disputes};
 use super::sources::{ComponentSource, Inputs, Source};
 use super::transaction::PublishTransaction;
 use super::{
-    Description, OptionChanges, PublishError, RunOptions, architectures, default_options, location,
-    overrides,
+    Description, OptionChanges, PublishError, RunOptions, architectures, components,
+    default_options, location, overrides, verbatim,
 };
 use crate::error::Result;
 use crate::format::names;
@@ -29,7 +29,11 @@ pub struct NewPublication {
 }
 
 pub fn create(shelf: &Shelf, new: &NewPublication, run: &RunOptions) -> Result<Description> {
-    let (distribution, components) = guess_names(&shelf.store.read()?, new)?;
+    if verbatim::is_wanted(shelf, new)? {
+        return verbatim::create(shelf, new, run);
+    }
+    let keeps_components = keeps_components(new)?;
+    let (distribution, named) = guess_names(&shelf.store.read()?, new)?;
     let location = location(&new.prefix, &distribution)?;
     let mut transaction = PublishTransaction::begin(shelf, &location, run)?;
 
@@ -38,18 +42,22 @@ pub fn create(shelf: &Shelf, new: &NewPublication, run: &RunOptions) -> Result<D
         return Err(PublishError::Exists(location.clone()).into());
     }
     let (mut inputs, mut snapshots) = (Inputs::new(), Vec::new());
-    for (component, name) in components {
+    for (component, name) in named {
         let source = Source::named(&txn, new.kind, name)?;
-        inputs.insert(
-            component.clone(),
-            source.input(shelf, &location, &component)?,
-        );
-        if let Source::Snapshot(snapshot) = source {
-            snapshots.push(snapshot);
+        if keeps_components {
+            inputs = components::split(shelf, &location, &source)?;
+        } else {
+            let input = source.input(shelf, &location, &component)?;
+            inputs.insert(component, input);
         }
+        snapshots.extend(source.into_snapshot(shelf));
     }
+    // Splitting may have stored lists.
+    drop(txn);
+    let txn = shelf.store.read()?;
     let gate = new.options.gate.apply(&txn, None)?;
     let mut options = default_options(&shelf.config);
+    options.keep_components = keeps_components;
     inherit_fields(shelf, &mut options.fields, &snapshots);
     let mut changes = new.options.clone();
     ignore_empty_fields(&mut changes);
@@ -77,6 +85,16 @@ pub fn create(shelf: &Shelf, new: &NewPublication, run: &RunOptions) -> Result<D
     let mut publication = Publication::new(location.clone(), new.kind, generation);
     publication.gate = gate;
     transaction.commit(publication, None)
+}
+
+/// A mirror keeps its components unless it is given one.
+fn keeps_components(new: &NewPublication) -> Result<bool> {
+    let is_bare = matches!(&new.sources[..], [only] if only.component.is_empty());
+    match new.options.keep_components {
+        Some(true) if !is_bare => Err(PublishError::OneSource.into()),
+        Some(keeps) => Ok(keeps),
+        None => Ok(is_bare && new.kind == SourceKind::Mirror),
+    }
 }
 
 /// The distribution, and each source's name by component. What is not given is taken from the

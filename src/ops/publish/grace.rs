@@ -11,7 +11,7 @@ use crate::error::{ErrorKind, Result};
 use crate::index::listing::{self, Edit, FILES, Line};
 use crate::index::{ListedFile, Owner, PendingWrites, Until, release};
 use crate::ops::Shelf;
-use crate::store::{Generation, Listing, ListingId, Publication};
+use crate::store::{CopyKind, Generation, Listing, ListingId, Publication};
 
 /// The parts of two generations' package listings that differ.
 pub(super) struct PoolChanges {
@@ -29,12 +29,10 @@ impl PoolChanges {
             before: Vec::new(),
             after: Vec::new(),
         };
-        let names = before
-            .into_iter()
-            .chain([after])
-            .flat_map(|one| one.components.keys());
-        for name in names.collect::<BTreeSet<_>>() {
-            let [from, to] = [before, Some(after)].map(|one| Some(one?.components.get(name)?.pool));
+        let listings = [before, Some(after)]
+            .map(|one| BTreeMap::from_iter(one.into_iter().flat_map(Generation::file_listings)));
+        for name in BTreeSet::from_iter(listings.iter().flat_map(BTreeMap::keys)) {
+            let [from, to] = listings.each_ref().map(|one| one.get(name).copied());
             if from == to {
                 continue;
             }
@@ -119,7 +117,15 @@ pub(super) fn relist(
     {
         for entry in ListedFile::all(line) {
             let entry = entry?;
-            changes.extend(for_packages.map(|until| keep_in_grace(line.path, entry, until)));
+            let until = match entry.owner {
+                _ if entry.is_of_package() => for_packages,
+                Owner::Copy(copied) if copied.kind == CopyKind::ByHash => {
+                    Some(timed.unwrap_or(Until::NextPublish))
+                }
+                // Beside a new Release, an old index or signature would only mislead.
+                _ => None,
+            };
+            changes.extend(until.map(|until| keep_in_grace(line.path, entry, until)));
         }
     }
     let directory = format!("dists/{}/", publication.location.distribution);
@@ -172,7 +178,7 @@ pub(super) fn relist(
                     changes.extend(timed.map(|until| keep_in_grace(line.path, entry, until)));
                 }
                 let was_kept =
-                    entry.until == Until::NextPublish && matches!(entry.owner, Owner::Package(_));
+                    entry.until == Until::NextPublish && entry.is_of_package();
                 if was_kept && !is_back {
                     changes
                         .extend(for_packages.map(|until| keep_in_grace(line.path, entry, until)));

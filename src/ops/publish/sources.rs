@@ -1,4 +1,4 @@
-//! The repos and snapshots behind a publication's components.
+//! The repos, snapshots and mirrors behind a publication's components.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::path::PathBuf;
@@ -7,9 +7,11 @@ use super::PublishError;
 use crate::error::{IoResultExt, Result};
 use crate::format::{PackageFile, names};
 use crate::index::ComponentInput;
-use crate::ops::Shelf;
+use crate::ops::package::updated_mirror;
+use crate::ops::{Shelf, mirror};
 use crate::store::{
-    Generation, Location, Mirror, Parents, Reader, RefList, Repo, Snapshot, SourceId, SourceKind,
+    ComponentRefs, ExtraFiles, Generation, Location, Mirror, Parents, Reader, RefList, Repo,
+    Snapshot, SourceId, SourceKind, VerbatimCopy,
 };
 
 /// A component, and the repo or snapshot that it is to show.
@@ -24,7 +26,8 @@ pub(super) type Inputs = BTreeMap<String, ComponentInput>;
 
 pub(super) enum Source {
     Repo(Repo),
-    Snapshot(Snapshot),
+    Snapshot(Box<Snapshot>),
+    Mirror(Box<Mirror>),
 }
 
 /// The distributions and components that a source's repos and mirrors go by.
@@ -38,14 +41,25 @@ impl Source {
     pub fn named(txn: &Reader, kind: SourceKind, name: &str) -> Result<Self> {
         Ok(match kind {
             SourceKind::Repo => Self::Repo(txn.get(name)?),
-            SourceKind::Snapshot => Self::Snapshot(txn.get(name)?),
+            SourceKind::Snapshot => Self::Snapshot(Box::new(txn.get(name)?)),
+            SourceKind::Mirror => Self::Mirror(Box::new(updated_mirror(txn, name)?)),
         })
+    }
+
+    /// For a publication whose components all come from one source.
+    pub fn only(txn: &Reader, kind: SourceKind, pairs: &[ComponentSource]) -> Result<Self> {
+        let first = &pairs.first().ok_or(PublishError::NoComponents)?.name;
+        if pairs.iter().any(|pair| pair.name != *first) {
+            return Err(PublishError::OneSource.into());
+        }
+        Self::named(txn, kind, first)
     }
 
     pub fn by_id(txn: &Reader, id: SourceId) -> Result<Option<Self>> {
         Ok(match id {
             SourceId::Repo(id) => txn.by_id(id)?.map(Self::Repo),
-            SourceId::Snapshot(id) => txn.by_id(id)?.map(Self::Snapshot),
+            SourceId::Snapshot(id) => txn.by_id(id)?.map(Box::new).map(Self::Snapshot),
+            SourceId::Mirror(id) => txn.by_id(id)?.map(Box::new).map(Self::Mirror),
         })
     }
 
@@ -57,6 +71,7 @@ impl Source {
         match self {
             Self::Repo(repo) => SourceId::Repo(repo.id),
             Self::Snapshot(snapshot) => SourceId::Snapshot(snapshot.id),
+            Self::Mirror(mirror) => SourceId::Mirror(mirror.id),
         }
     }
 
@@ -64,6 +79,7 @@ impl Source {
         match self {
             Self::Repo(repo) => &repo.name,
             Self::Snapshot(snapshot) => &snapshot.name,
+            Self::Mirror(mirror) => &mirror.name,
         }
     }
 
@@ -71,6 +87,34 @@ impl Source {
         match self {
             Self::Repo(repo) => &repo.refs,
             Self::Snapshot(snapshot) => &snapshot.refs,
+            Self::Mirror(mirror) => &mirror.refs,
+        }
+    }
+
+    /// `None` for a repo, which is one component.
+    pub fn by_component(&self) -> Option<&ComponentRefs> {
+        match self {
+            Self::Repo(_) => None,
+            Self::Snapshot(snapshot) => Some(&snapshot.by_component),
+            Self::Mirror(mirror) => Some(&mirror.by_component),
+        }
+    }
+
+    pub fn copy(&self) -> Result<&VerbatimCopy> {
+        let copy = match self {
+            Self::Repo(_) => None,
+            Self::Snapshot(snapshot) => snapshot.copy.as_ref(),
+            Self::Mirror(mirror) => mirror.copy.as_ref(),
+        };
+        copy.ok_or_else(|| PublishError::NoCopy(self.name().to_owned()).into())
+    }
+
+    /// It as a snapshot, for the fields of Release that it hands down.
+    pub fn into_snapshot(self, shelf: &Shelf) -> Option<Snapshot> {
+        match self {
+            Self::Repo(_) => None,
+            Self::Snapshot(snapshot) => Some(*snapshot),
+            Self::Mirror(mirror) => Some(Snapshot::of_mirror("", shelf.now(), *mirror)),
         }
     }
 
@@ -80,6 +124,7 @@ impl Source {
             Self::Repo(repo) if repo.comment.is_empty() => format!("[{}]", repo.name),
             Self::Repo(repo) => format!("[{}]: {}", repo.name, repo.comment),
             Self::Snapshot(snapshot) => format!("[{}]: {}", snapshot.name, snapshot.description),
+            Self::Mirror(source) => mirror::label(source),
         }
     }
 
@@ -88,6 +133,7 @@ impl Source {
         let mut pending = vec![match self {
             Self::Repo(repo) => Parents::Repo(repo.id),
             Self::Snapshot(snapshot) => snapshot.parents.clone(),
+            Self::Mirror(mirror) => Parents::Mirror(mirror.id),
         }];
         let (mut found, mut seen) = (Ancestry::default(), HashSet::new());
         while let Some(parents) = pending.pop() {
@@ -122,12 +168,35 @@ impl Source {
         location: &Location,
         component: &str,
     ) -> Result<ComponentInput> {
+        self.input_with(shelf, location, component, extra_files_for)
+    }
+
+    /// [`Self::input`] for one of upstream's own components, which gets no other's AppStream files.
+    pub fn input_as_upstream(
+        &self,
+        shelf: &Shelf,
+        location: &Location,
+        component: &str,
+    ) -> Result<ComponentInput> {
+        self.input_with(shelf, location, component, extra_files_under)
+    }
+
+    fn input_with(
+        &self,
+        shelf: &Shelf,
+        location: &Location,
+        component: &str,
+        choose: for<'f> fn(&'f ExtraFiles, &str) -> Vec<(&'f str, &'f PackageFile)>,
+    ) -> Result<ComponentInput> {
+        let chosen = match self {
+            Self::Repo(_) => Vec::new(),
+            Self::Snapshot(snapshot) => choose(&snapshot.extra_files, component),
+            Self::Mirror(mirror) => choose(&mirror.extra_files, component),
+        };
         let mut extra_files = BTreeMap::new();
-        if let Self::Snapshot(snapshot) = self {
-            for (path, file) in extra_files_for(snapshot, component) {
-                shelf.pool.open(file)?;
-                extra_files.insert(path.to_owned(), shelf.pool.path(file));
-            }
+        for (path, file) in chosen {
+            shelf.pool.open(file)?;
+            extra_files.insert(path.to_owned(), shelf.pool.path(file));
         }
         extra_files.extend(skeleton(shelf, location, component)?);
         Ok(ComponentInput {
@@ -139,24 +208,18 @@ impl Source {
     }
 }
 
+fn extra_files_under<'f>(files: &'f ExtraFiles, component: &str) -> Vec<(&'f str, &'f PackageFile)> {
+    let inside = |path: &'f String| path.strip_prefix(component)?.strip_prefix('/');
+    let files = files.iter();
+    Vec::from_iter(files.filter_map(|(path, file)| Some((inside(path)?, file))))
+}
+
 /// Those of the upstream component of this name, or of the only one there is.
-fn extra_files_for<'s>(snapshot: &'s Snapshot, component: &str) -> Vec<(&'s str, &'s PackageFile)> {
-    let under = |component: &str| -> Vec<_> {
-        let files = snapshot.extra_files.iter();
-        files
-            .filter_map(|(path, file)| {
-                Some((path.strip_prefix(component)?.strip_prefix('/')?, file))
-            })
-            .collect()
-    };
-    let own = under(component);
-    let first = snapshot
-        .extra_files
-        .keys()
-        .next()
-        .and_then(|path| path.split_once('/'));
-    match first.map(|(first, _)| under(first)) {
-        Some(all) if own.is_empty() && all.len() == snapshot.extra_files.len() => all,
+fn extra_files_for<'f>(files: &'f ExtraFiles, component: &str) -> Vec<(&'f str, &'f PackageFile)> {
+    let own = extra_files_under(files, component);
+    let first = files.keys().next().and_then(|path| path.split_once('/'));
+    match first.map(|(first, _)| extra_files_under(files, first)) {
+        Some(all) if own.is_empty() && all.len() == files.len() => all,
         _ => own,
     }
 }
@@ -195,6 +258,9 @@ pub(in crate::ops) fn inputs_of(
 ) -> Result<Inputs> {
     let inputs = generation.components.iter().map(|(name, component)| {
         let extra_files = match Source::by_id(txn, component.source)? {
+            Some(source) if generation.options.keep_components => {
+                source.input_as_upstream(shelf, location, name)?.extra_files
+            }
             Some(source) => source.input(shelf, location, name)?.extra_files,
             None => skeleton(shelf, location, name)?.into_iter().collect(),
         };

@@ -30,6 +30,10 @@ pub fn stage(shelf: &Shelf, location: &Location, edits: &[SourceEdit]) -> Result
     let _lock = lock_prefix(shelf, location)?;
     shelf.store.write(|txn| {
         let mut publication = txn.publication(location)?;
+        let current = &publication.current;
+        if current.is_verbatim() || current.options.keep_components {
+            return Err(PublishError::OneSource.into());
+        }
         for edit in edits {
             let staged = publication.staged.take();
             if !matches!(edit, SourceEdit::Drop) {

@@ -1,6 +1,6 @@
 //! Publishing again: new packages, other sources, fewer components or other options.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::draft::Draft;
 use super::inherit::warn_of_disputes;
@@ -8,8 +8,8 @@ use super::sources::{ComponentSource, Inputs, Source};
 use super::staged::{SourceEdit, edit_sources};
 use super::transaction::PublishTransaction;
 use super::{
-    Description, OptionChanges, OverrideEdit, PublishError, RunOptions, architectures, inputs_of,
-    is_only_export_behind, overrides,
+    Description, OptionChanges, OverrideEdit, PublishError, RunOptions, architectures, components, inputs_of,
+    is_only_export_behind, overrides, verbatim,
 };
 use crate::config::Flavor;
 use crate::error::{Result, ResultExt};
@@ -47,13 +47,22 @@ pub fn update(
     run: &RunOptions,
 ) -> Result<Description> {
     // An unknown publication is a likelier mistake than a missing key, so it is reported first.
-    shelf.store.read()?.publication(location)?;
+    let is_verbatim = (shelf.store.read()?.publication(location)?.current).is_verbatim();
+    let unsigned = is_verbatim.then(|| verbatim::unsigned(run));
+    let run = unsigned.as_ref().unwrap_or(run);
     let mut transaction = PublishTransaction::begin(shelf, location, run)?;
 
+    let mut publication = shelf.store.read()?.publication(location)?;
+    publication.gate = (changes.gate).apply(&shelf.store.read()?, publication.gate.as_ref())?;
+    if publication.current.is_verbatim() {
+        let source = only_source(&shelf.store.read()?, &publication, sources)?;
+        return verbatim::update(transaction, publication, source, changes);
+    }
+    if is_verbatim || changes.verbatim == Some(true) {
+        return Err(PublishError::NotVerbatim(location.clone()).into());
+    }
+    let inputs = next_inputs(shelf, &mut publication, sources, changes.keep_components)?;
     let txn = shelf.store.read()?;
-    let mut publication = txn.publication(location)?;
-    publication.gate = changes.gate.apply(&txn, publication.gate.as_ref())?;
-    let inputs = choose_inputs(shelf, &txn, &mut publication, sources)?;
     if inputs.is_empty() {
         return Err(PublishError::NoComponents.into());
     }
@@ -155,7 +164,7 @@ fn new_snapshots(txn: &Reader, previous: &Generation, inputs: &Inputs) -> Result
     let mut snapshots = Vec::new();
     for input in inputs.values() {
         if let Some(Source::Snapshot(snapshot)) = Source::by_id(txn, input.source)? {
-            snapshots.push(snapshot);
+            snapshots.push(*snapshot);
         }
     }
     Ok(snapshots)
@@ -212,6 +221,64 @@ pub fn lags(publication: &Publication, repo: &Repo) -> bool {
                 && component.refs != repo.refs
                 && publication.backed_out.get(name) != Some(&repo.refs)
         })
+}
+
+fn next_inputs(
+    shelf: &Shelf,
+    publication: &mut Publication,
+    change: &SourceChange,
+    keep_components: Option<bool>,
+) -> Result<Inputs> {
+    let (txn, location) = (shelf.store.read()?, &publication.location);
+    let has_kept = publication.current.options.keep_components;
+    let keeps = keep_components.unwrap_or(has_kept);
+    if !keeps && (!has_kept || matches!(change, SourceChange::Replace(_))) {
+        return choose_inputs(shelf, &txn, publication, change);
+    }
+    let Some(source) = only_source(&txn, publication, change)? else {
+        return inputs_of(shelf, &txn, location, &publication.current);
+    };
+    drop(txn);
+    publication.backed_out.clear();
+    if keeps {
+        return components::split(shelf, location, &source);
+    }
+    let whole = source.input(shelf, location, components::MAIN)?;
+    Ok(Inputs::from([(components::MAIN.to_owned(), whole)]))
+}
+
+/// The next source of a publication whose components all come from one. `None` if it stays as it
+/// is, as it may after a rollback to a source that has been dropped.
+fn only_source(
+    txn: &Reader,
+    publication: &Publication,
+    change: &SourceChange,
+) -> Result<Option<Source>> {
+    let kind = publication.source_kind;
+    let pairs = match change {
+        SourceChange::Keep => return Ok(None),
+        SourceChange::Remove(_) => return Err(PublishError::OneSource.into()),
+        SourceChange::Switch(_) if kind != SourceKind::Snapshot => {
+            return Err(PublishError::NotSnapshots(publication.location.clone()).into());
+        }
+        SourceChange::Refresh(pairs) | SourceChange::Switch(pairs) | SourceChange::Replace(pairs) => {
+            pairs.as_slice()
+        }
+        _ => &[],
+    };
+    let current = publication.sources();
+    // Naming a component promises that the others stay as they are.
+    let is_named = |component: &String| pairs.iter().any(|it| it.component == *component);
+    let is_partial = pairs.iter().any(|it| !it.component.is_empty())
+        && !matches!(change, SourceChange::Replace(_))
+        && !current.keys().all(is_named);
+    let ids = HashSet::<SourceId>::from_iter(current.values().copied());
+    match Vec::from_iter(ids)[..] {
+        _ if is_partial || publication.staged.is_some() => Err(PublishError::OneSource.into()),
+        _ if !pairs.is_empty() => Source::only(txn, kind, pairs).map(Some),
+        [id] => Source::by_id(txn, id),
+        _ => Err(PublishError::OneSource.into()),
+    }
 }
 
 fn choose_inputs(

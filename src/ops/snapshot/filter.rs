@@ -36,7 +36,7 @@ pub fn filter(
     );
     shelf.store.write(|txn| {
         let refs = txn.make_refs(&keys)?;
-        let snapshot = derived(txn, name, &[source], refs, description);
+        let snapshot = derived(txn, name, &[source], refs, description)?;
         txn.save(&snapshot)?;
         Ok(snapshot)
     })

@@ -58,7 +58,7 @@ pub fn merge(shelf: &Shelf, name: &str, sources: &[String], rule: MergeRule) -> 
         }
         let quoted: Vec<String> = sources.iter().map(|name| format!("'{name}'")).collect();
         let description = format!("Merged from sources: {}", quoted.join(", "));
-        let snapshot = derived(txn, name, &parents, refs, description);
+        let snapshot = derived(txn, name, &parents, refs, description)?;
         txn.save(&snapshot)?;
         Ok(snapshot)
     })

@@ -70,7 +70,7 @@ pub fn pull(shelf: &Shelf, pull: &Pull) -> Result<Pulled> {
         let refs = txn.edit_refs(&base.refs, &added, removed)?;
         // Nearly all the packages are the base's, so its AppStream files describe them best.
         let base_files = base.extra_files.clone();
-        let mut snapshot = derived(txn, pull.destination, &[base, source], refs, description);
+        let mut snapshot = derived(txn, pull.destination, &[base, source], refs, description)?;
         snapshot.extra_files.extend(base_files);
         txn.save(&snapshot)?;
         Ok(snapshot)

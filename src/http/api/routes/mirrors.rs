@@ -100,6 +100,10 @@ struct MirrorSettings {
     translations: Option<Vec<String>>,
     /// Fetch a package only when it is first asked for.
     on_demand: Option<bool>,
+    /// Keep upstream's own indexes and signature.
+    verbatim: Option<bool>,
+    /// Other archives to ask for files that upstream lacks.
+    fallbacks: Option<Vec<String>>,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -152,6 +156,8 @@ impl From<MirrorSettings> for MirrorEdit {
             download_appstream: body.download_app_stream,
             translations: body.translations,
             on_demand: body.on_demand,
+            verbatim: body.verbatim,
+            fallbacks: body.fallbacks,
             keyrings: None,
         }
     }

@@ -1,0 +1,28 @@
+//! A package stays in the component that it came from, through every snapshot that is made of it.
+
+use crate::error::Result;
+use crate::store::{ComponentRefs, RefList, Snapshot, Writer};
+
+/// Which of `refs` are in each of the parents' components. Only buckets that differ are read.
+pub(super) fn inherited(
+    txn: &mut Writer,
+    parents: &[Snapshot],
+    refs: &RefList,
+) -> Result<ComponentRefs> {
+    let mut parts = ComponentRefs::new();
+    for parent in parents.iter().filter(|it| !it.by_component.is_empty()) {
+        let left_out = txn.diff(&parent.refs, refs)?.removed;
+        for (name, own) in &parent.by_component {
+            let kept = txn.edit_refs(own, [], &left_out)?;
+            let part = parts.entry(name.clone()).or_default();
+            *part = match part.is_empty() {
+                true => kept,
+                false => {
+                    let added = txn.diff(part, &kept)?.added;
+                    txn.edit_refs(part, &added, [])?
+                }
+            };
+        }
+    }
+    Ok(parts)
+}
