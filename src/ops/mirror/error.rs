@@ -110,7 +110,7 @@ pub enum MirrorError {
 }
 
 /// Whether this says that upstream has no such file.
-pub(super) fn is_missing(error: &Error) -> bool {
+pub fn is_missing(error: &Error) -> bool {
     error.downcast_ref().is_some_and(FetchError::is_missing)
 }
 

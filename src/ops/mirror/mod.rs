@@ -38,6 +38,7 @@ mod verbatim;
 
 pub use download::Downloaded;
 pub use error::MirrorError;
+pub(super) use error::is_missing;
 pub use json::MirrorJson;
 pub use lock::updating_process;
 pub use manage::{drop, get, label, list, package_labels, packages, rename};

@@ -32,6 +32,7 @@ struct Received {
 pub(super) struct Upstream {
     /// Empty for a flat repository that has none.
     pub release: Release,
+    pub signers: Vec<SignedBy>,
     pub source: Source,
     received: Option<Received>,
     /// The Release.gpg that verified it.
@@ -76,6 +77,7 @@ impl Upstream {
         trust.judge(shelf, mirror, &release, &signers)?;
         Ok(Self {
             release,
+            signers,
             source,
             is_cached: cached == received,
             received,
@@ -91,6 +93,7 @@ impl Upstream {
         };
         Ok(Self {
             release,
+            signers: Vec::new(),
             source: Source::new(shelf, mirror, &unverified)?,
             received: None,
             signature: None,

@@ -8,6 +8,7 @@ use crate::error::{IoResultExt, Result};
 use crate::format::{Checksums, Release, Sha256, names};
 use crate::ops::Shelf;
 use crate::pool::Pool;
+use crate::sign::SignedBy;
 use crate::store::{CopyKind, VerbatimCopy};
 
 const RELEASE_FILES: [&str; 3] = ["InRelease", "Release", "Release.gpg"];
@@ -18,6 +19,8 @@ pub struct SignedRelease {
     /// Under the archive's root. It is empty, or ends in `/`.
     pub directory: String,
     pub release: Release,
+    /// Empty if the signature was ignored.
+    pub signers: Vec<SignedBy>,
     /// The Release files, and any others that Release does not list, by path under `directory`.
     pub documents: BTreeMap<String, Vec<u8>>,
 }

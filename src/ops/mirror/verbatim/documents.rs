@@ -70,6 +70,7 @@ fn as_received(upstream: &Upstream) -> SignedRelease {
     SignedRelease {
         directory: upstream.source.dist.clone(),
         release: upstream.release.clone(),
+        signers: upstream.signers.clone(),
         documents: upstream.documents(),
     }
 }
