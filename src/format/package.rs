@@ -75,9 +75,20 @@ pub struct PackageFile {
 pub struct Upstream {
     pub mirror: Uuid,
     pub path: String,
+    /// A second at which upstream listed it, for asking a snapshot service.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub seen: Option<i64>,
 }
 
 impl PackageFile {
+    /// The files that a stanza of Packages or Sources names, without their directory.
+    pub fn all_in_entry(stanza: &Stanza, kind: PackageKind) -> Result<Vec<Self>, FormatError> {
+        match kind {
+            PackageKind::Source => file_list::package_files(stanza),
+            _ => Ok(vec![binary_file(stanza)?]),
+        }
+    }
+
     pub fn new(name: impl Into<String>, sums: Checksums) -> Self {
         Self {
             name: name.into(),
@@ -146,10 +157,7 @@ impl Package {
 
     /// Reads a stanza of Packages or Sources. Of `Filename` only the last part is kept.
     pub fn from_index_stanza(stanza: Stanza, kind: PackageKind) -> Result<Self, FormatError> {
-        let files = match kind {
-            PackageKind::Source => file_list::package_files(&stanza)?,
-            _ => vec![binary_file(&stanza)?],
-        };
+        let files = PackageFile::all_in_entry(&stanza, kind)?;
         Self::new(kind, &stanza, files)
     }
 

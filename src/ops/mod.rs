@@ -22,6 +22,7 @@ pub mod starter;
 pub mod status;
 pub mod token;
 pub mod upload;
+pub mod verbatim;
 mod view;
 
 pub use inventory::Inventory;

@@ -51,8 +51,11 @@ pub struct MirrorPlan {
     /// Here and in `architectures`, empty leaves the choice to the mirror.
     pub components: Vec<String>,
     pub architectures: Vec<String>,
-    pub sources: bool,
-    pub udebs: bool,
+    /// Left out, these two are off, unless the mirror is verbatim.
+    pub sources: Option<bool>,
+    pub udebs: Option<bool>,
+    pub verbatim: Option<bool>,
+    pub fallbacks: Option<Vec<String>>,
     pub on_demand: Option<bool>,
     pub max_tries: Option<u32>,
     pub keys: Vec<KeyPlan>,
@@ -64,13 +67,16 @@ pub struct MirrorPlan {
 impl MirrorPlan {
     pub fn settings(&self) -> MirrorEdit {
         let given = |names: &Vec<String>| (!names.is_empty()).then(|| names.clone());
+        let off = (self.verbatim != Some(true)).then_some(false);
         MirrorEdit {
             archive_url: Some(self.archive.clone()),
             distribution: Some(self.distribution.clone()),
             components: given(&self.components),
             architectures: given(&self.architectures),
-            download_sources: Some(self.sources),
-            download_udebs: Some(self.udebs),
+            download_sources: self.sources.or(off),
+            download_udebs: self.udebs.or(off),
+            verbatim: self.verbatim,
+            fallbacks: self.fallbacks.clone(),
             on_demand: self.on_demand,
             // `keys` go into the default keyring, so they undo one that the mirror remembers.
             keyrings: (!self.keyrings.is_empty() || !self.keys.is_empty())
@@ -125,6 +131,8 @@ pub struct PublishPlan {
     pub source_contents: Option<bool>,
     pub pdiffs: Option<bool>,
     pub keyring_package: Option<String>,
+    pub keep_components: Option<bool>,
+    pub verbatim: Option<bool>,
     pub label: Option<String>,
     pub origin: Option<String>,
     /// All of them, as they are stored. `None` leaves them to the commands.
@@ -132,8 +140,18 @@ pub struct PublishPlan {
     pub gate: GateChanges,
 }
 
+impl PublishPlan {
+    /// Whether its one source decides what its components are.
+    pub fn has_source_components(&self) -> bool {
+        let is_mirror = matches!(self.source, Published::Mirror(_));
+        self.verbatim == Some(true)
+            || (self.keep_components).unwrap_or(is_mirror && self.components.is_empty())
+    }
+}
+
 #[derive(Debug)]
 pub enum Published {
+    Mirror(Reference),
     Snapshots(Vec<Reference>),
     Repo(Reference),
     /// Whatever snapshots another publication shows.
@@ -144,6 +162,7 @@ impl Published {
     pub fn kind(&self) -> SourceKind {
         match self {
             Self::Repo(_) => SourceKind::Repo,
+            Self::Mirror(_) => SourceKind::Mirror,
             Self::Snapshots(_) | Self::Follows(_) => SourceKind::Snapshot,
         }
     }
@@ -194,9 +213,9 @@ impl Declaration {
             },
             Body::Publish(publish) => match &publish.source {
                 Published::Snapshots(sources) => sources,
-                Published::Repo(source) | Published::Follows(source) => {
-                    std::slice::from_ref(source)
-                }
+                Published::Repo(source)
+                | Published::Mirror(source)
+                | Published::Follows(source) => std::slice::from_ref(source),
             },
         }
     }

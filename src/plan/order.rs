@@ -100,7 +100,9 @@ fn check_references(entry: &Declaration, entries: &[Declaration]) -> Result<(), 
             continue;
         };
         let message = match &source.body {
-            Body::Publish(leader) if matches!(leader.source, Published::Repo(_)) => {
+            Body::Publish(leader)
+                if matches!(leader.source, Published::Repo(_) | Published::Mirror(_)) =>
+            {
                 format!("{source} shows a repo, and only snapshots can be followed")
             }
             Body::Snapshot(snapshot)

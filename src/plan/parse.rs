@@ -78,6 +78,8 @@ fn mirror(field: Field) -> Result<Body, Flaw> {
         "gpg-urls",
         "keyserver",
         "on-demand",
+        "verbatim",
+        "fallbacks",
         "keyring",
         "ignore-signatures",
         "allow-expired-release",
@@ -92,8 +94,12 @@ fn mirror(field: Field) -> Result<Body, Flaw> {
         distribution: table.required("distribution")?.text()?,
         components: table.or_default("components", components)?,
         architectures: table.or_default("architectures", architectures)?,
-        sources: table.or_default("sources", Field::flag)?,
-        udebs: table.or_default("udeb", Field::flag)?,
+        sources: table.optional("sources", Field::flag)?,
+        udebs: table.optional("udeb", Field::flag)?,
+        verbatim: table.optional("verbatim", Field::flag)?,
+        fallbacks: table.optional("fallbacks", |field| {
+            field.items().into_iter().map(Field::text).collect()
+        })?,
         on_demand: table.optional("on-demand", Field::flag)?,
         max_tries: table.optional("max-tries", Field::number)?,
         keys: keys(&table)?,
@@ -296,6 +302,9 @@ fn publication(field: Field) -> Result<Declaration, Flaw> {
         "source-contents",
         "pdiffs",
         "keyring-package",
+        "mirror",
+        "keep-components",
+        "verbatim",
         "label",
         "origin",
         "overrides",
@@ -307,19 +316,20 @@ fn publication(field: Field) -> Result<Declaration, Flaw> {
         .required("distribution")?
         .checked(names::check_distribution)?;
     let location = locate(field, field.key, &distribution)?;
-    let given = table.one_of(&["snapshots", "repo", "publish"])?;
+    let given = table.one_of(&["snapshots", "repo", "mirror", "publish"])?;
     let source = match given.key {
         "snapshots" => Published::Snapshots(snapshot_references(
             given,
             &["name", "timestamp", "archive-on-update"],
         )?),
         "repo" => Published::Repo(reference(Kind::Repo, given)?),
+        "mirror" => Published::Mirror(reference(Kind::Mirror, given)?),
         _ => Published::Follows(leader(given)?),
     };
     let components = table.or_default("components", components)?;
     let sources = match &source {
         Published::Snapshots(snapshots) => Some(snapshots.len()),
-        Published::Repo(_) => Some(1),
+        Published::Repo(_) | Published::Mirror(_) => Some(1),
         Published::Follows(_) => None,
     };
     if let Some(sources) = sources.filter(|&sources| sources != components.len().max(1)) {
@@ -353,6 +363,8 @@ fn publication(field: Field) -> Result<Declaration, Flaw> {
             source_contents: table.optional("source-contents", Field::flag)?,
             pdiffs: table.optional("pdiffs", Field::flag)?,
             keyring_package: table.optional("keyring-package", Field::text)?,
+            keep_components: table.optional("keep-components", Field::flag)?,
+            verbatim: table.optional("verbatim", Field::flag)?,
             label: table.optional("label", Field::text)?,
             origin: table.optional("origin", Field::text)?,
             overrides: table.optional("overrides", overrides)?,

@@ -156,6 +156,8 @@ fn publish_options(plan: &PublishPlan) -> OptionChanges {
         pdiffs: plan.pdiffs,
         gate: plan.gate.clone(),
         keyring_package: plan.keyring_package.clone(),
+        keep_components: plan.keep_components,
+        verbatim: plan.verbatim,
         overrides: (plan.overrides.clone()).map_or(Vec::new(), OverrideEdit::replacing),
         ..OptionChanges::default()
     }

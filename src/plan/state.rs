@@ -33,6 +33,19 @@ pub struct Shown {
     pub record: Option<Publication>,
 }
 
+impl Shown {
+    /// With the source that all its components come from, under no component's name.
+    pub fn as_one_source(&self) -> Self {
+        let first = self.sources.values().next();
+        let only = first.filter(|first| self.sources.values().all(|it| it == *first));
+        Self {
+            kind: self.kind,
+            sources: BTreeMap::from_iter(only.map(|id| (String::new(), *id))),
+            record: self.record.clone(),
+        }
+    }
+}
+
 impl State {
     pub fn read(shelf: &Shelf) -> Result<Self> {
         fn by_name<R: Named>(records: Vec<R>) -> BTreeMap<String, R> {
@@ -116,6 +129,7 @@ impl State {
     pub fn source_id(&self, published: &Published, name: &str) -> Result<SourceId> {
         Ok(match published.kind() {
             SourceKind::Repo => SourceId::Repo(self.repo(name)?.id),
+            SourceKind::Mirror => SourceId::Mirror(self.mirror(name)?.id),
             SourceKind::Snapshot => SourceId::Snapshot(self.snapshot(name)?.id),
         })
     }

@@ -41,6 +41,9 @@ pub struct Generation {
     pub files: BTreeMap<String, PublishedFile>,
     /// What the Contents files among them were made from, by file name.
     pub contents: BTreeMap<String, ListingId>,
+    /// Upstream's own files. With them, neither it nor its components have any others.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub copy: Option<super::VerbatimCopy>,
 }
 
 /// What it takes, beside their fingerprints, to sign with the same keys again.
@@ -128,6 +131,9 @@ pub struct PublishOptions {
     /// A pool of its own for this distribution.
     pub multi_dist: bool,
     pub expose_history: bool,
+    /// Whether one source is published as the components that its packages came from.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub keep_components: bool,
     /// Sorted. The plain index is always there, and is not listed here.
     pub compression: Vec<Compression>,
     pub sums: Vec<HashKind>,
@@ -192,7 +198,24 @@ impl Generation {
         let components = self.components.values();
         let own =
             components.flat_map(|component| component.contents.values().chain([&component.pool]));
-        own.chain(self.contents.values()).copied()
+        let copied = self.copy.iter().flat_map(|copy| copy.listings());
+        own.chain(self.contents.values()).copied().chain(copied)
+    }
+
+    /// The listings of paths under the prefix, each with a name that stays from one generation to
+    /// the next. Where two have a path, the earlier one counts.
+    pub fn file_listings(&self) -> impl Iterator<Item = (&str, ListingId)> {
+        let pools = (self.components.iter()).map(|(name, it)| (name.as_str(), it.pool));
+        let copied = self.copy.iter().flat_map(|copy| {
+            let names = copy.named.keys().map(String::as_str);
+            [""].into_iter().chain(names).zip(copy.listings())
+        });
+        pools.chain(copied)
+    }
+
+    /// Whether its bytes and its signature are upstream's, so that nothing may be added to them.
+    pub fn is_verbatim(&self) -> bool {
+        self.copy.is_some()
     }
 
     /// Whether it was the current one at the end of the second that `time` is in.

@@ -25,6 +25,7 @@ mod snapshot;
 mod storage;
 mod table;
 mod token;
+mod verbatim;
 
 use heed::Database;
 use heed::types::Bytes;
@@ -51,5 +52,6 @@ pub use snapshot::*;
 pub use storage::Storage;
 pub use table::{Counter, Reader, Table, Writer};
 pub use token::*;
+pub use verbatim::*;
 
 type RawTable = Database<'static, Bytes, Bytes>;

@@ -56,12 +56,14 @@ impl fmt::Display for Location {
 pub enum SourceKind {
     Repo,
     Snapshot,
+    Mirror,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum SourceId {
     Repo(RepoId),
     Snapshot(SnapshotId),
+    Mirror(super::MirrorId),
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -6,12 +6,15 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::named::impl_named;
-use super::{MirrorId, RefList, RepoId, SnapshotId, Table};
+use super::{Mirror, MirrorId, RefList, RepoId, SnapshotId, Table, VerbatimCopy};
 use crate::format::PackageFile;
 
 /// Pool files that are published beside the indexes (AppStream), by their path under
 /// `dists/DIST`, which starts with the component.
 pub type ExtraFiles = BTreeMap<String, PackageFile>;
+
+/// Those of a list's packages that came from each component. Some may be in none, or in two.
+pub type ComponentRefs = BTreeMap<String, RefList>;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Snapshot {
@@ -31,6 +34,11 @@ pub struct Snapshot {
     pub disputed_fields: Vec<String>,
     pub extra_files: ExtraFiles,
     pub refs: RefList,
+    #[serde(default, skip_serializing_if = "ComponentRefs::is_empty")]
+    pub by_component: ComponentRefs,
+    /// Upstream's own files, if it was taken of a verbatim mirror.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub copy: Option<VerbatimCopy>,
 }
 
 /// What a snapshot was made from. A parent may have been dropped since.
@@ -77,6 +85,21 @@ impl Snapshot {
             but_automatic_upgrades: String::new(),
             extra_files: ExtraFiles::new(),
             refs,
+            by_component: ComponentRefs::new(),
+            copy: None,
+        }
+    }
+
+    pub fn of_mirror(name: &str, created: Timestamp, mirror: Mirror) -> Self {
+        Self {
+            origin: mirror.release_field("Origin").to_owned(),
+            release_label: mirror.release_field("Label").to_owned(),
+            not_automatic: mirror.release_field("NotAutomatic").to_owned(),
+            but_automatic_upgrades: mirror.release_field("ButAutomaticUpgrades").to_owned(),
+            extra_files: mirror.extra_files,
+            by_component: mirror.by_component,
+            copy: mirror.copy,
+            ..Self::new(name, created, Parents::Mirror(mirror.id), mirror.refs)
         }
     }
 

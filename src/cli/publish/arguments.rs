@@ -106,6 +106,12 @@ pub struct OptionArgs {
     /// Compress indexes in these ways: gz, xz, zst, bz2
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     compression: Option<Vec<Compression>>,
+    /// Publish one mirror or snapshot as the components that its packages came from
+    #[arg(long)]
+    keep_components: Option<bool>,
+    /// Publish upstream's own indexes and signature, from a verbatim mirror or a snapshot of one
+    #[arg(long)]
+    verbatim: Option<bool>,
     /// Give the distribution a pool directory of its own
     #[arg(long)]
     multi_dist: Option<bool>,
@@ -151,6 +157,8 @@ impl OptionArgs {
             pdiffs: self.pdiffs,
             skip_bz2: self.skip_bz2,
             compression: self.compression,
+            keep_components: self.keep_components,
+            verbatim: self.verbatim,
             multi_dist: self.multi_dist,
             expose_history: self.expose_history,
             gate: self.gate_settings.changes(self.gate.as_deref())?,

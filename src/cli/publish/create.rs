@@ -58,6 +58,7 @@ fn aptlys_outcome(kind: SourceKind, names: &[String]) -> String {
     let what = match kind {
         SourceKind::Repo => "Local repo",
         SourceKind::Snapshot => "Snapshot",
+        SourceKind::Mirror => "Mirror",
     };
     match names {
         [name] => format!("\n{what} {name} has been successfully published."),

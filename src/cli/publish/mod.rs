@@ -32,6 +32,11 @@ enum Command {
     Drop(drop::Args),
     History(history::Args),
     List(list::Args),
+    /// Publish a mirror, and each later update of it
+    ///
+    /// A verbatim mirror is published with upstream's own indexes and signature. Any other is
+    /// re-signed, and keeps its components unless -component names one for all its packages.
+    Mirror(create::Args),
     Override(overrides::Args),
     Remove(remove::Args),
     /// Publish local repos, one for each component
@@ -56,6 +61,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         Command::Drop(args) => drop::run(context, args),
         Command::History(args) => history::run(context, args),
         Command::List(args) => list::run(context, args),
+        Command::Mirror(args) => create::run(context, SourceKind::Mirror, args),
         Command::Override(args) => overrides::run(context, args),
         Command::Remove(args) => remove::run(context, args),
         Command::Repo(args) => create::run(context, SourceKind::Repo, args),

@@ -31,6 +31,12 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     if shown.pdiffs {
         context.line("Pdiffs: yes")?;
     }
+    if shown.verbatim {
+        context.line("Verbatim: yes, with upstream's signature")?;
+    }
+    if shown.keep_components {
+        context.line("Keep components: yes")?;
+    }
     if shown.split_contents {
         context.line("Contents: split")?;
     }

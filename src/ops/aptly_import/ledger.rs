@@ -125,6 +125,7 @@ impl Ledger {
                 .map(|(source, _)| source)
                 .chain(staged);
             let all_here = sources.all(|source| match *source {
+                SourceId::Mirror(_) => false,
                 SourceId::Repo(id) => matches!(txn.by_id::<Repo>(id), Ok(Some(_))),
                 SourceId::Snapshot(id) => matches!(txn.by_id::<Snapshot>(id), Ok(Some(_))),
             });

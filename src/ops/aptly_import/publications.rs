@@ -83,7 +83,7 @@ impl Converter<'_> {
                 return Ok(None);
             };
             let refs = match source_kind {
-                SourceKind::Snapshot => Some(source.refs.clone()),
+                SourceKind::Snapshot | SourceKind::Mirror => Some(source.refs.clone()),
                 SourceKind::Repo => self.published_refs(&holder, &theirs.uuid.0, &component)?,
             };
             let Some(refs) = refs else {

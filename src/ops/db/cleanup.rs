@@ -239,7 +239,7 @@ fn plan(shelf: &Shelf, txn: &Reader) -> Result<Plan> {
     if let Some(key) = packages.into_iter().min() {
         return Err(Table::Packages.missing(key.as_bytes()));
     }
-    plan.extra_files = reach.extra_files;
+    plan.extra_files = reach.files(txn, shelf.now())?;
     plan.report.packages = whole_packages(txn, &plan.editions)?;
     let freed = plan.editions.iter().filter_map(|key| txn.package(key).ok());
     let freed = freed.flat_map(|package| package.files);

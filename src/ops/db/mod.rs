@@ -4,6 +4,7 @@ mod backup;
 mod backup_directory;
 mod cleanup;
 pub(super) mod compact;
+mod copies;
 mod error;
 mod event_log;
 mod files;

@@ -8,10 +8,11 @@ use jiff::Timestamp;
 use crate::error::Result;
 use crate::index::listing::FILES;
 use crate::index::{ListedFile, Owner, Segment, crc_of, deflated};
+use crate::ops::verbatim::files_of_all;
 use crate::pool::Pool;
 use crate::store::{
     BucketId, ChunkId, ExtraFiles, Generation, LayoutId, ListingId, Mirror, Publication, Reader,
-    RefList, Repo, Snapshot, Table,
+    RefList, Repo, Snapshot, Table, VerbatimCopy,
 };
 use crate::view::open_indexes;
 
@@ -26,7 +27,9 @@ pub(super) struct Reach<'t> {
     /// Packages that only superseded files, still in their grace period, name.
     pub packages_in_grace: HashSet<&'t str>,
     /// Pool files that belong to no package.
-    pub extra_files: HashSet<String>,
+    extra_files: HashSet<String>,
+    /// The listings that name more such files.
+    copies: HashSet<ListingId>,
 }
 
 /// The chunks that can be read, and those among them that must be stored as they are.
@@ -74,9 +77,11 @@ impl<'t> Reach<'t> {
         }
         for mirror in txn.all::<Mirror>()? {
             reach.add_list(&mirror.refs, &mirror.extra_files);
+            reach.add_parts(mirror.by_component.values(), mirror.copy.as_ref());
         }
         for snapshot in txn.all::<Snapshot>()? {
             reach.add_list(&snapshot.refs, &snapshot.extra_files);
+            reach.add_parts(snapshot.by_component.values(), snapshot.copy.as_ref());
         }
         for publication in publications {
             reach.add_generation(&publication.current);
@@ -102,7 +107,35 @@ impl<'t> Reach<'t> {
             .extend(extra_files.values().map(Pool::relative_path));
     }
 
+    fn add_parts<'r>(
+        &mut self,
+        lists: impl Iterator<Item = &'r RefList>,
+        copy: Option<&VerbatimCopy>,
+    ) {
+        self.buckets.extend(lists.flat_map(RefList::buckets));
+        if let Some(copy) = copy {
+            self.add_listings_of(copy);
+            self.copies.extend(copy.listings());
+        }
+    }
+
+    /// Keeps its listings, and not the files that they name.
+    pub fn add_listings_of(&mut self, copy: &VerbatimCopy) {
+        self.listings.extend(copy.listings());
+        self.plain_listings.extend(copy.listings());
+    }
+
+    /// The pool paths that are reached other than through a package.
+    pub fn files(&self, txn: &Reader, now: Timestamp) -> Result<HashSet<String>> {
+        let mut paths = self.extra_files.clone();
+        files_of_all(txn, self.copies.iter().copied(), now, |file| {
+            paths.insert(Pool::relative_path(&file));
+        })?;
+        Ok(paths)
+    }
+
     pub fn add_generation(&mut self, generation: &Generation) {
+        self.add_parts([].into_iter(), generation.copy.as_ref());
         self.layouts
             .extend(generation.all_files().map(|(_, file)| file.layout));
         self.listings.extend(generation.listings());
@@ -123,6 +156,7 @@ impl<'t> Reach<'t> {
                     _ if !entry.is_reachable(now) => false,
                     Owner::Package(key) => self.packages_in_grace.insert(key),
                     Owner::Index(layout) => self.layouts.insert(layout),
+                    Owner::Copy(_) => self.copies.insert(id),
                 };
             }
             Ok(())

@@ -61,6 +61,8 @@ pub fn recover(shelf: &Shelf, RecoverOptions { discard }: RecoverOptions) -> Res
         repairs.extend(rebuild::packages(shelf)?);
         if discard {
             repairs.extend(shelf.store.write(drop_lost_references)?);
+            repairs
+                .extend((shelf.store).write(|txn| super::copies::drop_unreadable(txn, is_whole))?);
         }
         repairs.extend(rebuild_indexes(shelf, discard)?);
         shelf
@@ -238,6 +240,10 @@ fn rebuild_indexes(shelf: &Shelf, discard: bool) -> Result<Vec<String>> {
 }
 
 fn rebuild(shelf: &Shelf, publication: &Publication, generation: &Generation) -> Result<()> {
+    if generation.is_verbatim() {
+        let advice = "it is upstream's; run `mirror update -force`, and then `publish update`";
+        return Err(super::DbError::Inconsistent(advice).into());
+    }
     let location = &publication.location;
     let inputs = publish::inputs_of(shelf, &shelf.store.read()?, location, generation)?;
     let pending = PendingWrites::from_scratch(&shelf.store);

@@ -73,7 +73,25 @@ impl Roots {
             let lists = generation.indexed_lists();
             lists.map(|refs| (generation_name(publication, generation), refs))
         });
-        self.named_lists().chain(published)
+        self.named_lists().chain(self.parts()).chain(published)
+    }
+
+    fn parts(&self) -> impl Iterator<Item = (String, &RefList)> {
+        let mirrors = (self.mirrors.iter()).map(|it| ("mirror", &it.name, &it.by_component));
+        let snapshots = (self.snapshots.iter()).map(|it| ("snapshot", &it.name, &it.by_component));
+        mirrors.chain(snapshots).flat_map(|(kind, name, parts)| {
+            (parts.values()).map(move |refs| (format!("{kind} {name}"), refs))
+        })
+    }
+
+    /// The listings that may name files of verbatim copies.
+    pub fn copy_listings(&self) -> impl Iterator<Item = crate::store::ListingId> {
+        let copies = (self.mirrors.iter().map(|it| &it.copy))
+            .chain(self.snapshots.iter().map(|it| &it.copy))
+            .chain(self.generations().map(|(_, it)| &it.copy));
+        let in_grace = self.publications.iter().filter_map(|(it, _)| it.in_grace);
+        let listings = copies.flatten().flat_map(|copy| copy.listings());
+        listings.chain(in_grace)
     }
 
     /// [`Self::lists`] without history.

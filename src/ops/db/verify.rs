@@ -138,6 +138,16 @@ pub(super) fn check_store(shelf: &Shelf) -> Result<(Verification, Vec<NeededFile
     for file in roots.extra_files().flat_map(|files| files.values()) {
         need(None, file.clone());
     }
+    let listings = roots.copy_listings();
+    let copied = crate::ops::verbatim::files_of_all(&txn, listings, shelf.now(), |file| {
+        let path = Pool::relative_path(&file);
+        // One record that needs the file outweighs another that could fetch it.
+        if (files.get(&path)).is_none_or(|it| it.file.upstream.is_some() && file.upstream.is_none())
+        {
+            files.insert(path, NeededFile { key: None, file });
+        }
+    });
+    found.note(copied.context("a verbatim copy"));
     found.files = files.len();
     Ok((found, files.into_values().collect()))
 }
@@ -196,7 +206,8 @@ impl<'t> IndexCheck<'t> {
             outcomes.push(self.layout(file.layout).context(path));
         }
         outcomes.extend(generation.listings().map(|id| self.listing(id)));
-        if outcomes.iter().all(Result::is_ok) {
+        // Upstream's Release is a file of the pool, and is checked as one.
+        if outcomes.iter().all(Result::is_ok) && !generation.is_verbatim() {
             outcomes.push(self.release(shelf, generation));
         }
         outcomes
@@ -246,6 +257,7 @@ impl<'t> IndexCheck<'t> {
                     }
                     Owner::Package(key) => return Err(Table::Packages.missing(key.as_bytes())),
                     Owner::Index(layout) => self.layout(layout)?,
+                    Owner::Copy(_) => {}
                 }
             }
             Ok(())

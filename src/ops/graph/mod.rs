@@ -151,6 +151,7 @@ fn nodes(shelf: &Shelf) -> Result<Vec<Node>> {
         let uuid = |source| match source {
             SourceId::Repo(id) => id.0,
             SourceId::Snapshot(id) => id.0,
+            SourceId::Mirror(id) => id.0,
         };
         Node {
             id: publication.id.0,

@@ -43,6 +43,9 @@ pub struct PublicationJson {
     pub gate: Option<GateJson>,
     #[serde(skip_serializing_if = "String::is_empty")]
     pub keyring_package: String,
+    /// Present only if true.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub keep_components: bool,
     pub label: String,
     pub multi_dist: bool,
     pub not_automatic: String,
@@ -66,6 +69,9 @@ pub struct PublicationJson {
     pub pdiffs: bool,
     pub storage: String,
     pub suite: String,
+    /// Present only if true.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub verbatim: bool,
     pub version: String,
 }
 
@@ -75,6 +81,7 @@ impl SourceKind {
         match self {
             Self::Repo => "local",
             Self::Snapshot => "snapshot",
+            Self::Mirror => "mirror",
         }
     }
 }
@@ -146,6 +153,7 @@ impl Description {
             distribution: location.distribution,
             gate: self.gate.clone(),
             keyring_package: options.keyring_package,
+            keep_components: options.keep_components,
             label: fields.label,
             multi_dist: options.multi_dist,
             not_automatic: fields.not_automatic,
@@ -164,6 +172,7 @@ impl Description {
             pdiffs: options.pdiffs,
             storage: location.storage.into(),
             suite: fields.suite,
+            verbatim: self.publication.current.is_verbatim(),
             version: fields.version,
         }
     }

@@ -53,6 +53,7 @@ impl Draft {
             components: self.indexes.components,
             files: self.indexes.files,
             contents: self.indexes.contents,
+            copy: None,
         };
         count_changes(shelf, &mut generation, previous)?;
         generation.is_renewal = previous.is_some_and(|before| shows_the_same(before, &generation));

@@ -75,8 +75,8 @@ fn bequeath(
     heir: &mut Publication,
 ) -> Result<()> {
     let mut changes = Vec::new();
-    for component in dropped.current.components.values() {
-        FILES.for_each(txn, &txn.listing(component.pool)?, |line| {
+    for (_, listing) in dropped.current.file_listings() {
+        FILES.for_each(txn, &txn.listing(listing)?, |line| {
             for entry in ListedFile::all(line).filter(|_| line.path.starts_with(b"pool/")) {
                 changes.push(grace::keep_in_grace(line.path, entry?, Until::NextPublish));
             }

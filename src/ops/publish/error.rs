@@ -32,6 +32,24 @@ pub enum PublishError {
     UnknownComponent(String),
     #[error("{0} publishes local repos, not snapshots")]
     NotSnapshots(Location),
+    #[error(
+        "a verbatim publication shows upstream's signed files as they are, so it cannot have {0}"
+    )]
+    NotForVerbatim(&'static str),
+    #[error("{0} holds no verbatim copy of an archive")]
+    NoCopy(String),
+    #[error("{0} is not a verbatim publication, and cannot become one")]
+    NotVerbatim(Location),
+    #[error("{name} has its Release in {offered:?}, and the publication in {shown:?}")]
+    OtherSuite {
+        name: String,
+        offered: String,
+        shown: String,
+    },
+    #[error("with -verbatim or -keep-components, one mirror or snapshot makes all the components")]
+    OneSource,
+    #[error("a local repo is one component, so it has none to keep")]
+    RepoHasNoComponents,
     #[error("{0} has no staged source changes")]
     NothingStaged(Location),
     #[error("the source of component {0} has been dropped")]
@@ -82,6 +100,17 @@ impl Failure for PublishError {
         let hint = match self {
             Self::Exists(_) => "use `publish update` or `publish switch`, or drop it first",
             Self::NoComponents => "`publish drop` removes a whole publication",
+            Self::NotForVerbatim(_) => {
+                "to change that, re-sign it with your own key: publish a snapshot of the mirror \
+                 with -keep-components, and without -verbatim"
+            }
+            Self::NoCopy(_) => {
+                "only an updated mirror made with -verbatim, and a snapshot taken straight from \
+                 one, do; publish any other re-signed, with -keep-components"
+            }
+            Self::NotVerbatim(_) => "its clients trust your key; drop it, and publish anew",
+            Self::OtherSuite { .. } => "publish it beside this one, under the same prefix",
+            Self::OneSource => "name one source and no component; `snapshot merge` joins several",
             Self::NoDistribution => "name it with -distribution",
             Self::NoComponent(_) => "name one for each source with -component",
             Self::NoArchitectures => "name them with -architectures",

@@ -299,13 +299,20 @@ fn reissue(
     run: &RunOptions,
     choose: impl FnOnce(&Reader, &mut Publication) -> Result<(Cause, Generation)>,
 ) -> Result<Description> {
-    shelf.store.read()?.publication(location)?;
-    let run = run.signed_as_before();
+    let is_verbatim = (shelf.store.read()?.publication(location)?.current).is_verbatim();
+    let run = match is_verbatim {
+        true => super::verbatim::unsigned(run),
+        false => run.signed_as_before(),
+    };
     let mut transaction = PublishTransaction::begin(shelf, location, &run)?;
 
     let txn = shelf.store.read()?;
     let mut publication = txn.publication(location)?;
     let (cause, model) = choose(&txn, &mut publication)?;
+    if model.is_verbatim() {
+        drop(txn);
+        return super::verbatim::reissue(transaction, publication, cause, model, run.dating);
+    }
     // What aptly wrote is kept as files alone, which is not enough to write Release again.
     let unindexed = model
         .components

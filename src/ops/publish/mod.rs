@@ -7,12 +7,14 @@
 mod adopt;
 mod architectures;
 mod clashes;
+mod components;
 mod create;
 mod dates;
 mod describe;
 mod draft;
 mod drop;
 mod error;
+mod follow;
 mod grace;
 mod history;
 mod inherit;
@@ -28,6 +30,7 @@ mod sources;
 mod staged;
 mod transaction;
 mod update;
+mod verbatim;
 
 pub use adopt::{Adoption, adopt};
 pub use clashes::check_additions;
@@ -36,6 +39,7 @@ pub use dates::{Dating, is_dated_ahead};
 pub use describe::{Description, PublicationJson, SourceJson, list, show};
 pub use drop::{DropOptions, drop};
 pub use error::{PublishError, is_only_export_behind};
+pub use follow::{lags_mirror, update_for_mirror};
 pub use history::{
     GenerationJson, RollbackTo, history, move_dates_forward, renew_expiring, resign, rollback,
 };

@@ -39,6 +39,9 @@ pub struct OptionChanges {
     pub compression: Option<Vec<Compression>>,
     pub multi_dist: Option<bool>,
     pub expose_history: Option<bool>,
+    pub keep_components: Option<bool>,
+    /// Whether upstream's own files are published. It is settled when a publication is made.
+    pub verbatim: Option<bool>,
     pub overrides: Vec<OverrideEdit>,
     pub gate: GateChanges,
 }
@@ -61,6 +64,7 @@ pub fn default_options(config: &Config) -> PublishOptions {
         pdiffs: false,
         multi_dist: false,
         expose_history: false,
+        keep_components: false,
         compression: config.index_compression.clone(),
         sums: config.release_sums.clone(),
         naming: config.file_naming,
@@ -118,6 +122,7 @@ impl OptionChanges {
             (self.source_contents, &mut options.source_contents),
             (self.pdiffs, &mut options.pdiffs),
             (self.multi_dist, &mut options.multi_dist),
+            (self.keep_components, &mut options.keep_components),
             (self.expose_history, &mut options.expose_history),
         ] {
             *option = change.unwrap_or(*option);

@@ -119,6 +119,10 @@ impl<'t> PublishTransaction<'t> {
         self.warnings.push(warning);
     }
 
+    pub fn pending(&self) -> &PendingWrites<'t> {
+        &self.pending
+    }
+
     fn builder<'b>(&'b self, options: &'b PublishOptions) -> Builder<'b> {
         self.shelf
             .index_builder(&self.pending, self.location, options)

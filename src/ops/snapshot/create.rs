@@ -58,8 +58,10 @@ pub fn create(shelf: &Shelf, new: &NewSnapshot) -> Result<Snapshot> {
 
 fn of_repo(txn: &Writer, name: &str, repo: &str) -> Result<Snapshot> {
     let repo: Repo = txn.get(repo)?;
+    let own = (repo.default_component.clone(), repo.refs.clone());
     Ok(Snapshot {
         description: format!("Snapshot from local repo {}", repo.label()),
+        by_component: [own].into_iter().filter(|it| !it.0.is_empty()).collect(),
         ..Snapshot::new(name, txn.now(), Parents::Repo(repo.id), repo.refs)
     })
 }
@@ -68,19 +70,14 @@ fn of_mirror(txn: &Writer, name: &str, mirror: &str) -> Result<Snapshot> {
     let mirror = updated_mirror(txn, mirror)?;
     Ok(Snapshot {
         description: format!("Snapshot from mirror {}", mirror::label(&mirror)),
-        origin: mirror.release_field("Origin").to_owned(),
-        release_label: mirror.release_field("Label").to_owned(),
-        not_automatic: mirror.release_field("NotAutomatic").to_owned(),
-        but_automatic_upgrades: mirror.release_field("ButAutomaticUpgrades").to_owned(),
-        extra_files: mirror.extra_files,
-        ..Snapshot::new(name, txn.now(), Parents::Mirror(mirror.id), mirror.refs)
+        ..Snapshot::of_mirror(name, txn.now(), mirror)
     })
 }
 
 fn of_keys(txn: &mut Writer, name: &str, keys: &[String], sources: &[String]) -> Result<Snapshot> {
     let parents = get_each(txn, sources)?;
     let refs = list_of(txn, keys, &parents)?;
-    Ok(assembled(txn, name, &parents, refs))
+    assembled(txn, name, &parents, refs)
 }
 
 fn of_layers(
@@ -95,7 +92,7 @@ fn of_layers(
     for layer in parents.iter().map(|parent| &parent.refs).chain([&own]) {
         refs = overlay(txn, &refs, layer, MergeRule::LastWins)?;
     }
-    Ok(assembled(txn, name, &parents, refs))
+    assembled(txn, name, &parents, refs)
 }
 
 /// A package has the fields that it has in the last of `parents` to hold it.
@@ -106,7 +103,12 @@ fn list_of(txn: &mut Writer, keys: &[String], parents: &[Snapshot]) -> Result<Re
     txn.make_refs(&keys)
 }
 
-fn assembled(txn: &Writer, name: &str, parents: &[Snapshot], refs: RefList) -> Snapshot {
+fn assembled(
+    txn: &mut Writer,
+    name: &str,
+    parents: &[Snapshot],
+    refs: RefList,
+) -> Result<Snapshot> {
     let is_bare = refs.is_empty() && parents.is_empty();
     let description = if is_bare { "Created as empty" } else { "" };
     derived(txn, name, parents, refs, description.to_owned())
@@ -114,15 +116,16 @@ fn assembled(txn: &Writer, name: &str, parents: &[Snapshot], refs: RefList) -> S
 
 /// A snapshot made from others, not saved yet. It has their AppStream files; the last one wins.
 pub(super) fn derived(
-    txn: &Writer,
+    txn: &mut Writer,
     name: &str,
     parents: &[Snapshot],
     refs: RefList,
     description: String,
-) -> Snapshot {
+) -> Result<Snapshot> {
     let ids = parents.iter().map(|parent| parent.id).collect();
     let mut snapshot = Snapshot {
         description,
+        by_component: super::components::inherited(txn, parents, &refs)?,
         extra_files: parents
             .iter()
             .flat_map(|parent| parent.extra_files.clone())
@@ -130,5 +133,5 @@ pub(super) fn derived(
         ..Snapshot::new(name, txn.now(), Parents::Snapshots(ids), refs)
     };
     snapshot.inherit_release_fields(parents);
-    snapshot
+    Ok(snapshot)
 }

@@ -1,5 +1,6 @@
 //! Snapshots.
 
+mod components;
 mod create;
 mod diff;
 mod error;

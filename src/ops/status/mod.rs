@@ -12,6 +12,7 @@ mod hooks;
 mod mirrors;
 mod publications;
 mod root;
+mod upstream;
 
 use std::fmt;
 

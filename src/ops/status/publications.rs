@@ -75,7 +75,11 @@ pub(super) fn report(
         let gate = publication.gate.as_ref();
         status.gate = gate.map(|gate| GateJson::of(&txn, gate)).transpose()?;
         judge_gate(&publication.location, &status, findings);
-        judge_dates(shelf, &publication, findings);
+        match publication.current.is_verbatim() {
+            true => super::upstream::judge_dates(shelf, &publication, findings),
+            false => judge_dates(shelf, &publication, findings),
+        }
+        super::upstream::judge_mirrors(&publication, &txn.all()?, findings);
         judge_sources(&publication.location, &status.behind_repos, findings);
         statuses.push(status);
     }
@@ -107,7 +111,7 @@ fn status_of(
 }
 
 /// As the `publish` commands take it.
-fn arguments(location: &Location) -> String {
+pub(super) fn arguments(location: &Location) -> String {
     format!("{} {}", location.distribution, location.storage_prefix())
 }
 

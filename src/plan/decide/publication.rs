@@ -36,16 +36,16 @@ impl<'p> Decider<'_, 'p> {
 
     fn update(&mut self, plan: &'p PublishPlan, shown: &Shown) -> Result<Vec<Step<'p>>> {
         if shown.kind != plan.source.kind() {
-            let word = |kind| {
-                if kind == SourceKind::Repo {
-                    "a repo"
-                } else {
-                    "snapshots"
-                }
+            let word = |kind| match kind {
+                SourceKind::Repo => "a repo",
+                SourceKind::Snapshot => "snapshots",
+                SourceKind::Mirror => "a mirror",
             };
             let (actual, declared) = (word(shown.kind), word(plan.source.kind()));
             return Err(PlanError::OtherSourceKind { actual, declared }.into());
         }
+        let whole = plan.has_source_components().then(|| shown.as_one_source());
+        let shown = whole.as_ref().unwrap_or(shown);
         let sources = self.sources(plan, Some(shown))?;
         let mut steps = Vec::new();
         let mut outdated = sources.len() != shown.sources.len();
@@ -82,6 +82,10 @@ impl<'p> Decider<'_, 'p> {
             .values()
             .any(|repo| publish::lags(record, repo))
             || (!declared.is_empty() && declared != actual)
+            || (self.state.mirrors.values()).any(|mirror| publish::lags_mirror(record, mirror))
+            || differs(&plan.verbatim, &record.current.is_verbatim())
+            || (!record.current.is_verbatim()
+                && differs(&plan.keep_components, &options.keep_components))
             || differs(&plan.label, &options.fields.label)
             || differs(&plan.origin, &options.fields.origin)
             || differs(&plan.keyring_package, &options.keyring_package)
@@ -156,7 +160,13 @@ impl<'p> Decider<'_, 'p> {
         shown: Option<&Shown>,
     ) -> Result<Vec<(String, String)>> {
         let (names, default) = match &plan.source {
+            Published::Follows(leader) if plan.has_source_components() => {
+                let led = self.followed(&leader.name, &[])?.into_iter();
+                let names: BTreeSet<_> = led.map(|(_, name)| name).collect();
+                (Vec::from_iter(names), "")
+            }
             Published::Follows(leader) => return self.followed(&leader.name, &plan.components),
+            Published::Mirror(mirror) => (vec![mirror.name.clone()], ""),
             Published::Repo(repo) => (
                 vec![repo.name.clone()],
                 self.state.repo(&repo.name)?.default_component.as_str(),
@@ -171,6 +181,10 @@ impl<'p> Decider<'_, 'p> {
         };
         let components = match shown {
             _ if !plan.components.is_empty() => plan.components.clone(),
+            _ if plan.has_source_components() && names.len() > 1 => {
+                return Err(publish::PublishError::OneSource.into());
+            }
+            _ if plan.has_source_components() => vec![String::new()],
             Some(shown) if shown.sources.len() == 1 => shown.sources.keys().cloned().collect(),
             _ if default.is_empty() => vec![DEFAULT_COMPONENT.to_owned()],
             _ => vec![default.to_owned()],

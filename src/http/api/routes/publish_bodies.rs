@@ -12,7 +12,7 @@ use crate::ops::publish::{
     self, ComponentSource, Description, OptionChanges, OverrideEdit, OverrideJson, RunOptions,
     Superseded,
 };
-use crate::store::{Location, Repo, Snapshot, SourceKind};
+use crate::store::{Location, Mirror, Repo, Snapshot, SourceKind};
 
 #[derive(Deserialize, ToSchema)]
 #[serde(rename_all = "PascalCase")]
@@ -77,6 +77,10 @@ pub struct PublishSettings {
     pdiffs: Option<bool>,
     skip_bz2: Option<bool>,
     multi_dist: Option<bool>,
+    /// Publish one mirror or snapshot as the components that its packages came from.
+    keep_components: Option<bool>,
+    /// Publish upstream's own indexes and signature, from a verbatim mirror or a snapshot of one.
+    verbatim: Option<bool>,
     /// Any of gz, xz, zst and bz2.
     compression: Option<Vec<String>>,
     /// How long Release is valid, such as 7d; 0 is for ever.
@@ -180,6 +184,8 @@ pub fn settings(call: &Call) -> Answer<OptionChanges> {
             .transpose()
             .map_err(|error| ApiError::bad_request(format_args!("Compression: {error}")))?,
         multi_dist: body.multi_dist,
+        keep_components: body.keep_components,
+        verbatim: body.verbatim,
         expose_history: body.expose_history,
         gate: GateChanges::parse(
             body.gate.as_deref(),
@@ -218,6 +224,7 @@ fn source_resource(kind: SourceKind, name: &str) -> Resource {
     match kind {
         SourceKind::Repo => Resource::Repo(name.to_owned()),
         SourceKind::Snapshot => Resource::Snapshot(name.to_owned()),
+        SourceKind::Mirror => Resource::Mirror(name.to_owned()),
     }
 }
 
@@ -230,6 +237,7 @@ pub fn existing_sources(
     let resource = |ComponentSource { name, .. }: &ComponentSource| match kind {
         SourceKind::Repo => existing::<Repo>(call, name).map(Resource::Repo),
         SourceKind::Snapshot => existing::<Snapshot>(call, name).map(Resource::Snapshot),
+        SourceKind::Mirror => existing::<Mirror>(call, name).map(Resource::Mirror),
     };
     pairs.iter().map(resource).collect()
 }
@@ -273,7 +281,7 @@ impl Target {
 
     /// Makes the job wait for sources that its body names.
     pub fn with_sources<'n>(mut self, names: impl IntoIterator<Item = &'n String>) -> Self {
-        let kinds = [SourceKind::Repo, SourceKind::Snapshot].into_iter();
+        let kinds = [SourceKind::Repo, SourceKind::Snapshot, SourceKind::Mirror].into_iter();
         let kinds = kinds.filter(|kind| self.kind.is_none_or(|own| own == *kind));
         let named = names
             .into_iter()

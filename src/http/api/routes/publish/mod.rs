@@ -121,6 +121,7 @@ struct PublicationCreation {
 enum Kind {
     Local,
     Snapshot,
+    Mirror,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -188,6 +189,7 @@ fn create(call: &Call) -> Answer<Job> {
         kind: match body.source_kind {
             Kind::Local => SourceKind::Repo,
             Kind::Snapshot => SourceKind::Snapshot,
+            Kind::Mirror => SourceKind::Mirror,
         },
         sources: pairs(body.sources),
         prefix: unescaped(call, "prefix"),
