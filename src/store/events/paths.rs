@@ -16,6 +16,9 @@ pub(super) fn of_indexes(
     if after.is_none() {
         return vec![in_storage(location, "*")];
     }
+    if let Some(copy) = after.or(before).and_then(|one| one.copy.as_ref()) {
+        return vec![in_storage(location, &format!("{}*", copy.directory))];
+    }
     let [before, after] = [before, after].map(|generation| -> BTreeMap<&String, &PublishedFile> {
         let files = generation.into_iter().flat_map(Generation::all_files);
         files.filter(|(_, file)| file.served).collect()
