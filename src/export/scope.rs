@@ -101,13 +101,20 @@ pub fn directory_of(location: &Location) -> String {
 
 /// Whether the files that a run writes last are those of the current generation.
 pub fn has_release_of(record: &Record, publication: &Publication) -> bool {
-    let directory = directory_of(&publication.location);
+    let (location, current) = (&publication.location, &publication.current);
+    let directory = match &current.copy {
+        Some(copy) => format!("{}/{}", location.directory(), copy.directory),
+        None => directory_of(location),
+    };
+    let directory = directory.trim_start_matches('/');
     RELEASE_FILES.into_iter().all(|name| {
         let recorded = record.entries().get(&format!("{directory}{name}"));
-        match (recorded, publication.current.files.get(name)) {
-            (Some(recorded), Some(file)) => {
-                recorded.state == State::Written && Some(recorded.id) == file.sums.sha256
-            }
+        let sum = match &current.copy {
+            Some(copy) => copy.release_files.get(name).copied(),
+            None => current.files.get(name).and_then(|file| file.sums.sha256),
+        };
+        match (recorded, sum) {
+            (Some(recorded), Some(sum)) => recorded.state == State::Written && recorded.id == sum,
             (recorded, file) => recorded.is_none() && file.is_none(),
         }
     })

@@ -2,10 +2,10 @@
 
 use std::time::{Duration, SystemTime};
 
-use super::derived::Source;
-use crate::format::Sha256;
+    Package(PoolEntry),
+    Derived(Source),
 use crate::index::{ListedFile, Owner, Until};
-use crate::store::{LayoutId, PublishedFile};
+use crate::store::{CopyKind, LayoutId, PublishedFile, split_name};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Node {
@@ -46,9 +46,43 @@ pub enum Role {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) enum Content {
     Layout(LayoutId),
+    Package(PoolEntry),
+}
+
+/// How a file of the pool is known.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) enum PoolEntry {
     /// The key of the package that has a file with this id.
+<<<<<<< HEAD
     Package(Box<str>),
     Derived(Source),
+=======
+    Key(Box<str>),
+    /// A file of a verbatim copy, which may be an index too.
+    Copied(Box<PackageFile>),
+}
+
+impl PoolEntry {
+    pub fn label(&self) -> String {
+        match self {
+            Self::Key(key) => PackageKey::from_stored(key).label(),
+            Self::Copied(file) => file.name.clone(),
+        }
+    }
+}
+
+impl Role {
+    fn of_copied(kind: CopyKind, path: &str) -> Self {
+        match (kind, split_name(path).1) {
+            (CopyKind::Package, _) => Self::Package,
+            (CopyKind::ByHash, _) => Self::ByHash,
+            (CopyKind::Index | CopyKind::HashedIndex, _) => Self::Index,
+            (CopyKind::Release, "InRelease") => Self::InRelease,
+            (CopyKind::Release, "Release.gpg") => Self::Signature,
+            (CopyKind::Release, _) => Self::Release,
+        }
+    }
+>>>>>>> 1cb0a92 (Give verbatim copies and kept components their places in the store, the view and the front ends)
 }
 
 impl File {
@@ -118,9 +152,15 @@ impl File {
         }
     }
 
-    pub(super) fn from_entry(entry: &ListedFile) -> Self {
+    pub(super) fn from_entry(path: &[u8], entry: &ListedFile) -> Self {
         let (role, content) = match entry.owner {
-            Owner::Package(key) => (Role::Package, Content::Package(key.into())),
+            Owner::Package(key) => (Role::Package, Content::Package(PoolEntry::Key(key.into()))),
+            Owner::Copy(copied) => {
+                let path = String::from_utf8_lossy(path);
+                let file = copied.pool_file(&path, entry.sum, entry.size, Some(entry.mtime));
+                let content = Content::Package(PoolEntry::Copied(Box::new(file)));
+                (Role::of_copied(copied.kind, &path), content)
+            }
             Owner::Index(layout) => (Role::ByHash, Content::Layout(layout)),
         };
         Self {

@@ -25,7 +25,7 @@ type Span = (Vec<u8>, Vec<u8>);
 struct Place {
     directory: String,
     publication: PublicationId,
-    component: String,
+    listing: String,
     overwrote: Option<Timestamp>,
 }
 
@@ -58,14 +58,14 @@ impl View {
                         Ok(())
                     })?;
                 }
-                for (component, published) in publication.current.components {
+                for (name, listing) in publication.current.file_listings() {
                     let place = Place {
                         directory: directory.clone(),
                         publication: publication.id,
-                        component,
+                        listing: name.to_owned(),
                         overwrote: publication.overwrote,
                     };
-                    pools.insert(place, context.listing(published.pool)?);
+                    pools.insert(place, context.listing(listing)?);
                 }
             }
             Ok(PoolSummary {

@@ -36,9 +36,8 @@ impl PrefixFiles {
         for (path, file) in release::by_hash_files(generation) {
             add(&path, file, Role::ByHash);
         }
-        let components = generation.components.values();
-        self.listings
-            .extend(components.map(|component| component.pool));
+        let listings = generation.file_listings();
+        self.listings.extend(listings.map(|(_, id)| id));
     }
 
     pub fn add_listing(&mut self, listing: ListingId) {
@@ -192,7 +191,7 @@ fn reachable_file(context: &ReadContext, line: Line) -> Result<Option<File>> {
     for entry in ListedFile::all(line) {
         let entry = entry?;
         if entry.is_reachable(context.now) {
-            return Ok(Some(File::from_entry(&entry)));
+            return Ok(Some(File::from_entry(line.path, &entry)));
         }
     }
     Ok(None)
