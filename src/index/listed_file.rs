@@ -6,8 +6,8 @@ use jiff::Timestamp;
 
 use super::listing::Line;
 use crate::error::Result;
-use crate::format::PackageKey;
-use crate::store::{LayoutId, Table};
+use crate::format::{PackageFile, PackageKey};
+use crate::store::{CopiedFile, CopyKind, LayoutId, Table};
 
 /// Written as `SUM SIZE MTIME UNTIL OWNER`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -35,6 +35,8 @@ pub enum Owner<'t> {
     /// A package key.
     Package(&'t str),
     Index(LayoutId),
+    /// A file of a verbatim copy.
+    Copy(CopiedFile<'t>),
 }
 
 impl<'t> ListedFile<'t> {
@@ -51,9 +53,10 @@ impl<'t> ListedFile<'t> {
             },
             owner: {
                 let owner = words.next()?;
-                match owner.strip_prefix('L') {
-                    Some(id) => Owner::Index(LayoutId(id.parse().ok()?)),
-                    None => Owner::Package(owner),
+                match owner.split_at_checked(1) {
+                    Some(("L", id)) => Owner::Index(LayoutId(id.parse().ok()?)),
+                    Some(("C", copied)) => Owner::Copy(CopiedFile::parse(copied)?),
+                    _ => Owner::Package(owner),
                 }
             },
         })
@@ -74,7 +77,24 @@ impl<'t> ListedFile<'t> {
                 format!("{} ({sum})", PackageKey::from_stored(key).label())
             }
             Owner::Index(_) => "an index".to_owned(),
+            Owner::Copy(_) => format!("upstream's file ({:.12})", self.sum),
         }
+    }
+
+    pub fn is_of_package(&self) -> bool {
+        match self.owner {
+            Owner::Package(_) => true,
+            Owner::Index(_) => false,
+            Owner::Copy(copied) => copied.kind == CopyKind::Package,
+        }
+    }
+
+    /// The pool file that a verbatim copy has at `path`, which is the entry's.
+    pub fn copied_file(&self, path: &str) -> Option<PackageFile> {
+        let Owner::Copy(copied) = self.owner else {
+            return None;
+        };
+        Some(copied.pool_file(path, self.sum, self.size, Some(self.mtime)))
     }
 
     pub fn is_reachable(&self, now: Timestamp) -> bool {
@@ -98,6 +118,7 @@ impl fmt::Display for ListedFile<'_> {
         match self.owner {
             Owner::Package(key) => f.write_str(key),
             Owner::Index(id) => write!(f, "L{id}"),
+            Owner::Copy(copied) => write!(f, "C{copied}"),
         }
     }
 }

@@ -9,11 +9,11 @@ use bytes::Bytes;
 use parking_lot::RwLock;
 
 use super::index::{Indexes, OpenIndex};
-use super::node::{Content, id_of_sum};
+use super::node::{Content, PoolEntry, id_of_sum};
 use super::{File, View};
 use crate::error::{ErrorKind, Failure, Result};
 use crate::fetch::Transfer;
-use crate::format::{Checksums, PackageFile, PackageKey, Sha256};
+use crate::format::{Checksums, PackageFile, Sha256};
 use crate::pool::{CheckedFile, Checks, Pool, SoundPlace, best_sum};
 use crate::store::{Store, Table};
 
@@ -151,7 +151,11 @@ impl Files {
         }
     }
 
-    fn package_file(&self, key: &str, id: Sha256) -> Result<PackageFile> {
+    fn package_file(&self, entry: &PoolEntry, id: Sha256) -> Result<PackageFile> {
+        let key = match entry {
+            PoolEntry::Key(key) => &**key,
+            PoolEntry::Copied(file) => return Ok(PackageFile::clone(file)),
+        };
         let package = self.store.read()?.find_package(key)?.ok_or(Withdrawn)?;
         let has_id =
             |file: &PackageFile| best_sum(file).is_some_and(|(_, hex)| id_of_sum(&hex) == id);
@@ -159,7 +163,7 @@ impl Files {
         found.ok_or_else(|| Table::Packages.damaged(key.as_bytes(), "it lacks a published file"))
     }
 
-    fn open_in_pool(&self, key: &str, file: &PackageFile) -> Result<fs::File> {
+    fn open_in_pool(&self, key: &PoolEntry, file: &PackageFile) -> Result<fs::File> {
         let opened = match (self.pool.open(file), &file.upstream) {
             (Err(error), Some(_)) if error.kind() == ErrorKind::Damaged => {
                 let fetcher = self.on_demand.read().fetcher.clone();
@@ -167,10 +171,10 @@ impl Files {
             }
             (opened, ..) => opened,
         };
-        opened.map_err(|error| error.context(PackageKey::from_stored(key).label()))
+        opened.map_err(|error| error.context(key.label()))
     }
 
-    fn open_package(&self, key: &str, id: Sha256) -> Result<CheckedFile> {
+    fn open_package(&self, key: &PoolEntry, id: Sha256) -> Result<CheckedFile> {
         let file = self.package_file(key, id)?;
         let opened = self.open_in_pool(key, &file)?;
         self.checks.begin(&self.pool, &file, id, opened)

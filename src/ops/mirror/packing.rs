@@ -9,7 +9,7 @@ use xz2::stream::Stream;
 use crate::format::{Checksums, Compression, FormatError, Hasher, limits};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-pub(super) enum IndexPacking {
+pub enum IndexPacking {
     Usual(Compression),
     Lzma,
     Lz4,
