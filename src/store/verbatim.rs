@@ -125,7 +125,11 @@ impl<'t> CopiedFile<'t> {
         let upstream = self.mirror.map(|MirrorId(mirror)| {
             let by_hash = kind.filter(|_| self.kind == CopyKind::HashedIndex);
             let path = by_hash.map_or(path.to_owned(), |kind| by_hash_path(path, &sums, kind));
-            Upstream { mirror, path, seen: mtime }
+            Upstream {
+                mirror,
+                path,
+                seen: mtime,
+            }
         });
         PackageFile {
             upstream,

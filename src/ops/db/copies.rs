@@ -19,7 +19,12 @@ pub(super) fn drop_unreadable(
         }
     }
     for mut snapshot in roots.snapshots {
-        if mend(txn, &mut snapshot.copy, &mut snapshot.by_component, is_whole) {
+        if mend(
+            txn,
+            &mut snapshot.copy,
+            &mut snapshot.by_component,
+            is_whole,
+        ) {
             repairs.push(save(txn, &snapshot)?);
         }
     }
@@ -50,5 +55,7 @@ fn read_all(txn: &Reader, copy: &VerbatimCopy) -> Result<()> {
 fn save<R: Named>(txn: &mut Writer, record: &R) -> Result<String> {
     txn.save(record)?;
     let (kind, name) = (R::TABLE.holds(), record.name());
-    Ok(format!("gave up what {kind} {name} knew of upstream's files or components"))
+    Ok(format!(
+        "gave up what {kind} {name} knew of upstream's files or components"
+    ))
 }

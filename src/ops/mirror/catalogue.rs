@@ -183,8 +183,8 @@ fn read_entries(
         let name = stanza.text("Package").unwrap_or_default().into_owned();
         match reader.read(stanza, packages) {
             Ok(Verdict::Taken(package)) => {
- entries.push(UpstreamPackage::new(package, &packages.component));
-}
+                entries.push(UpstreamPackage::new(package, &packages.component));
+            }
             Ok(Verdict::OtherArchitecture) => foreign += 1,
             Ok(Verdict::Incomplete(field)) => {
                 let warning = format!("left out: {path}: entry {name:?} has no {field}");

@@ -158,7 +158,9 @@ impl Failure for MirrorError {
             }
             Self::NoUpstream { .. } => ErrorKind::Damaged,
             Self::Shared { kind, .. } => *kind,
-            Self::Busy { .. } | Self::HasSnapshots { .. } | Self::Published { .. } => ErrorKind::Conflict,
+            Self::Busy { .. } | Self::HasSnapshots { .. } | Self::Published { .. } => {
+                ErrorKind::Conflict
+            }
         }
     }
 

@@ -136,7 +136,13 @@ impl ArchiveLayout {
             .chain(self.contents.iter().map(|contents| &contents.index))
     }
 
-    fn add(&mut self, component: &str, index: Index, kind: PackageKind, architecture: Option<&str>) {
+    fn add(
+        &mut self,
+        component: &str,
+        index: Index,
+        kind: PackageKind,
+        architecture: Option<&str>,
+    ) {
         self.packages.push(PackageIndex {
             index,
             kind,

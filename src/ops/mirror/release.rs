@@ -236,7 +236,12 @@ impl Source {
         })
     }
 
-    fn read(&self, shelf: &Shelf, received: &Received, signature: Option<&[u8]>) -> Result<(Release, Vec<SignedBy>)> {
+    fn read(
+        &self,
+        shelf: &Shelf,
+        received: &Received,
+        signature: Option<&[u8]>,
+    ) -> Result<(Release, Vec<SignedBy>)> {
         let (name, bytes) = (&received.name, &received.document.bytes);
         let address = self.address(name);
         let Some(keyring) = &self.keyring else {

@@ -229,7 +229,12 @@ impl MirrorEdit {
         );
         if let Some(fallbacks) = &self.fallbacks {
             let held = std::mem::take(&mut mirror.fallbacks);
-            let meant = |url: &String| held.iter().find(|it| redact(it) == *url).unwrap_or(url).clone();
+            let meant = |url: &String| {
+                held.iter()
+                    .find(|it| redact(it) == *url)
+                    .unwrap_or(url)
+                    .clone()
+            };
             mirror.fallbacks = fallbacks.iter().map(meant).collect();
         }
         if let Some(keyrings) = &self.keyrings {

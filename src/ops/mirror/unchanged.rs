@@ -81,7 +81,9 @@ impl<'a> Inputs<'a> {
     }
 
     pub fn are_those_of(&self, mirror: &Mirror) -> bool {
-        mirror.copy.is_none() && mirror.made_from.is_some() && mirror.made_from == self.digest(&mirror.refs)
+        mirror.copy.is_none()
+            && mirror.made_from.is_some()
+            && mirror.made_from == self.digest(&mirror.refs)
     }
 }
 

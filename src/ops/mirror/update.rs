@@ -191,7 +191,11 @@ fn contact(
 }
 
 /// Ends an update that has nothing to do. It says what a full one would.
-pub(super) fn confirm(shelf: &Shelf, mut mirror: Mirror, observe: Observer) -> Result<UpdateReport> {
+pub(super) fn confirm(
+    shelf: &Shelf,
+    mut mirror: Mirror,
+    observe: Observer,
+) -> Result<UpdateReport> {
     if let Some(counts) = mirror.filtered {
         observe(Milestone::Filtered(counts));
     }

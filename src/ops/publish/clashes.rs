@@ -32,7 +32,8 @@ pub(super) fn check(
     // What upstream does to its own paths, a verbatim publication can only follow.
     let own = |published, new: Line| {
         let clash = between(shelf, location, published, ListedFile::all(new))?;
-        let Some(PublishError::Overwrite { path, .. }) = clash.as_ref().filter(|_| is_copy(new)) else {
+        let Some(PublishError::Overwrite { path, .. }) = clash.as_ref().filter(|_| is_copy(new))
+        else {
             return Ok::<_, Error>(clash);
         };
         if path.starts_with("pool/") {

@@ -14,7 +14,9 @@ pub(super) const MAIN: &str = "main";
 
 /// Call it under a hold: it may store lists that nothing names yet.
 pub(super) fn split(shelf: &Shelf, location: &Location, source: &Source) -> Result<Inputs> {
-    let parts = source.by_component().ok_or(PublishError::RepoHasNoComponents);
+    let parts = source
+        .by_component()
+        .ok_or(PublishError::RepoHasNoComponents);
     let mut parts = parts?.clone();
     let strays = strays(&shelf.store.read()?, source, &parts)?;
     if !strays.is_empty() {
@@ -55,7 +57,10 @@ fn strays(
             let section = package.control.text("Section").unwrap_or_default();
             let named = section.rsplit_once('/').map(|(component, _)| component);
             let name = named.filter(|name| names::check_component(name).is_ok());
-            strays.entry(name.unwrap_or(MAIN).to_owned()).or_default().push(key);
+            strays
+                .entry(name.unwrap_or(MAIN).to_owned())
+                .or_default()
+                .push(key);
         }
     }
     Ok(strays)

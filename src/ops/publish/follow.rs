@@ -1,8 +1,6 @@
 //! Publications of a mirror show each of its updates.
 
-use super::{
-    OptionChanges, PublishError, RunOptions, SourceChange, is_only_export_behind, update,
-};
+use super::{OptionChanges, PublishError, RunOptions, SourceChange, is_only_export_behind, update};
 use crate::error::{Result, ResultExt};
 use crate::ops::{Shelf, export};
 use crate::store::{Mirror, Publication, SourceId};
@@ -11,7 +9,10 @@ use crate::store::{Mirror, Publication, SourceId};
 /// stop the others; the first error is returned, and one of an export only if there is no other.
 pub fn update_for_mirror(shelf: &Shelf, mirror: &Mirror) -> Result<()> {
     let publications = (shelf.store.read()?).publications_of(SourceId::Mirror(mirror.id))?;
-    let (run, changes) = (RunOptions::default().signed_as_before(), OptionChanges::default());
+    let (run, changes) = (
+        RunOptions::default().signed_as_before(),
+        OptionChanges::default(),
+    );
     let mut failures = Vec::new();
     for publication in &publications {
         let location = &publication.location;

@@ -177,8 +177,7 @@ pub(super) fn relist(
                     changes.push((line.path.to_vec(), entry.to_string(), false));
                     changes.extend(timed.map(|until| keep_in_grace(line.path, entry, until)));
                 }
-                let was_kept =
-                    entry.until == Until::NextPublish && entry.is_of_package();
+                let was_kept = entry.until == Until::NextPublish && entry.is_of_package();
                 if was_kept && !is_back {
                     changes
                         .extend(for_packages.map(|until| keep_in_grace(line.path, entry, until)));

@@ -208,7 +208,10 @@ impl Source {
     }
 }
 
-fn extra_files_under<'f>(files: &'f ExtraFiles, component: &str) -> Vec<(&'f str, &'f PackageFile)> {
+fn extra_files_under<'f>(
+    files: &'f ExtraFiles,
+    component: &str,
+) -> Vec<(&'f str, &'f PackageFile)> {
     let inside = |path: &'f String| path.strip_prefix(component)?.strip_prefix('/');
     let files = files.iter();
     Vec::from_iter(files.filter_map(|(path, file)| Some((inside(path)?, file))))

@@ -8,8 +8,8 @@ use super::sources::{ComponentSource, Inputs, Source};
 use super::staged::{SourceEdit, edit_sources};
 use super::transaction::PublishTransaction;
 use super::{
-    Description, OptionChanges, OverrideEdit, PublishError, RunOptions, architectures, components, inputs_of,
-    is_only_export_behind, overrides, verbatim,
+    Description, OptionChanges, OverrideEdit, PublishError, RunOptions, architectures, components,
+    inputs_of, is_only_export_behind, overrides, verbatim,
 };
 use crate::config::Flavor;
 use crate::error::{Result, ResultExt};
@@ -261,9 +261,9 @@ fn only_source(
         SourceChange::Switch(_) if kind != SourceKind::Snapshot => {
             return Err(PublishError::NotSnapshots(publication.location.clone()).into());
         }
-        SourceChange::Refresh(pairs) | SourceChange::Switch(pairs) | SourceChange::Replace(pairs) => {
-            pairs.as_slice()
-        }
+        SourceChange::Refresh(pairs)
+        | SourceChange::Switch(pairs)
+        | SourceChange::Replace(pairs) => pairs.as_slice(),
         _ => &[],
     };
     let current = publication.sources();

@@ -63,13 +63,24 @@ pub(super) fn update(
     let mut model = publication.current.clone();
     change_options(transaction.shelf, &mut model.options, changes)?;
     let Some(source) = source else {
-        return reissue(transaction, publication, Cause::Update, model, Dating::Onward);
+        return reissue(
+            transaction,
+            publication,
+            Cause::Update,
+            model,
+            Dating::Onward,
+        );
     };
     let (draft, copy) = draft_of(&transaction, &source, model.options, Cause::Update)?;
     let shown = model.copy.map(|copy| copy.directory).unwrap_or_default();
     if copy.directory != shown {
         let (name, offered) = (source.name().to_owned(), copy.directory);
-        return Err(PublishError::OtherSuite { name, offered, shown }.into());
+        return Err(PublishError::OtherSuite {
+            name,
+            offered,
+            shown,
+        }
+        .into());
     }
     publication.backed_out.clear();
     supersede(transaction, publication, draft, &copy, Dating::Onward)
@@ -119,7 +130,11 @@ fn distribution_of(copy: &VerbatimCopy, given: &str) -> Result<String> {
 }
 
 /// Clients of the API send an empty value for what they do not set.
-fn change_options(shelf: &Shelf, options: &mut PublishOptions, changes: &OptionChanges) -> Result<()> {
+fn change_options(
+    shelf: &Shelf,
+    options: &mut PublishOptions,
+    changes: &OptionChanges,
+) -> Result<()> {
     let has_text = |text: &Option<String>| text.as_ref().is_some_and(|text| !text.is_empty());
     let mut overrides = Vec::new();
     super::edit_overrides(&mut overrides, &changes.overrides)?;
@@ -131,11 +146,20 @@ fn change_options(shelf: &Shelf, options: &mut PublishOptions, changes: &OptionC
         (has_text(&changes.codename), "-codename"),
         (has_text(&changes.version), "-version"),
         (has_text(&changes.not_automatic), "-notautomatic"),
-        (has_text(&changes.but_automatic_upgrades), "-butautomaticupgrades"),
+        (
+            has_text(&changes.but_automatic_upgrades),
+            "-butautomaticupgrades",
+        ),
         (has_text(&changes.signed_by), "-signed-by"),
         (has_text(&changes.snapshots_url), "-snapshots-url"),
-        (changes.valid_for.is_some_and(|it| !it.is_zero()), "-valid-for"),
-        (changes.architectures.iter().flatten().next().is_some(), "-architectures"),
+        (
+            changes.valid_for.is_some_and(|it| !it.is_zero()),
+            "-valid-for",
+        ),
+        (
+            changes.architectures.iter().flatten().next().is_some(),
+            "-architectures",
+        ),
         (changes.compression.is_some(), "-compression"),
         (changes.skip_contents == Some(true), "-skip-contents"),
         (changes.split_contents == Some(true), "-split-contents"),
@@ -196,7 +220,14 @@ fn draft_of(
         components: components.collect(),
         ..Indexes::default()
     };
-    Ok((Draft { cause, options, indexes }, copy))
+    Ok((
+        Draft {
+            cause,
+            options,
+            indexes,
+        },
+        copy,
+    ))
 }
 
 fn architectures_of(copy: &VerbatimCopy) -> Vec<String> {

@@ -108,12 +108,16 @@ impl<'g> Gathering<'g> {
         let mut is_there = BTreeMap::new();
         for file in paths {
             // apt does not ask for an index that Release shows to be empty.
-            *is_there.entry(file.unpacked().1).or_default() |= self.has(file) || file.sums.size == 0;
+            *is_there.entry(file.unpacked().1).or_default() |=
+                self.has(file) || file.sums.size == 0;
         }
         let held = (self.mirror.copy.as_ref())
             .and_then(|copy| paths_in(&self.shelf.store.read().ok()?, copy.listed).ok());
         let held: HashSet<&str> = held.iter().flatten().map(|it| it.unpacked().1).collect();
-        for (path, _) in is_there.into_iter().filter(|(_, is_there): &(_, bool)| !is_there) {
+        for (path, _) in is_there
+            .into_iter()
+            .filter(|(_, is_there): &(_, bool)| !is_there)
+        {
             let index = path.strip_prefix(directory).unwrap_or(path);
             let is_needed = Naming::of(directory, index).is_some_and(Naming::is_of_packages);
             if (is_needed || held.contains(path)) && !self.options.skip_missing {
@@ -222,11 +226,11 @@ impl<'g> Gathering<'g> {
 
     fn read(&self, index: &NamingIndex) -> Result<Named> {
         let source = &self.upstream.source;
-        let measure = |path: &str| {
-            match (source.downloader).measure(&source.root.join(path), UNCHECKED_BYTES) {
-                Err(error) if error.is_missing() => Ok(None),
-                size => Ok(Some(size?)),
-            }
+        let measure = |path: &str| match (source.downloader)
+            .measure(&source.root.join(path), UNCHECKED_BYTES)
+        {
+            Err(error) if error.is_missing() => Ok(None),
+            size => Ok(Some(size?)),
         };
         index.read(&self.shelf.pool, &measure)
     }

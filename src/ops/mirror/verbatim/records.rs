@@ -165,7 +165,11 @@ fn layout_around(indexes: &Indexes, mirror: &Mirror, index: PackageIndex) -> Arc
     layout
 }
 
-fn keep_copied(shelf: &Shelf, named: &NamedFiles, entries: &mut Vec<UpstreamPackage>) -> Result<()> {
+fn keep_copied(
+    shelf: &Shelf,
+    named: &NamedFiles,
+    entries: &mut Vec<UpstreamPackage>,
+) -> Result<()> {
     let copied = paths_in(&shelf.store.read()?, named.listing)?.into_iter();
     let copied: HashSet<String> = copied.map(|file| file.path).collect();
     entries.retain(|entry| {
