@@ -2,8 +2,8 @@
 
 use std::time::{Duration, SystemTime};
 
-    Package(PoolEntry),
-    Derived(Source),
+use super::derived::Source;
+use crate::format::{PackageFile, PackageKey, Sha256};
 use crate::index::{ListedFile, Owner, Until};
 use crate::store::{CopyKind, LayoutId, PublishedFile, split_name};
 
@@ -47,16 +47,13 @@ pub enum Role {
 pub(super) enum Content {
     Layout(LayoutId),
     Package(PoolEntry),
+    Derived(Source),
 }
 
 /// How a file of the pool is known.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) enum PoolEntry {
     /// The key of the package that has a file with this id.
-<<<<<<< HEAD
-    Package(Box<str>),
-    Derived(Source),
-=======
     Key(Box<str>),
     /// A file of a verbatim copy, which may be an index too.
     Copied(Box<PackageFile>),
@@ -82,7 +79,6 @@ impl Role {
             (CopyKind::Release, _) => Self::Release,
         }
     }
->>>>>>> 1cb0a92 (Give verbatim copies and kept components their places in the store, the view and the front ends)
 }
 
 impl File {
