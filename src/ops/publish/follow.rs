@@ -17,7 +17,13 @@ pub fn update_for_mirror(shelf: &Shelf, mirror: &Mirror) -> Result<()> {
     for publication in &publications {
         let location = &publication.location;
         let outcome = if lags_mirror(publication, mirror) {
-            let updated = update(shelf, location, &SourceChange::Current, &changes, &run);
+            let updated = update(
+                shelf,
+                location,
+                &SourceChange::Mirror(mirror.id),
+                &changes,
+                &run,
+            );
             let updated = updated.context(format_args!("cannot publish it as {location}"));
             updated.map(|_| shelf.reporter.notice(&format!("Published as {location}.")))
         } else {

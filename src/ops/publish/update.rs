@@ -16,7 +16,8 @@ use crate::error::{Result, ResultExt};
 use crate::ops::key::SigningOptions;
 use crate::ops::{Shelf, export};
 use crate::store::{
-    Cause, Generation, Location, Publication, Reader, Repo, RepoId, Snapshot, SourceId, SourceKind,
+    Cause, Generation, Location, MirrorId, Publication, Reader, Repo, RepoId, Snapshot, SourceId,
+    SourceKind,
 };
 
 /// Which sources an update publishes.
@@ -33,6 +34,8 @@ pub enum SourceChange {
     Remove(Vec<String>),
     /// Publishes this repo as it is now, and leaves the other components as they are.
     Repo(RepoId),
+    /// The same for a mirror.
+    Mirror(MirrorId),
     /// Publishes each of its sources as it is now. What is staged stays so.
     Current,
     /// Shows the packages that are published now.
@@ -333,6 +336,10 @@ fn choose_inputs(
         SourceChange::Repo(id) => {
             fresh = current.clone();
             fresh.retain(|_, source| *source == SourceId::Repo(*id));
+        }
+        SourceChange::Mirror(id) => {
+            fresh = current.clone();
+            fresh.retain(|_, source| *source == SourceId::Mirror(*id));
         }
     }
     for (component, id) in fresh {

@@ -3,6 +3,7 @@
 mod against_aptly;
 mod archive;
 mod commands;
+mod components;
 mod concurrent;
 mod contents;
 mod extras;
@@ -22,6 +23,7 @@ mod tiny_files;
 mod trust;
 mod updates;
 mod variants;
+mod verbatim;
 
 use rand::RngCore;
 use serde_json::json;
