@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::PublishError;
-use super::sources::{Inputs, Source};
+use super::sources::{ComponentSource, Inputs, Source};
+use super::update::only_source;
+use super::{PublishError, SourceChange};
 use crate::error::Result;
 use crate::format::{PackageKey, names};
 use crate::index::ComponentInput;
 use crate::ops::Shelf;
-use crate::store::{ComponentRefs, Location, Reader};
+use crate::store::{ComponentRefs, Location, Publication, Reader};
 
 pub(super) const MAIN: &str = "main";
 
@@ -37,6 +38,24 @@ pub(super) fn split(shelf: &Shelf, location: &Location, source: &Source) -> Resu
         Ok((name, ComponentInput { refs, ..whole }))
     });
     inputs.collect()
+}
+
+/// What an update would show of a publication whose components all come from one source. Packages
+/// whose component is not on record are not sorted out here.
+pub(super) fn next_lists(
+    txn: &Reader,
+    publication: &Publication,
+    others: &[ComponentSource],
+) -> Result<ComponentRefs> {
+    let change = SourceChange::Refresh(others.to_vec());
+    let Some(source) = only_source(txn, publication, &change)? else {
+        let shown = publication.current.components.iter();
+        return Ok(shown.map(|(name, it)| (name.clone(), it.refs.clone())).collect());
+    };
+    match source.by_component() {
+        Some(parts) if strays(txn, &source, parts)?.is_empty() => Ok(parts.clone()),
+        _ => Ok(ComponentRefs::from([(MAIN.to_owned(), source.refs().clone())])),
+    }
 }
 
 /// The packages whose component is not on record, by the one that their Section names.

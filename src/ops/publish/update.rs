@@ -252,7 +252,7 @@ fn next_inputs(
 
 /// The next source of a publication whose components all come from one. `None` if it stays as it
 /// is, as it may after a rollback to a source that has been dropped.
-fn only_source(
+pub(super) fn only_source(
     txn: &Reader,
     publication: &Publication,
     change: &SourceChange,

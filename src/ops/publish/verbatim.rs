@@ -49,7 +49,8 @@ pub(super) fn create(shelf: &Shelf, new: &NewPublication, run: &RunOptions) -> R
     change_options(shelf, &mut options, &new.options)?;
     let (draft, copy) = draft_of(&transaction, &source()?, options, Cause::Publish)?;
     let generation = generation_of(&mut transaction, draft, &copy, None, run.dating)?;
-    let publication = Publication::new(location.clone(), new.kind, generation);
+    let mut publication = Publication::new(location.clone(), new.kind, generation);
+    publication.gate = new.options.gate.apply(&shelf.store.read()?, None)?;
     transaction.commit(publication, None)
 }
 
@@ -151,6 +152,9 @@ fn change_options(
             "-butautomaticupgrades",
         ),
         (has_text(&changes.signed_by), "-signed-by"),
+        (has_text(&changes.keyring_package), "-keyring-package"),
+        (changes.pdiffs == Some(true), "-pdiffs"),
+        (changes.source_contents == Some(true), "-source-contents"),
         (has_text(&changes.snapshots_url), "-snapshots-url"),
         (
             changes.valid_for.is_some_and(|it| !it.is_zero()),
@@ -171,7 +175,9 @@ fn change_options(
         return Err(PublishError::NotForVerbatim(what).into());
     }
     changes.apply(options, &shelf.config)?;
-    options.keep_components = false;
+    (options.keep_components, options.pdiffs) = (false, false);
+    options.source_contents = false;
+    options.keyring_package.clear();
     Ok(())
 }
 

@@ -115,8 +115,7 @@ impl NamingIndex {
         Ok(named)
     }
 
-    /// The text of a form that the pool has, and which form that is.
-    pub fn open(&self, pool: &Pool) -> Result<(&CopiedPath, impl BufRead)> {
+    fn open(&self, pool: &Pool) -> Result<(&CopiedPath, impl BufRead)> {
         let mut forms = self.forms.iter();
         let found = forms.find(|(_, form)| pool.contains(&form.pool_file()));
         let (packing, form) = found.ok_or_else(|| {
@@ -226,7 +225,7 @@ impl Named {
 
 /// Archives made by hand say `./x.deb`, `.//x.deb` or `/pool/x.deb`. One that leads above the root
 /// has no place in a copy.
-pub fn clean_path(path: &str) -> Result<String, FormatError> {
+fn clean_path(path: &str) -> Result<String, FormatError> {
     let mut parts = Vec::new();
     for part in path.split('/') {
         match part {
