@@ -27,9 +27,10 @@ pub(super) fn known(store: &Store) -> Result<KnownFiles> {
     let mut copied = KnownFiles::new();
     for listing in BTreeSet::from_iter(roots.copy_listings()) {
         // What cannot be read is passed over, as a damaged record is.
-        let _ = crate::ops::verbatim::files_of_all(&txn, [listing], store.now(), |file| {
-            copied.insert(Pool::relative_path(&file), file);
-        });
+        let _ =
+            crate::ops::verbatim::files_of_all(&txn, [listing], jiff::Timestamp::now(), |file| {
+                copied.insert(Pool::relative_path(&file), file);
+            });
     }
     let files = packages.flat_map(|package| package.files).chain(extra);
     let files = copied.into_values().chain(files);
