@@ -13,6 +13,9 @@ pub(in crate::ops) fn next_lists(
     publication: &Publication,
     others: &[ComponentSource],
 ) -> Result<BTreeMap<String, RefList>> {
+    if publication.current.is_verbatim() || publication.current.options.keep_components {
+        return super::components::next_lists(txn, publication, others);
+    }
     let mut sources = (publication.staged.clone()).unwrap_or_else(|| publication.sources());
     let mut others = others.to_vec();
     for other in others.iter_mut().filter(|it| it.component.is_empty()) {
