@@ -2,21 +2,22 @@
 //!
 //! Records name these files already, so cleanup spares them, and no record changes.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
 use super::download::{Downloaded, Downloads, IfMissing, Wanted};
 use super::slots::Slot;
-use super::{Milestone, MirrorError};
+use super::{Milestone, MirrorError, addresses};
 use crate::error::{ErrorKind, Result};
-use crate::fetch::{Address, Downloader, Settings, Transfer};
+use crate::fetch::{Downloader, Settings, Transfer};
 use crate::format::PackageFile;
 use crate::ops::Shelf;
+use crate::ops::verbatim::files_of;
 use crate::pool::Pool;
 use crate::report::Unseen;
-use crate::store::{MirrorId, RefList, Snapshot};
+use crate::store::{RefList, Snapshot, VerbatimCopy};
 use crate::view::FileFetcher;
 
 /// The outcome of one download, for all who asked while it ran.
@@ -50,23 +51,8 @@ impl Fetcher {
     }
 
     fn with_downloads<T>(&self, work: impl FnOnce(&Downloads) -> T) -> T {
-        // Looked up anew for each piece of work, so that a running server follows `mirror edit`.
-        let roots = Mutex::new(HashMap::<MirrorId, Address>::new());
-        let locate = |file: &PackageFile| {
-            let nowhere = || MirrorError::NoUpstream {
-                name: file.name.clone(),
-            };
-            let upstream = file.upstream.as_ref().ok_or_else(nowhere)?;
-            let (mirror, mut roots) = (MirrorId(upstream.mirror), roots.lock());
-            if let Some(root) = roots.get(&mirror) {
-                return Ok(vec![root.join(&upstream.path)]);
-            }
-            let root = self.shelf.store.read()?.archive_root(mirror)?;
-            let root: Address = root.ok_or_else(nowhere)?.parse()?;
-            Ok(vec![
-                roots.entry(mirror).or_insert(root).join(&upstream.path),
-            ])
-        };
+        // Looked up anew for each file, so that a running server follows `mirror edit`.
+        let locate = |file: &PackageFile| addresses(&self.shelf.store.read()?, file);
         work(&Downloads {
             shelf: &self.shelf,
             downloader: &self.downloader,
@@ -114,18 +100,33 @@ impl FileFetcher for Fetcher {
 }
 
 pub fn fetch_mirror(shelf: &Shelf, name: &str) -> Result<Downloaded> {
-    fetch_packages(shelf, &super::get(shelf, name)?.refs)
+    let mirror = super::get(shelf, name)?;
+    fetch_packages(shelf, &mirror.refs, mirror.copy.as_ref())
 }
 
 pub fn fetch_snapshot(shelf: &Shelf, name: &str) -> Result<Downloaded> {
     let snapshot: Snapshot = shelf.store.read()?.get(name)?;
-    fetch_packages(shelf, &snapshot.refs)
+    fetch_packages(shelf, &snapshot.refs, snapshot.copy.as_ref())
 }
 
-fn fetch_packages(shelf: &Shelf, refs: &RefList) -> Result<Downloaded> {
+fn fetch_packages(
+    shelf: &Shelf,
+    refs: &RefList,
+    copy: Option<&VerbatimCopy>,
+) -> Result<Downloaded> {
     let reader = shelf.store.read()?;
     let keys = reader.keys(refs)?;
     let files = reader.pick_packages(&keys, |_, package, _| Some(package.files))?;
+    let mut files = Vec::from_iter(files.into_iter().flatten());
+    // A copy has installer images too. Its packages' files are nearly always those above.
+    let mut known = HashSet::<String>::from_iter(files.iter().map(Pool::relative_path));
+    for listing in copy.into_iter().flat_map(VerbatimCopy::listings) {
+        files_of(&reader, listing, |file| {
+            if file.upstream.is_some() && known.insert(Pool::relative_path(&file)) {
+                files.push(file);
+            }
+        })?;
+    }
     drop(reader);
-    Fetcher::new(shelf).fetch_all(files.into_iter().flatten().collect())
+    Fetcher::new(shelf).fetch_all(files)
 }

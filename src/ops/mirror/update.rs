@@ -273,10 +273,7 @@ fn download(
     let downloads = Downloads {
         shelf,
         downloader: &upstream.source.downloader,
-        locate: &|file| {
-            let path = file.upstream.as_ref().map_or("", |place| &place.path);
-            Ok(vec![root.join(path)])
-        },
+        locate: &|file| places.of(file),
         pins: Some(pins),
         ignore_checksums: options.ignore_checksums,
         if_missing: if options.skip_missing {

@@ -50,11 +50,16 @@ pub(super) fn next_lists(
     let change = SourceChange::Refresh(others.to_vec());
     let Some(source) = only_source(txn, publication, &change)? else {
         let shown = publication.current.components.iter();
-        return Ok(shown.map(|(name, it)| (name.clone(), it.refs.clone())).collect());
+        return Ok(shown
+            .map(|(name, it)| (name.clone(), it.refs.clone()))
+            .collect());
     };
     match source.by_component() {
         Some(parts) if strays(txn, &source, parts)?.is_empty() => Ok(parts.clone()),
-        _ => Ok(ComponentRefs::from([(MAIN.to_owned(), source.refs().clone())])),
+        _ => Ok(ComponentRefs::from([(
+            MAIN.to_owned(),
+            source.refs().clone(),
+        )])),
     }
 }
 

@@ -19,7 +19,12 @@ pub fn write_real_archive(root: &Path, key: &GpgKey) {
     fs::create_dir_all(root.join("pool/main")).unwrap();
     for deb in essential_debs() {
         // apt's cache names a file with its epoch, and an archive does not.
-        let name = deb.file_name().unwrap().to_str().unwrap().replace("%3a", "-");
+        let name = deb
+            .file_name()
+            .unwrap()
+            .to_str()
+            .unwrap()
+            .replace("%3a", "-");
         fs::copy(&deb, root.join("pool/main").join(name)).unwrap();
     }
     index_real_archive(root, key);
@@ -51,7 +56,12 @@ pub fn bootstrap(target: &Path, url: &str, key: &GpgKey, apt_options: &[&str]) -
     );
     // In a mount namespace of its own, so that a failure leaves nothing mounted.
     tool("unshare")
-        .args(["--mount", "mmdebstrap", "--mode=root", "--variant=essential"])
+        .args([
+            "--mount",
+            "mmdebstrap",
+            "--mode=root",
+            "--variant=essential",
+        ])
         .args(["--include=mawk", "--dpkgopt=force-unsafe-io"])
         .arg("--hook-dir=/usr/share/mmdebstrap/hooks/merged-usr")
         .args(apt_options.iter().map(|line| format!("--aptopt={line}")))
@@ -59,8 +69,14 @@ pub fn bootstrap(target: &Path, url: &str, key: &GpgKey, apt_options: &[&str]) -
         .arg(target)
         .arg(entry)
         .ok();
-    let query = ["dpkg-query", "--show", "--showformat=${Package} ${Version} ${Status}\n"];
+    let query = [
+        "dpkg-query",
+        "--show",
+        "--showformat=${Package} ${Version} ${Status}\n",
+    ];
     let listed = tool("chroot").arg(target).args(query).ok();
-    let installed = listed.lines().map(|line| line.strip_suffix(" install ok installed"));
+    let installed = listed
+        .lines()
+        .map(|line| line.strip_suffix(" install ok installed"));
     installed.map(|line| line.unwrap().to_owned()).collect()
 }

@@ -22,7 +22,7 @@ fn every_file_is_upstreams_in_an_export_the_mount_and_the_server() {
     }
     let plain = format!("debian/dists/stable/{PACKAGES}");
     assert_eq!(serving.status(&plain), 404);
-    assert_eq!(scene.shelf.lines("key list -raw").len(), 0);
+    assert_eq!(scene.shelf.json("key list -json"), json!([]));
     scene.shelf.ok("db verify");
 }
 

@@ -20,7 +20,9 @@ fn an_update_is_published_whole_and_what_it_supersedes_has_its_grace() {
 
     scene.server.behave();
     scene.shelf.ok("mirror update m");
-    scene.shelf.configure(json!({"cleanupKeepsHistory": false}));
+    scene
+        .shelf
+        .configure(json!({"cleanup_keeps_history": false}));
     scene.shelf.ok("db cleanup");
     assert_eq!(apt.download("app"), Deb::new("app", "1").bytes());
     assert_eq!(serving.status(&format!("debian/{old_index}")), 200);
