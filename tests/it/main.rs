@@ -4,6 +4,7 @@ mod access;
 mod api;
 mod compat;
 mod db;
+mod events;
 mod export;
 mod faults;
 mod first_hour;
