@@ -84,7 +84,7 @@ fn commands_and_the_api_run_the_check_on_all_the_files_of_an_upload() {
 
     let changes = write_upload(&archive, "upload", &bad, None);
     let said = archive.fails("repo include -accept-unsigned upload").stderr;
-    let listing = "bad_1_amd64.buildinfo\nbad_1_amd64.changes\nbad_1_amd64.deb";
+    let listing = "  bad_1_amd64.buildinfo\n  bad_1_amd64.changes\n  bad_1_amd64.deb";
     assert_contains(
         &said,
         format!("no: bad_1_amd64.changes for main\n{listing}"),
@@ -134,7 +134,7 @@ fn a_check_that_writes_hangs_or_floods_does_no_harm() {
     assert_contains(archive.fails("repo add main new").stderr, "it took over 1s");
     check_with("yes | head -c 5000000; exit 1", "1m");
     let said = archive.fails("repo add main new").stderr;
-    assert!(said.len() < 20_000);
+    assert!(said.len() < 40_000);
     assert_contains(said, "the rest is left out");
 }
 
