@@ -8,7 +8,7 @@ use axum::body::Body;
 use bytes::Bytes;
 use futures_util::stream;
 
-use super::buffer::{self, Buffer};
+use super::buffer::Buffer;
 use super::counts::DOWNLOADS;
 use crate::http::blocking;
 use crate::view::OpenFile;
@@ -19,8 +19,7 @@ pub(super) fn stream(file: OpenFile, range: Range<u64>) -> Body {
         if range.is_empty() {
             return Ok(None);
         }
-        let length = (range.end - range.start).min(buffer::SIZE as u64) as usize;
-        let piece = read(file.clone(), range.start, length).await;
+        let piece = read(file.clone(), range.start, range.end - range.start).await;
         let piece = piece.inspect_err(|error| tracing::error!("a download broke off: {error}"))?;
         DOWNLOADS.count_bytes(piece.len());
         let rest = range.start + piece.len() as u64..range.end;
@@ -29,8 +28,9 @@ pub(super) fn stream(file: OpenFile, range: Range<u64>) -> Body {
 }
 
 /// Gives at least one byte. Only a read that must wait for the disk goes to another thread.
-async fn read(file: Arc<OpenFile>, offset: u64, length: usize) -> io::Result<Bytes> {
-    let mut buffer = Buffer::new()?;
+async fn read(file: Arc<OpenFile>, offset: u64, wanted: u64) -> io::Result<Bytes> {
+    let mut buffer = Buffer::new(wanted)?;
+    let length = wanted.min(buffer.len() as u64) as usize;
     if let count @ 1.. = file.read_cached(&mut buffer[..length], offset) {
         return Ok(buffer.into_bytes(count));
     }

@@ -4,24 +4,36 @@
 
 use std::io;
 use std::ops::{Deref, DerefMut};
+use std::sync::LazyLock;
 
 use bytes::Bytes;
 use memmap2::MmapMut;
 use parking_lot::Mutex;
 
 /// A client that stops reading holds one or two buffers.
-pub(super) const SIZE: usize = 64 << 10;
+const SMALL: usize = 64 << 10;
 const MOST_IDLE: usize = 128;
+/// Large ones take fewer system calls. There are never more than so many, in use or idle.
+const LARGE: usize = 512 << 10;
+const MOST_LARGE: usize = 24;
 
 static IDLE: Mutex<Vec<MmapMut>> = Mutex::new(Vec::new());
+/// Those that are not in use; `None` stands for one that has not been mapped yet.
+static FREE_LARGE: LazyLock<Mutex<Vec<Option<MmapMut>>>> =
+    LazyLock::new(|| Mutex::new(Vec::from_iter((0..MOST_LARGE).map(|_| None))));
 
 /// At first it may hold bytes of an earlier download.
 pub(super) struct Buffer(Option<MmapMut>);
 
 impl Buffer {
-    pub fn new() -> io::Result<Self> {
-        let idle = IDLE.lock().pop();
-        let memory = idle.map_or_else(|| MmapMut::map_anon(SIZE), Ok)?;
+    /// It may be shorter than `wanted`, or longer.
+    pub fn new(wanted: u64) -> io::Result<Self> {
+        let large = (wanted > SMALL as u64).then(|| FREE_LARGE.lock().pop());
+        let (idle, size) = match large.flatten() {
+            Some(large) => (large, LARGE),
+            None => (IDLE.lock().pop(), SMALL),
+        };
+        let memory = idle.map_or_else(|| MmapMut::map_anon(size), Ok)?;
         Ok(Self(Some(memory)))
     }
 
@@ -53,6 +65,9 @@ impl AsRef<[u8]> for Buffer {
 
 impl Drop for Buffer {
     fn drop(&mut self) {
+        if self.len() == LARGE {
+            return FREE_LARGE.lock().push(self.0.take());
+        }
         let mut idle = IDLE.lock();
         if idle.len() < MOST_IDLE {
             idle.extend(self.0.take());
