@@ -25,7 +25,7 @@ pub use derived::{DerivedFile, Deriver, MakeBytes, PrefixState, name_of_id};
 pub use history::{format_history_time, parse_history_time};
 pub use index::open_indexes;
 pub use node::{File, Node, Role};
-pub use open::{FileFetcher, OnDemand, OpenFile, Withdrawn};
+pub use open::{FileFetcher, OnDemand, OpenFile, Shortcut, Withdrawn};
 pub use pool_summary::{Differences, PoolSummary};
 
 use self::derived::MadeFiles;
