@@ -9,6 +9,7 @@ mod download;
 pub(super) mod fetches;
 mod guard;
 mod pages;
+mod recent;
 
 use std::sync::Arc;
 
@@ -20,9 +21,11 @@ use axum::http::{HeaderValue, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use percent_encoding::percent_decode_str;
 
+use self::download::Download;
 use self::fetches::{Fetches, Pace, Unsent};
 use self::guard::Visible;
 pub use self::guard::{Client, guarded_router};
+use self::recent::RecentFiles;
 use super::blocking;
 use crate::error::{ErrorKind, Result};
 use crate::ops::{self, Shelf};
@@ -37,6 +40,7 @@ pub fn router(shelf: &Shelf, view: Arc<View>) -> Router {
         fetches: Fetches::new(view.download_concurrency(), Pace::Cautious),
         view,
         shelf: shelf.clone(),
+        recent: RecentFiles::default(),
     };
     Router::new().fallback(serve).with_state(Arc::new(tree))
 }
@@ -45,6 +49,7 @@ struct ServedTree {
     shelf: Shelf,
     view: Arc<View>,
     fetches: Fetches,
+    recent: RecentFiles,
 }
 
 enum Answer {
@@ -87,6 +92,9 @@ pub(super) fn tree_path(encoded: &str) -> Option<Arc<str>> {
 }
 
 async fn respond(tree: &Arc<ServedTree>, request: &Arc<Parts>, path: Arc<str>) -> Response {
+    if let Some(response) = tree.download(request, &path).answer_at_once() {
+        return response;
+    }
     for _ in 0..ATTEMPTS {
         let work = (tree.clone(), request.clone(), path.clone());
         let answer = blocking::run(move || work.0.answer(&work.1, &work.2));
@@ -118,9 +126,18 @@ async fn respond(tree: &Arc<ServedTree>, request: &Arc<Parts>, path: Arc<str>) -
 }
 
 impl ServedTree {
-    fn view(&self, request: &Parts) -> Arc<View> {
+    fn view<'t>(&'t self, request: &'t Parts) -> &'t Arc<View> {
         let visible = request.extensions.get::<Visible>();
-        visible.map_or(&self.view, |visible| &visible.0).clone()
+        visible.map_or(&self.view, |visible| &visible.0)
+    }
+
+    fn download<'t>(&'t self, request: &'t Parts, path: &'t str) -> Download<'t> {
+        Download {
+            recent: &self.recent,
+            view: self.view(request),
+            request,
+            path,
+        }
     }
 
     fn answer(&self, request: &Parts, path: &str) -> Result<Answer> {
@@ -128,6 +145,7 @@ impl ServedTree {
         let original = request.extensions.get::<OriginalUri>();
         let url_path = original.map_or(&request.uri, |original| &original.0).path();
         let last_name = url_path.rsplit('/').next().unwrap_or_default();
+        let change_count = view.change_count()?;
         let response = match (view.lookup(path)?, last_name) {
             (Some(Node::Directory), "") => self.directory(request, path, url_path)?,
             (Some(Node::Directory), name) => {
@@ -136,9 +154,9 @@ impl ServedTree {
             }
             (_, "") => None,
             (Some(Node::File(file)), _) => {
-                return download::answer(&view, request, path, file);
+                return self.download(request, path).answer(file, change_count);
             }
-            (None, _) => ops::client_setup::key_file(&self.shelf, &view, path)?.map(pages::keys),
+            (None, _) => ops::client_setup::key_file(&self.shelf, view, path)?.map(pages::keys),
         };
         Ok(Answer::Ready(
             response.unwrap_or_else(|| plain(StatusCode::NOT_FOUND)),
