@@ -19,7 +19,7 @@ use parking_lot::Mutex;
 use tokio::sync::{Semaphore, oneshot, watch};
 use tokio::time::timeout;
 
-use super::buffer::{self, Buffer};
+use super::buffer::Buffer;
 use super::counts::DOWNLOADS;
 use crate::error::{Error, IoResultExt, Result};
 use crate::fetch::{Transfer, TransferStage, TransferState};
@@ -224,8 +224,8 @@ fn is_whole(state: &TransferState, pace: Pace) -> bool {
 fn read(state: &TransferState, range: Range<u64>) -> io::Result<Bytes> {
     let file = state.file.as_ref().filter(|_| !range.is_empty());
     let file = file.ok_or(io::ErrorKind::UnexpectedEof)?;
-    let length = (range.end - range.start).min(buffer::SIZE as u64) as usize;
-    let mut buffer = Buffer::new()?;
+    let mut buffer = Buffer::new(range.end - range.start)?;
+    let length = (range.end - range.start).min(buffer.len() as u64) as usize;
     file.read_exact_at(&mut buffer[..length], range.start)?;
     Ok(buffer.into_bytes(length))
 }
