@@ -1,6 +1,7 @@
 //! Services as the lines of a config file that run them.
 
 use std::fmt::{Display, Write};
+use std::path;
 
 use super::Services;
 use crate::http::Purpose;
@@ -18,6 +19,15 @@ impl Services {
         for mount in &self.mounts {
             let (dir, allow_other) = (yaml_quoted(mount.dir.display()), mount.allow_other);
             let _ = writeln!(yaml, "    - dir: {dir}\n      allow_other: {allow_other}");
+        }
+        if let Some(mode) = self.socket_mode {
+            let _ = writeln!(yaml, "  socket_mode: {}", yaml_quoted(mode));
+        }
+        if let Some(tls) = &self.tls {
+            for (key, file) in [("tls_cert", &tls.certificate), ("tls_key", &tls.key)] {
+                let file = path::absolute(file).unwrap_or_else(|_| file.clone());
+                let _ = writeln!(yaml, "  {key}: {}", yaml_quoted(file.display()));
+            }
         }
         for (purpose, key) in [
             (Purpose::Files, "  listen"),

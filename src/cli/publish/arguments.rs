@@ -31,10 +31,6 @@ impl LocationArgs {
     pub fn find_as_given(&self, context: &Context) -> Result<Location> {
         context.publication_as_given(&self.distribution, &self.prefix)
     }
-
-    pub fn location(&self) -> Result<Location> {
-        publish::location(&self.prefix, &self.distribution)
-    }
 }
 
 /// A location, for commands that have more arguments after it.

@@ -1,3 +1,5 @@
+use std::os::unix::fs::MetadataExt;
+
 use super::*;
 
 const UP: &str = "up -listen=127.0.0.1:0";
@@ -53,7 +55,9 @@ fn a_listener_added_to_the_written_config_stops_nothing() {
     let sandbox = Sandbox::unconfigured();
     let _guard = MountGuard::new(sandbox.path("my archive/mount"));
     let (files, api) = (free_port(), free_port());
-    let mut up = sandbox.spawn(format!("up -listen=127.0.0.1:{files} 'my archive'"));
+    let mut up = sandbox.spawn(format!(
+        "up -listen=127.0.0.1:{files} -socket-mode=600 'my archive'"
+    ));
     up.wait_for_line("Drop packages in");
     let listener = format!("api:\n  listen: ['127.0.0.1:{api}']\n");
     let config = "my archive/config.yaml";
@@ -63,8 +67,10 @@ fn a_listener_added_to_the_written_config_stops_nothing() {
     publishes_a_drop(&sandbox, "reloaded");
     assert!(up.stop().success());
 
-    let mut again = sandbox.spawn("up 'my archive'");
+    let mut again = sandbox.spawn("up -metrics-listen=unix://metrics.sock 'my archive'");
     again.wait_for_line("Drop packages in");
+    let socket = sandbox.path("metrics.sock").metadata().unwrap();
+    assert_eq!(socket.mode() & 0o777, 0o600);
     publishes_a_drop(&sandbox, "restarted");
     assert_contains(
         http_get(format!("http://127.0.0.1:{files}/{PACKAGES}")).text(),
