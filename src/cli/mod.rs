@@ -3,6 +3,7 @@
 mod advice;
 mod api;
 mod apply;
+mod cache;
 mod config;
 mod context;
 mod db;
@@ -86,6 +87,7 @@ struct Invocation {
 enum Command {
     Api(api::Args),
     Apply(apply::Args),
+    Cache(cache::Args),
     Config(config::Args),
     Db(db::Args),
     Export(export::Args),
@@ -114,6 +116,7 @@ impl Command {
         match self {
             Self::Api(args) => api::run(context, args),
             Self::Apply(args) => apply::run(context, args),
+            Self::Cache(args) => cache::run(context, args),
             Self::Config(args) => config::run(context, args),
             Self::Db(args) => db::run(context, args),
             Self::Export(args) => export::run(context, args),

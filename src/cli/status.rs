@@ -67,6 +67,8 @@ fn describe(status: &Status) -> Vec<String> {
     lines.extend(section("Publications", &status.publications, publication));
     lines.extend(section("Exports that are behind", &status.exports, export));
     lines.extend(section("Mirrors", &status.mirrors, mirror));
+    let cache = status.cache.as_slice();
+    lines.extend(section("Cache", cache, super::cache::status::describe));
     lines.extend(section("Watched folders", &status.folders, folder));
     lines.extend(section("Hooks", &status.hooks, super::hook::describe));
     lines.extend(section("Warnings", &status.warnings, finding));

@@ -83,6 +83,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     }
     warn_of_stopped_starter(&shelf, &directory, &services)?;
     context.lines(instructions(&shelf, &services, &daemon)?)?;
+    context.lines(super::cache::instructions(&daemon)?)?;
     daemon.run(&Reloader::new(context, |config| {
         let services = args.describe(config, starter)?;
         warn_of_stopped_starter(&shelf, &directory, &services)?;

@@ -1,6 +1,7 @@
 //! The config file: aptly's keys and ours, in JSON or YAML. `docs/configuration.md` lists them.
 
 pub mod api;
+pub mod cache;
 pub mod clients;
 pub mod daemon;
 pub mod endpoints;
@@ -131,6 +132,8 @@ section! {
         watch: Vec<WatchConfig>,
         daemon: DaemonConfig,
         api: ApiConfig,
+        /// With it, `up` runs the cache.
+        cache: Option<cache::CacheConfig>,
         status: daemon::StatusConfig,
     }
     not_in_file {

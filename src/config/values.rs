@@ -67,7 +67,7 @@ pub fn parse<'de, D: Deserializer<'de>, T, E: fmt::Display>(
 }
 
 /// [`parse`] for what may stand with quotes or without: templates and editors add them.
-fn parse_scalar<'de, D: Deserializer<'de>, T, E: fmt::Display>(
+pub(super) fn parse_scalar<'de, D: Deserializer<'de>, T, E: fmt::Display>(
     from: D,
     expected: &'static str,
     convert: impl FnOnce(&str) -> Result<T, E>,

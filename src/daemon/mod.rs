@@ -4,6 +4,7 @@
 //! runs, and only then does anything change. A service that ends takes the process down, so that
 //! whatever supervises it can start it again.
 
+mod cache;
 mod error;
 mod events;
 mod folders;
@@ -117,12 +118,17 @@ impl Daemon {
         self.listeners.endpoints(purpose)
     }
 
+    pub fn cache(&self) -> Option<&crate::ops::cache::Cache> {
+        self.listeners.cache.running()
+    }
+
     /// A line for each mount and listener. Scripts wait for these.
     pub fn announcements(&self) -> Vec<String> {
         let mounts = self.mount_points();
         let mut lines = Vec::from_iter(mounts.map(|path| format!("Mounted on {}", path.display())));
         for (purpose, start) in [
             (Purpose::Files, "Serving on"),
+            (Purpose::Cache, "Caching on"),
             (Purpose::Api, "Serving the API on"),
             (Purpose::Monitoring, "Serving metrics on"),
         ] {

@@ -31,7 +31,7 @@ impl Services {
     /// What `up` runs.
     pub fn named_in(config: &Config) -> Result<Self> {
         let daemon = &config.daemon;
-        let mut listen = Vec::new();
+        let mut listen = super::cache::listeners(config)?;
         for (purpose, key, texts) in [
             (Purpose::Files, "daemon.listen", &daemon.listen),
             (Purpose::Api, "api.listen", &config.api.listen),
@@ -76,6 +76,7 @@ impl Services {
             && self.folders.is_empty()
             && !self.runs_hooks
             && !self.listens_for(Purpose::Files)
+            && !self.listens_for(Purpose::Cache)
             && !self.listens_for(Purpose::Api)
     }
 

@@ -2,6 +2,7 @@
 
 pub mod age;
 mod apt;
+pub mod apt_sources;
 mod ar;
 mod changes;
 mod checksums;

@@ -3,6 +3,7 @@
 mod admission;
 pub mod api;
 mod blocking;
+pub mod cache;
 mod connection;
 mod credentials;
 pub mod files;

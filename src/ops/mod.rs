@@ -1,10 +1,12 @@
 //! Each use case, written once. Nothing here prints or reads the environment.
 
 pub mod aptly_import;
+pub mod cache;
 pub mod client_setup;
 pub mod db;
 mod derived;
 pub mod events;
+mod eviction;
 pub mod export;
 pub mod gate;
 pub mod graph;

@@ -5,10 +5,12 @@
 //! processes, so slow work (downloading, hashing, compressing, signing) stays outside it.
 
 mod backup;
+mod cache;
 mod chunk;
 mod clients;
 mod error;
 mod events;
+mod file_use;
 mod gate;
 mod generation;
 mod ids;
@@ -30,10 +32,12 @@ mod verbatim;
 use heed::Database;
 use heed::types::Bytes;
 
+pub use cache::*;
 pub use chunk::*;
 pub use clients::*;
 pub use error::{Flaw, StoreError};
 pub use events::*;
+pub use file_use::{FileUse, Room};
 pub use gate::*;
 pub use generation::*;
 pub use ids::{

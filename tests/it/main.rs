@@ -2,6 +2,7 @@
 
 mod access;
 mod api;
+mod cache;
 mod compat;
 mod db;
 mod events;

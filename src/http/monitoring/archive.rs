@@ -15,6 +15,9 @@ pub fn metrics(shelf: &Shelf) -> String {
     exports_and_mirrors(&mut page, &status);
     folders(&mut page, &status.folders);
     hooks(&mut page, &status);
+    if let Some(cache) = &status.cache {
+        super::cache::add(&mut page, cache);
+    }
     disks(&mut page, &status);
     downloads(&mut page);
     page.text

@@ -1,6 +1,7 @@
 //! Metrics and health for a monitoring system, without the API. `docs/monitoring.md` lists them.
 
 mod archive;
+mod cache;
 mod page;
 
 use axum::extract::State;

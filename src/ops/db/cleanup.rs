@@ -113,7 +113,7 @@ fn exclude_holds(shelf: &Shelf) -> Result<Lock> {
 
 /// Takes the files of the pool's other roots out of `candidates`. The locks keep those roots from
 /// naming another.
-fn spare_sharers(shelf: &Shelf, candidates: &mut BTreeSet<String>) -> Result<Vec<Lock>> {
+pub(super) fn spare_sharers(shelf: &Shelf, candidates: &mut BTreeSet<String>) -> Result<Vec<Lock>> {
     let mut locks = Vec::new();
     for mark in pairing::other_marks(shelf)? {
         let sharer = pairing::open_sharer(shelf, &mark)?;
@@ -240,6 +240,8 @@ fn plan(shelf: &Shelf, txn: &Reader) -> Result<Plan> {
         return Err(Table::Packages.missing(key.as_bytes()));
     }
     plan.extra_files = reach.files(txn, shelf.now())?;
+    let cached = super::cached::cached_files(txn)?;
+    (plan.extra_files).extend(cached.map(|file| Pool::relative_path(&file)));
     plan.report.packages = whole_packages(txn, &plan.editions)?;
     let freed = plan.editions.iter().filter_map(|key| txn.package(key).ok());
     let freed = freed.flat_map(|package| package.files);

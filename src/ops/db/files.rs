@@ -34,6 +34,7 @@ pub(super) fn known(store: &Store) -> Result<KnownFiles> {
     }
     let files = packages.flat_map(|package| package.files).chain(extra);
     let files = copied.into_values().chain(files);
+    let files = super::cached::cached_files(&txn)?.chain(files);
     Ok(files
         .map(|file| (Pool::relative_path(&file), file))
         .collect())

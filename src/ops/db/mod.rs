@@ -2,6 +2,7 @@
 
 mod backup;
 mod backup_directory;
+mod cached;
 mod cleanup;
 pub(super) mod compact;
 mod copies;
@@ -22,6 +23,7 @@ mod tidy;
 mod verify;
 
 pub use backup::{IfForeign, back_up_all, back_up_store, copy_of_store};
+pub(super) use cached::{drop_damaged_of_cache, spare_needed, tidy_if_idle};
 pub use cleanup::{Cleanup, CleanupOptions, cleanup};
 pub use compact::compact;
 pub use error::DbError;

@@ -79,6 +79,9 @@ impl<'t> Reach<'t> {
             reach.add_list(&mirror.refs, &mirror.extra_files);
             reach.add_parts(mirror.by_component.values(), mirror.copy.as_ref());
         }
+        for state in super::cached::cached_states(txn)? {
+            reach.add_listings_of(&state.copy);
+        }
         for snapshot in txn.all::<Snapshot>()? {
             reach.add_list(&snapshot.refs, &snapshot.extra_files);
             reach.add_parts(snapshot.by_component.values(), snapshot.copy.as_ref());

@@ -55,6 +55,7 @@ pub fn recover(shelf: &Shelf, RecoverOptions { discard }: RecoverOptions) -> Res
             }
         }
         repairs.extend(shelf.store.write(|txn| drop_damaged(txn, discard))?);
+        repairs.extend(shelf.store.write(super::drop_damaged_of_cache)?);
         repairs.extend(rebuild::packages(shelf)?);
         repairs.extend(rebuild::buckets(shelf)?);
         // A restored bucket can name more lost records.

@@ -148,6 +148,13 @@ pub(super) fn check_store(shelf: &Shelf) -> Result<(Verification, Vec<NeededFile
         }
     });
     found.note(copied.context("a verbatim copy"));
+    for error in super::cached::damaged_states(&txn)? {
+        found.note::<()>(Err(error));
+    }
+    for file in super::cached::cached_files(&txn)? {
+        let place = files.entry(Pool::relative_path(&file));
+        place.or_insert(NeededFile { key: None, file });
+    }
     found.files = files.len();
     Ok((found, files.into_values().collect()))
 }

@@ -26,12 +26,13 @@ pub enum Topic {
     Publication,
     Export,
     Mirror,
+    Cache,
     Folder,
     Hook,
 }
 
 impl Topic {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::Store,
         Self::Disk,
         Self::Config,
@@ -40,6 +41,7 @@ impl Topic {
         Self::Publication,
         Self::Export,
         Self::Mirror,
+        Self::Cache,
         Self::Folder,
         Self::Hook,
     ];

@@ -3,6 +3,7 @@
 //! Every front end shows this one report: `status`, the REST route, the health probes and the
 //! metrics. It uses no network and reads no package, so it can be asked for at any rate.
 
+mod cache;
 mod clients;
 mod daemons;
 mod disks;
@@ -20,6 +21,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+pub use cache::CacheStatus;
 pub use daemons::{DaemonStatus, Registration};
 pub use disks::DiskStatus;
 use finding::Findings;
@@ -50,6 +52,8 @@ pub struct Status {
     /// Those that are behind.
     pub exports: Vec<ExportStatus>,
     pub mirrors: Vec<MirrorStatus>,
+    /// If one has ever run on this root.
+    pub cache: Option<CacheStatus>,
     pub folders: Vec<FolderReport>,
     pub hooks: Vec<HookStatus>,
     pub disks: Vec<DiskStatus>,
@@ -83,6 +87,7 @@ pub fn status(shelf: &Shelf) -> Status {
     });
     let key_rotation = findings.part("the keys", |findings| clients::report(shelf, findings));
     let mirrors = findings.part("the mirrors", |findings| mirrors::report(shelf, findings));
+    let cache = findings.part("the cache", |findings| cache::report(shelf, findings));
     let folders = findings.part("the watched folders", |findings| {
         folders::report(shelf, findings)
     });
@@ -102,6 +107,7 @@ pub fn status(shelf: &Shelf) -> Status {
         key_rotation,
         exports,
         mirrors,
+        cache,
         folders,
         hooks,
         disks,

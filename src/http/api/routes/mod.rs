@@ -1,5 +1,6 @@
 //! The route table, with one file of handlers for each group.
 
+mod cache;
 mod db;
 mod events;
 mod files;
@@ -45,6 +46,7 @@ pub fn all(config: &Config) -> Vec<Route> {
         repos::routes(config),
         imports::routes(),
         mirrors::routes(),
+        cache::routes(),
         snapshots::routes(),
         packages::routes(),
         publish::routes(),
