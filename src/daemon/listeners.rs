@@ -5,6 +5,7 @@ use std::sync::Arc;
 use axum::Router;
 use axum::http::StatusCode;
 
+use super::cache::CacheService;
 use super::{Alarm, DaemonError, Services};
 use crate::error::Result;
 use crate::http::api::Api;
@@ -12,6 +13,7 @@ use crate::http::{
     self, Address, Endpoint, Listener, Purpose, Server, Serving, Tls, TlsError, TlsFiles,
 };
 use crate::ops::Shelf;
+use crate::ops::cache::Cache;
 use crate::ops::token::Privacy;
 use crate::view::View;
 
@@ -20,6 +22,7 @@ pub(super) struct Listeners {
     open: Vec<Open>,
     /// Made for the first listener that needs it.
     server: Option<Server>,
+    pub cache: CacheService,
     api: Option<Api>,
 }
 
@@ -41,6 +44,7 @@ pub(super) struct ListenerChange {
     kept: Vec<(Socket, Router)>,
     added: Vec<(Socket, Router, Listener)>,
     tls: Option<Tls>,
+    cache: Option<Cache>,
     api: Option<Api>,
 }
 
@@ -63,6 +67,7 @@ impl Listeners {
             shelf,
             files: http::files::guarded_router(shelf, view.clone(), &privacy),
             api: self.api.as_ref().map(|api| api.reconfigured(shelf.clone())),
+            cache: self.cache.prepare(shelf, services)?,
         };
         let sockets = self.open.iter().map(|open| open.socket.clone());
         let (mut kept, mut unclaimed): (Vec<_>, Vec<_>) =
@@ -97,6 +102,7 @@ impl Listeners {
             kept,
             added,
             tls,
+            cache: routers.cache,
             api,
         };
         if change.serves_the_archive() {
@@ -123,6 +129,7 @@ impl Listeners {
 
     pub fn commit(&mut self, change: ListenerChange, shelf: &Shelf, alarm: &Alarm) -> Result<()> {
         self.api = change.api;
+        self.cache.commit(change.cache, alarm)?;
         let tls_of = |socket: &Socket| {
             let tls = change.tls.clone();
             tls.filter(|_| matches!(socket.endpoint, Endpoint::Tls(_)))
@@ -154,7 +161,7 @@ impl Listeners {
     }
 
     /// Closes the sockets, and waits for requests and the API's tasks.
-    pub fn finish(self) {
+    pub fn finish(mut self) {
         drop(self.open);
         if let Some(server) = self.server {
             server.drain_then(async {
@@ -163,6 +170,7 @@ impl Listeners {
                 }
             });
         }
+        self.cache.finish();
     }
 }
 
@@ -240,6 +248,7 @@ fn fallback(services: &Services) -> Option<(Purpose, Address)> {
 struct Routers<'s> {
     shelf: &'s Shelf,
     files: Router,
+    cache: Option<Cache>,
     api: Option<Api>,
 }
 
@@ -247,6 +256,10 @@ impl Routers<'_> {
     fn of(&mut self, socket: &Socket) -> Result<Router> {
         match socket.purpose {
             Purpose::Files => Ok(self.files.clone()),
+            Purpose::Cache => {
+                let router = |cache| http::cache::router(cache, &socket.endpoint);
+                Ok(self.cache.as_ref().map(router).unwrap_or_default())
+            }
             Purpose::Api => {
                 let api = self.api.get_or_insert_with(|| Api::new(self.shelf.clone()));
                 // aptly's words, which clients match on.

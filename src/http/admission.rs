@@ -20,12 +20,13 @@ const PATIENCE_WHEN_FULL: Duration = Duration::from_secs(3);
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
     Files,
+    Cache,
     Api,
     Monitoring,
 }
 
 impl Purpose {
-    pub(super) const ALL: [Self; 3] = [Self::Files, Self::Api, Self::Monitoring];
+    pub(super) const ALL: [Self; 4] = [Self::Files, Self::Cache, Self::Api, Self::Monitoring];
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -41,7 +42,7 @@ impl Limits {
         // A connection takes one descriptor, and the file that it sends another.
         let possible = usize::try_from(spare / 2).unwrap_or(usize::MAX);
         let share = match purpose {
-            Purpose::Files => possible - possible / 4,
+            Purpose::Files | Purpose::Cache => possible - possible / 4,
             Purpose::Api => possible / 4,
             Purpose::Monitoring => MONITORING_CONNECTIONS,
         };

@@ -158,7 +158,7 @@ fn buffer_size(purpose: Purpose) -> usize {
     match purpose {
         // Queries can be long, and uploads pass through it.
         Purpose::Api => 128 << 10,
-        Purpose::Files | Purpose::Monitoring => 32 << 10,
+        Purpose::Files | Purpose::Cache | Purpose::Monitoring => 32 << 10,
     }
 }
 

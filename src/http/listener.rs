@@ -67,7 +67,7 @@ pub enum Address {
 }
 
 impl Address {
-    fn host_and_port(&self) -> Option<(&str, u16)> {
+    pub fn host_and_port(&self) -> Option<(&str, u16)> {
         match self {
             Self::Tcp { host, port } | Self::Http { host, port } | Self::Https { host, port } => {
                 Some((host, *port))

@@ -30,6 +30,7 @@ const RULES: &[(&str, &[&str])] = &[
     ("* /api/snapshots*", &["publish"]),
     ("POST /api/repos/{name}/snapshots", &["publish"]),
     ("POST /api/mirrors/{name}/snapshots", &["publish"]),
+    ("POST /api/cache/snapshots", &["publish"]),
     ("PUT /api/mirrors/{name}", &["publish"]),
 ];
 
