@@ -70,6 +70,11 @@ pub struct SoundPlace {
 }
 
 impl Checks {
+    /// For a file that was hashed as it was written.
+    pub fn note_sound(&self, id: Sha256, found: &Metadata) {
+        self.0.insert((id, incarnation(found)), None);
+    }
+
     /// Takes a file from [`Pool::open`], and its id. One without block sums is read whole, once.
     pub fn begin(
         &self,

@@ -41,7 +41,7 @@ pub fn shrink(shelf: &Shelf) -> Result<()> {
 }
 
 /// Call it while there is no hold.
-fn remove_unused_index_data(shelf: &Shelf) -> Result<()> {
+pub(super) fn remove_unused_index_data(shelf: &Shelf) -> Result<()> {
     shelf.store.write(|txn| {
         let publications = txn.publications()?;
         let mut reach = Reach::of_current(txn, &publications, shelf.now())?;
