@@ -54,6 +54,11 @@ tables! {
     Mirrors = "mirrors", "mirror";
     /// The URLs of dropped mirrors whose files may still be fetched on demand.
     FormerMirrors = "former-mirrors", "former mirror";
+    CachedStates = "cached-states", "cached state";
+    /// What a cache's clients fetched, by the second.
+    CacheFetches = "cache-fetches", "record of fetches";
+    /// When each pool file that may be evicted was last used.
+    FileUses = "file-uses", "record of a cached file";
     Snapshots = "snapshots", "snapshot";
     Buckets = "buckets", "bucket";
     Packages = "packages", "package";
