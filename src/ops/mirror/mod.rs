@@ -50,4 +50,4 @@ pub use places::addresses;
 pub use settings::{MirrorEdit, NewMirror, create, edit};
 pub use trust::Trust;
 pub use update::{UpdateOptions, update, update_observed};
-pub use verbatim::{ReleaseForms, record_packages, signed_release};
+pub use verbatim::{record_packages, signed_release};

@@ -9,4 +9,4 @@ mod release;
 
 pub use listings::{CopiedPath, Copier, files_of, files_of_all, paths_in};
 pub use naming::{Measure, Named, Naming, NamingIndex, naming_indexes};
-pub use release::{SignedRelease, release_of};
+pub use release::{RELEASE_FILES, SignedRelease, release_of};

@@ -11,7 +11,7 @@ use crate::pool::Pool;
 use crate::sign::SignedBy;
 use crate::store::{CopyKind, VerbatimCopy};
 
-const RELEASE_FILES: [&str; 3] = ["InRelease", "Release", "Release.gpg"];
+pub const RELEASE_FILES: [&str; 3] = ["InRelease", "Release", "Release.gpg"];
 
 /// Whoever makes one has checked the signature, or has been told not to.
 #[derive(Debug, Clone)]

@@ -23,26 +23,12 @@ const ANNOUNCEMENTS: [&str; 3] = [
 
 type Documents = BTreeMap<String, Vec<u8>>;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum ReleaseForms {
-    /// What apt would take: InRelease, or else Release and its signature.
-    First,
-    /// Release and its signature beside InRelease too, if they say the same.
-    All,
-}
-
-/// Upstream's Release, verified and judged as for an update. `mirror` need not be stored.
-pub fn signed_release(
-    shelf: &Shelf,
-    mirror: &Mirror,
-    trust: &Trust,
-    forms: ReleaseForms,
-) -> Result<SignedRelease> {
+/// Upstream's Release in all its forms, verified and judged as for an update. `mirror` need not be
+/// stored.
+pub fn signed_release(shelf: &Shelf, mirror: &Mirror, trust: &Trust) -> Result<SignedRelease> {
     let upstream = Upstream::contact(shelf, mirror, trust, None)?;
     let mut signed = as_received(&upstream);
-    if forms == ReleaseForms::All {
-        add_other_forms(shelf, &upstream.source, &mut signed.documents);
-    }
+    add_other_forms(shelf, &upstream.source, &mut signed.documents);
     Ok(signed)
 }
 

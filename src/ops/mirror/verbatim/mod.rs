@@ -10,7 +10,7 @@ mod records;
 
 use serde::Serialize;
 
-pub use documents::{ReleaseForms, signed_release};
+pub use documents::signed_release;
 pub use records::record_packages;
 
 use self::choice::Choice;
