@@ -19,7 +19,7 @@ use crate::ops::verbatim::{CopiedPath, paths_in};
 use crate::pool::Pins;
 use crate::store::{
     CachedState, CachedStateId, FetchedFiles, FetchedFrom, MirrorId, NamedFiles, Parents, RefList,
-    Snapshot, VerbatimCopy, Writer, check_record_name,
+    Snapshot, Table, VerbatimCopy, Writer, check_record_name,
 };
 use crate::view::{FileFetcher, format_history_time, parse_history_time};
 
@@ -54,7 +54,7 @@ pub fn parse_time(text: &str, now: Timestamp) -> Result<Timestamp> {
 
 /// The cache need not be running. Files that it has evicted are fetched again.
 pub fn snapshot(shelf: &Shelf, span: &SpanSnapshot) -> Result<Snapshot> {
-    check_record_name(&span.name)?;
+    check_record_name(Table::Snapshots.holds(), &span.name)?;
     wait_until_saved(shelf)?;
     let gathering = Gathering {
         shelf,
