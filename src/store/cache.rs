@@ -211,7 +211,7 @@ impl Writer<'_> {
             let mut files: FetchedFiles = found.unwrap_or_default();
             files.retain(|from, _| from.state.upstream != upstream);
             match files.is_empty() {
-                true => drop(self.remove(Table::CacheFetches, &key)?),
+                true => self.remove(Table::CacheFetches, &key).map(drop)?,
                 false => self.put_record(Table::CacheFetches, &key, &files)?,
             }
         }

@@ -92,7 +92,9 @@ pub fn spare_needed(shelf: &Shelf, paths: &mut BTreeSet<String>) -> Result<Vec<L
     for path in needed_by_packages(&txn, &roots, paths)? {
         paths.remove(&path);
     }
-    let mut spare = |file: &PackageFile| drop(paths.remove(&Pool::relative_path(file)));
+    let mut spare = |file: &PackageFile| {
+        paths.remove(&Pool::relative_path(file));
+    };
     let extra_files = roots.extra_files().flat_map(|files| files.values());
     extra_files.for_each(&mut spare);
 
