@@ -20,6 +20,7 @@ mod mirror;
 mod mount;
 mod output;
 mod package;
+mod promote;
 mod publish;
 mod repo;
 mod serve;
@@ -99,6 +100,7 @@ enum Command {
     Mirror(mirror::Args),
     Mount(mount::Args),
     Package(package::Args),
+    Promote(Box<promote::Args>),
     Publish(Box<publish::Args>),
     Repo(repo::Args),
     Serve(serve::Args),
@@ -128,6 +130,7 @@ impl Command {
             Self::Mirror(args) => mirror::run(context, args),
             Self::Mount(args) => mount::run(context, args),
             Self::Package(args) => package::run(context, args),
+            Self::Promote(args) => promote::run(context, *args),
             Self::Publish(args) => publish::run(context, *args),
             Self::Repo(args) => repo::run(context, args),
             Self::Serve(args) => serve::run(context, args),

@@ -69,6 +69,7 @@ fn describe(status: &Status) -> Vec<String> {
     lines.extend(section("Mirrors", &status.mirrors, mirror));
     let cache = status.cache.as_slice();
     lines.extend(section("Cache", cache, super::cache::status::describe));
+    lines.extend(section("Holds", &status.holds, |it| vec![it.to_string()]));
     lines.extend(section("Watched folders", &status.folders, folder));
     lines.extend(section("Hooks", &status.hooks, super::hook::describe));
     lines.extend(section("Warnings", &status.warnings, finding));

@@ -16,6 +16,7 @@ pub mod lookup;
 pub mod mirror;
 pub mod package;
 mod program;
+pub mod promote;
 pub mod publish;
 pub mod repo;
 mod shelf;

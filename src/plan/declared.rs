@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
+use super::promotion::PromotePlan;
 use super::window::{PLACEHOLDER, Schedule};
 use crate::ops::gate::GateChanges;
 use crate::ops::mirror::{MirrorEdit, UpdateOptions};
@@ -14,6 +15,7 @@ pub enum Kind {
     Repo,
     Snapshot,
     Publish,
+    Promote,
 }
 
 impl fmt::Display for Kind {
@@ -23,6 +25,7 @@ impl fmt::Display for Kind {
             Self::Repo => "repo",
             Self::Snapshot => "snapshot",
             Self::Publish => "publication",
+            Self::Promote => "promotion",
         })
     }
 }
@@ -42,6 +45,7 @@ pub enum Body {
     Repo(RepoPlan),
     Snapshot(SnapshotPlan),
     Publish(PublishPlan),
+    Promote(PromotePlan),
 }
 
 #[derive(Debug)]
@@ -191,6 +195,7 @@ impl Declaration {
             Body::Repo(_) => Kind::Repo,
             Body::Snapshot(_) => Kind::Snapshot,
             Body::Publish(_) => Kind::Publish,
+            Body::Promote(_) => Kind::Promote,
         }
     }
 
@@ -205,6 +210,7 @@ impl Declaration {
     pub fn references(&self) -> &[Reference] {
         match &self.body {
             Body::Mirror(_) | Body::Repo(_) => &[],
+            Body::Promote(promote) => &promote.repos,
             Body::Snapshot(snapshot) => match &snapshot.origin {
                 Origin::Merge(sources) => sources,
                 Origin::Mirror(source) | Origin::Repo(source) | Origin::Filter { source, .. } => {

@@ -11,6 +11,7 @@ mod error;
 mod order;
 mod parse;
 mod perform;
+mod promotion;
 mod run;
 mod scope;
 mod state;

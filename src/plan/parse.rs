@@ -31,6 +31,7 @@ pub fn entries(root: &Node, mut ignored: impl FnMut(Flaw)) -> Result<Vec<Declara
             "mirror" => mirror,
             "repo" => repo,
             "snapshot" => snapshot,
+            "promote" => super::promotion::parse,
             "publish" => {
                 for prefix in section.members()? {
                     for table in prefix.items() {
@@ -40,7 +41,8 @@ pub fn entries(root: &Node, mut ignored: impl FnMut(Flaw)) -> Result<Vec<Declara
                 continue;
             }
             _ => {
-                ignored(section.flaw("ignored, since it is not mirror, repo, snapshot or publish"));
+                let known = "mirror, repo, snapshot, publish or promote";
+                ignored(section.flaw(format_args!("ignored, since it is not {known}")));
                 continue;
             }
         };
@@ -233,7 +235,7 @@ fn weekday(text: &str) -> Option<Weekday> {
     Weekday::Monday.cycle_forward().nth(offset)
 }
 
-fn reference(kind: Kind, field: Field) -> Result<Reference, Flaw> {
+pub(super) fn reference(kind: Kind, field: Field) -> Result<Reference, Flaw> {
     Ok(Reference {
         kind,
         name: field.checked(|name| check_record_name("reference", name))?,

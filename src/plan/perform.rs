@@ -7,6 +7,7 @@ use crate::ops::Shelf;
 use crate::ops::key::{self, KeySource, SigningOptions};
 use crate::ops::mirror::{self, NewMirror};
 use crate::ops::package::Queries;
+use crate::ops::promote::promote;
 use crate::ops::publish::{
     self, ComponentSource, NewPublication, OptionChanges, OverrideEdit, RunOptions, SourceChange,
 };
@@ -16,6 +17,7 @@ use crate::ops::snapshot::{self, Contents, MergeRule, NewSnapshot};
 pub fn step(shelf: &Shelf, step: &Step, signing: &SigningOptions) -> Result<()> {
     match step {
         Step::FetchKey(key) => fetch_key(shelf, key),
+        Step::Promote(promotion, _) => promote(shelf, promotion, signing).map(drop),
         Step::CreateMirror(name, plan) => {
             let new = NewMirror {
                 name: name.to_string(),

@@ -82,6 +82,7 @@ impl State {
             Kind::Repo => self.repos.contains_key(&reference.name),
             Kind::Snapshot => self.snapshots.contains_key(&reference.name),
             Kind::Publish => self.publications.contains_key(&reference.name),
+            Kind::Promote => false,
         }
     }
 
@@ -164,7 +165,7 @@ impl State {
                     Mirror::new(name, &plan.archive, &plan.distribution),
                 );
             }
-            Step::ChangeMirror(..) => {}
+            Step::ChangeMirror(..) | Step::Promote(..) => {}
             Step::UpdateMirror(name, _) => {
                 self.changed_mirrors.insert(self.mirror(name)?.id);
             }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use super::declared::{KeyPlan, MirrorPlan, PublishPlan, RepoPlan};
+use crate::ops::promote::Promotion;
 
 /// The names of repos or snapshots, by component.
 pub type Sources = BTreeMap<String, String>;
@@ -32,6 +33,8 @@ pub enum Step<'p> {
     DropSnapshot(String),
     Publish(&'p PublishPlan, Sources),
     Republish(&'p PublishPlan, Sources),
+    /// With the sources that are ready.
+    Promote(&'p Promotion, Vec<String>),
 }
 
 /// A snapshot's origin, with each reference resolved to something that exists.
@@ -70,6 +73,9 @@ impl fmt::Display for Step<'_> {
             }
             Self::ArchiveSnapshot { name, copy } => write!(f, "archive snapshot {name} as {copy}"),
             Self::DropSnapshot(name) => write!(f, "drop snapshot {name}"),
+            Self::Promote(Promotion { from, to, .. }, ready) => {
+                write!(f, "promote from {from} to {to}: {}", ready.join(", "))
+            }
             Self::Publish(plan, sources) => {
                 write!(f, "publish {}: {}", plan.location, listed(sources))
             }

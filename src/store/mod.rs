@@ -4,6 +4,7 @@
 //! [`Store::write`] runs a closure as one transaction. There is one writer at a time across all
 //! processes, so slow work (downloading, hashing, compressing, signing) stays outside it.
 
+mod arrival;
 mod backup;
 mod cache;
 mod chunk;

@@ -112,6 +112,9 @@ impl Writer<'_> {
                 self.put_record(Table::Names, &name_key::<R>(record.name()), &id)?;
             }
         }
+        if R::TABLE == Table::Repos {
+            self.note_arrivals(id, record.refs())?;
+        }
         self.put_record(R::TABLE, id.as_bytes(), record)
     }
 
@@ -138,6 +141,7 @@ impl Writer<'_> {
         };
         self.remove(Table::Names, &name_key::<R>(stored.name()))?;
         self.remove(R::TABLE, R::uuid(stored.id()).as_bytes())?;
+        self.forget_arrivals(R::uuid(stored.id()))?;
         Ok(())
     }
 }

@@ -1,8 +1,9 @@
 //! The record of a local repo.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
-use jiff::SignedDuration;
+use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use super::named::impl_named;
@@ -22,7 +23,17 @@ pub struct Repo {
     /// Applied whenever packages are added.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub retention: Option<Retention>,
+    /// By the query or the name of a source that each is on.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub holds: BTreeMap<String, PromotionHold>,
     pub refs: RefList,
+}
+
+/// Keeps packages from being promoted out of a repo.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PromotionHold {
+    pub reason: String,
+    pub since: Timestamp,
 }
 
 /// Which versions of each name and architecture to keep.
@@ -65,6 +76,7 @@ impl Repo {
             default_component: String::new(),
             uploaders: None,
             retention: None,
+            holds: BTreeMap::new(),
             refs: RefList::default(),
         }
     }

@@ -75,6 +75,8 @@ tables! {
     Listings = "listings", "listing";
     Layouts = "layouts", "index file";
     Tokens = "tokens", "token";
+    /// When the packages of local repos entered them.
+    Arrivals = "arrivals", "list of arrival times";
     Events = "events", "event";
     /// The packages of events that have many.
     EventPackages = "event-packages", "list of an event's packages";

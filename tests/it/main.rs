@@ -15,6 +15,7 @@ mod keys;
 mod mirror;
 mod mount;
 mod plan;
+mod promote;
 mod publish;
 mod repos;
 mod serve;

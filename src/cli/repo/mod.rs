@@ -4,6 +4,7 @@ mod add;
 mod create;
 mod drop;
 mod edit;
+mod holds;
 mod include;
 mod list;
 mod prune;
@@ -38,6 +39,8 @@ enum Command {
     Create(create::Args),
     Drop(drop::Args),
     Edit(edit::Args),
+    Hold(holds::HoldArgs),
+    Holds(holds::ListArgs),
     /// Copy packages from a mirror to a local repo
     Import(transfer::Args),
     Include(include::Args),
@@ -45,6 +48,7 @@ enum Command {
     /// Move packages from one local repo to another, in one transaction
     Move(transfer::Args),
     Prune(prune::Args),
+    Release(holds::ReleaseArgs),
     Remove(remove::Args),
     Rename(rename::Args),
     /// List the packages of a local repo that match a query
@@ -59,11 +63,14 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         Command::Create(args) => create::run(context, args),
         Command::Drop(args) => drop::run(context, args),
         Command::Edit(args) => edit::run(context, args),
+        Command::Hold(args) => holds::hold(context, args),
+        Command::Holds(args) => holds::list(context, args),
         Command::Import(args) => transfer::run(context, TransferKind::Import, args),
         Command::Include(args) => include::run(context, args),
         Command::List(args) => list::run(context, args),
         Command::Move(args) => transfer::run(context, TransferKind::Move, args),
         Command::Prune(args) => prune::run(context, args),
+        Command::Release(args) => holds::release(context, args),
         Command::Remove(args) => remove::run(context, args),
         Command::Rename(args) => rename::run(context, args),
         Command::Search(args) => run_search(context, |name| Collection::Repo(name), args),

@@ -11,7 +11,7 @@ use super::routes::publish_bodies::location;
 use crate::http::credentials;
 use crate::ops::Shelf;
 use crate::ops::token::{self, ALL_REPOS};
-use crate::store::Scope;
+use crate::store::{Location, Scope};
 
 /// What a route asks of its caller. No route can be declared without one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -128,6 +128,15 @@ impl Caller {
         match need.scope(repo) {
             Some(scope) if !allowed => Err(lacks(scope)),
             _ => Ok(()),
+        }
+    }
+
+    /// For an operation that updates a publication from its own sources.
+    pub fn check_update(&self, location: &Location) -> Answer<()> {
+        let own = Scope::Publication(location.clone());
+        match self.scopes.contains(&own) {
+            true => Ok(()),
+            false => self.check(Need::Publish, "").map_err(|_| lacks(own)),
         }
     }
 

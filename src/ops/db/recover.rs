@@ -16,7 +16,8 @@ use crate::store::{
 use crate::view::announce::announce;
 
 /// All that is in these can be made again, or done without.
-const DERIVED: [Table; 8] = [
+const DERIVED: &[Table] = &[
+    Table::Arrivals,
     Table::Chunks,
     Table::Segments,
     Table::Listings,

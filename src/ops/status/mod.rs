@@ -11,6 +11,7 @@ mod finding;
 mod folders;
 mod hooks;
 mod mirrors;
+mod privacy;
 mod publications;
 mod root;
 mod upstream;
@@ -33,6 +34,7 @@ pub use root::is_store_readable;
 
 use super::Shelf;
 use super::events::hooks::HookStatus;
+use super::promote::{HoldJson, all_holds};
 
 #[derive(Debug, Serialize, ToSchema)]
 #[serde(rename_all = "PascalCase")]
@@ -54,6 +56,8 @@ pub struct Status {
     pub mirrors: Vec<MirrorStatus>,
     /// If one has ever run on this root.
     pub cache: Option<CacheStatus>,
+    /// What is kept from being promoted.
+    pub holds: Vec<HoldJson>,
     pub folders: Vec<FolderReport>,
     pub hooks: Vec<HookStatus>,
     pub disks: Vec<DiskStatus>,
@@ -94,6 +98,10 @@ pub fn status(shelf: &Shelf) -> Status {
     let hooks = findings.part("the hooks", |findings| {
         hooks::report(shelf, &daemons, findings)
     });
+    let holds = findings.part("the holds", |_| all_holds(shelf));
+    findings.part("the private prefixes", |findings| {
+        privacy::check(shelf, findings)
+    });
     let file = shelf.config.file.as_ref();
     let file = file.map(|file| std::path::absolute(file).unwrap_or_else(|_| file.clone()));
     Status {
@@ -108,6 +116,7 @@ pub fn status(shelf: &Shelf) -> Status {
         exports,
         mirrors,
         cache,
+        holds,
         folders,
         hooks,
         disks,

@@ -32,6 +32,7 @@ impl<'p> Decider<'_, 'p> {
             Body::Repo(plan) => self.repo(entry, plan, scope),
             Body::Snapshot(plan) => self.snapshot(entry, plan, scope),
             Body::Publish(plan) => self.publication(entry, plan, scope),
+            Body::Promote(plan) => self.promotion(plan, scope),
         }
     }
 

@@ -190,6 +190,7 @@ fn a_reload_makes_a_prefix_private_and_a_slip_in_its_name_is_told() {
         files.status("acme/dists/stable/Release")
     };
     assert_eq!(status_with("acme/stable", "reloaded the config"), 200);
+    assert_contains(sandbox.run("status").stdout, "where nothing is published");
     assert_eq!(status_with("/acme/", "reloaded the config"), 401);
     assert_eq!(status_with("ac*", "cannot reload"), 401);
     assert_contains(

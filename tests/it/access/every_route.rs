@@ -24,6 +24,9 @@ const RULES: &[(&str, &[&str])] = &[
     ("POST /api/repos/{name}/include/*", UPLOADERS),
     ("POST /api/repos/{name}/copy/*", UPLOADERS),
     ("POST /api/repos/{name}/prune", UPLOADERS),
+    // It then asks for the right to each repo and publication that it changes.
+    ("POST /api/repos/{name}/promote/*", UPLOADERS),
+    ("* /api/repos/{name}/holds", &["publish"]),
     ("PUT /api/publish/{prefix}/{distribution}", UPDATERS),
     ("POST /api/publish/{prefix}/{distribution}/update", UPDATERS),
     ("* /api/publish*", &["publish"]),

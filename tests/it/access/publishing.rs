@@ -173,3 +173,31 @@ fn a_scope_that_names_nothing_is_warned_of() {
         assert_contains(refused.stderr, "is not a scope");
     }
 }
+
+#[test]
+fn the_example_ci_job_publishes_with_the_narrow_scopes_and_fails_loudly() {
+    let sandbox = archive();
+    let (_server, nobody) = serve_api(&sandbox);
+    let secret = token(&sandbox, "ci", "upload:ours,publish:team/a/stable");
+    let upload = |arguments: &str| {
+        let script = concat!(env!("CARGO_MANIFEST_DIR"), "/contrib/pipeline/upload");
+        let mut command = sandbox.tool(script);
+        command.env("DEBSHELF_TOKEN", &secret).arg(&nobody.url);
+        command.args(arguments.words());
+        command
+    };
+    Deb::new("fresh", "1.0+git~1").write(sandbox.dir());
+    upload("ours team/a stable fresh_1.0+git~1_amd64.deb").ok();
+    let entry = format!("{}/repos/-/team/a stable main", nobody.url);
+    let apt = Apt::new().signed(entry, sandbox.path("key.asc"));
+    apt.update();
+    apt.install("fresh");
+
+    sandbox.write("junk.deb", "not a package");
+    assert_contains(
+        upload("ours team/a stable junk.deb").fails().stderr,
+        "junk.deb",
+    );
+    let foreign = upload("ours . stable fresh_1.0+git~1_amd64.deb").fails();
+    assert_contains(foreign.stderr, "publish:./stable");
+}

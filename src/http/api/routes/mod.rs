@@ -10,6 +10,7 @@ mod imports;
 mod keys;
 mod mirrors;
 mod packages;
+mod promote;
 mod publish;
 pub(super) mod publish_bodies;
 mod publish_sources;
@@ -45,6 +46,7 @@ pub fn all(config: &Config) -> Vec<Route> {
         files::routes(),
         repos::routes(config),
         imports::routes(),
+        promote::routes(),
         mirrors::routes(),
         cache::routes(),
         snapshots::routes(),
