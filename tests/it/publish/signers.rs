@@ -159,7 +159,7 @@ fn signatures_that_were_asked_for_against_the_config_stay() {
         sandbox.ok(format!("publish {command} stable"));
         assert!(is_trusted_by(&sandbox, &key), "{command}");
     }
-    sandbox.ok("publish update -skip-signing stable");
+    sandbox.ok("publish update -skip-signing -force-lockout stable");
     sandbox.ok("publish resign stable");
     assert!(!is_trusted_by(&sandbox, &key));
 }
@@ -168,8 +168,9 @@ fn signatures_that_were_asked_for_against_the_config_stay() {
 fn turning_signing_off_later_spares_renewals_and_is_said_at_an_update() {
     let archive = Archive::published();
     archive.configure(json!({"gpgDisableSign": true}));
+    archive.fails("publish update stable");
     assert_contains(
-        remarks(&archive, "publish update stable"),
+        remarks(&archive, "publish update -force-lockout stable"),
         "is unsigned now",
     );
     archive.configure(json!({"gpgDisableSign": false}));
