@@ -45,7 +45,8 @@ impl Deriver for ClientFiles {
 }
 
 fn is_all_public(shelf: &Shelf) -> bool {
-    !shelf.config.api.private_downloads
+    let api = &shelf.config.api;
+    !api.private_downloads && api.private_prefixes.is_empty()
 }
 
 /// The binary keys that sign any of these, each as it was when it last signed.
@@ -111,6 +112,8 @@ pub fn sources_file_at(
         return Ok(None);
     }
     let (directory, name) = path.rsplit_once('/').unwrap_or(("", path));
+    let configured = shelf.base_url(view.storage());
+    let url = configured.as_deref().unwrap_or(url);
     let txn = shelf.store.read()?;
     let mut publications = shown_by(&txn, view)?;
     publications.retain(|publication| publication.location.directory() == directory);

@@ -75,7 +75,11 @@ pub fn sources_list(
         lines.push(format!("# {}", source.location));
         if matches!(trust, Trust::Key(None)) {
             let commands = source.key_commands(&source.prefix_url(url));
-            lines.extend(commands.iter().map(|command| format!("#   {command}")));
+            lines.extend(
+                commands
+                    .iter()
+                    .map(|command| format!("#   {}", command.trim_start_matches("# "))),
+            );
             // The package brings this entry, and apt warns of one that it has twice.
             if source.keyring_package.is_some() {
                 let entries = source.lines(url, &trust).into_iter();

@@ -10,7 +10,7 @@ use crate::format::keyring_deb;
 use crate::index::SOURCE;
 use crate::ops::{Shelf, key};
 use crate::sign::Certificate;
-use crate::store::{Location, Publication, PublishOptions, Reader};
+use crate::store::{Generation, Location, Mirror, Publication, PublishOptions, Reader, SourceId};
 
 const UNSAFE_IN_PATH: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'/')
@@ -32,9 +32,14 @@ pub struct AptSource {
     pub label: String,
     /// Release's date, once there is one.
     pub date: Timestamp,
-    /// Empty if it is not signed.
+    /// Empty if it is not signed by us.
     pub signing_keys: Vec<String>,
     pub keyring_package: Option<String>,
+    /// Where Release is, under the prefix, with a `/` at its end unless it is empty.
+    release_directory: String,
+    is_flat: bool,
+    /// Where clients keep the key of a verbatim copy that its upstream has signed.
+    upstream_key: Option<String>,
 }
 
 /// What a source entry says about whom to trust.
@@ -72,26 +77,37 @@ impl AptSource {
             date: Timestamp::UNIX_EPOCH,
             signing_keys,
             keyring_package: Some(options.keyring_package.clone()).filter(|it| !it.is_empty()),
+            release_directory: format!("dists/{}/", location.distribution),
+            is_flat: false,
+            upstream_key: None,
         }
     }
 
     pub fn of(txn: &Reader, publication: &Publication) -> Result<Self> {
         let (location, current) = (&publication.location, &publication.current);
         let (components, keys) = (current.components.keys(), key::signer_names(txn, current)?);
-        Ok(Self {
-            date: current.date,
-            ..Self::new(location, components, &current.options, keys)
-        })
+        let mut source = Self::new(location, components, &current.options, keys);
+        source.date = current.date;
+        if let Some(copy) = &current.copy {
+            source.release_directory.clone_from(&copy.directory);
+            source.is_flat = copy.is_flat();
+            source.upstream_key = copy
+                .is_signed()
+                .then(|| upstream_key(txn, current))
+                .transpose()?;
+        }
+        Ok(source)
     }
 
     /// The path in the tree of the directory that holds its Release.
     pub fn directory(&self) -> String {
-        let path = format!(
-            "{}/dists/{}",
-            self.location.directory(),
-            self.location.distribution
-        );
-        path.trim_start_matches('/').to_owned()
+        let path = format!("{}/{}", self.location.directory(), self.release_directory);
+        path.trim_matches('/').to_owned()
+    }
+
+    /// Whether it is a verbatim copy that upstream has signed.
+    pub fn has_upstreams_signature(&self) -> bool {
+        self.upstream_key.is_some()
     }
 
     /// The URL of its prefix, with no `/` at its end, in a tree at `url`.
@@ -116,8 +132,16 @@ impl AptSource {
                 format!("[signed-by={}] ", given.as_ref().unwrap_or(&usual))
             }
         };
-        let (suite, components) = (&self.location.distribution, self.components.join(" "));
-        let line = |kind| format!("{kind} {options}{prefix_url}/ {suite} {components}");
+        let suite = match self.release_directory.as_str() {
+            "" => "./".to_owned(),
+            directory if self.is_flat => directory.to_owned(),
+            _ => format!(
+                "{} {}",
+                self.location.distribution,
+                self.components.join(" ")
+            ),
+        };
+        let line = |kind| format!("{kind} {options}{prefix_url}/ {suite}");
         self.types().iter().map(line).collect()
     }
 
@@ -168,6 +192,11 @@ impl AptSource {
     /// Those of them that put the key where `signed-by` says.
     pub fn key_commands(&self, prefix_url: &str) -> Vec<String> {
         match (&self.keyring_package, self.key_path()) {
+            (_, Some(path)) if self.upstream_key.is_some() => {
+                vec![format!(
+                    "# It has upstream's signature, so {path} must hold upstream's key."
+                )]
+            }
             (Some(name), _) => {
                 let (suite, link) = (encode_path(&self.location.distribution), package_link(name));
                 let url = quote(&format!(
@@ -204,6 +233,7 @@ impl AptSource {
     fn key_path(&self) -> Option<String> {
         match &self.keyring_package {
             Some(name) => Some(keyring_deb::keyring_path(name)),
+            None if self.upstream_key.is_some() => self.upstream_key.clone(),
             None => Some(format!("{APT_KEYRINGS}/{}", self.key_file_name()?)),
         }
     }
@@ -224,6 +254,19 @@ impl AptSource {
             false => &["deb"],
         }
     }
+}
+
+/// The keyring that its mirror trusts, if that is where clients have it too.
+fn upstream_key(txn: &Reader, generation: &Generation) -> Result<String> {
+    let mirror = match generation.components.values().next().map(|it| it.source) {
+        Some(SourceId::Mirror(id)) => txn.by_id::<Mirror>(id)?,
+        _ => None,
+    };
+    let keyrings = mirror.iter().flat_map(|mirror| &mirror.keyrings);
+    let mut paths = keyrings.filter_map(|path| path.to_str());
+    let packaged =
+        paths.find(|path| path.starts_with("/usr/share/keyrings/") && encode_path(path) == *path);
+    Ok(packaged.map_or_else(|| format!("{APT_KEYRINGS}/upstream.gpg"), str::to_owned))
 }
 
 fn long_id(key: &str) -> &str {

@@ -91,6 +91,49 @@ fn an_endpoint_has_its_own_address_and_keeps_the_operators_files() {
 }
 
 #[test]
+fn the_entry_of_a_verbatim_copy_asks_for_upstreams_key() {
+    let upstream = Archive::published();
+    let origin = upstream.serve();
+    let (archive, server) = served();
+    let keyring = upstream.key.display();
+    archive.ok(format!(
+        "mirror create -verbatim -keyring={keyring} up {} stable",
+        origin.url
+    ));
+    archive.ok("mirror update up");
+    let printed = archive.ok("publish mirror up copy");
+    assert_contains(&printed, "upstream's key");
+    for name in ["key.asc", "stable.sources"] {
+        assert_eq!(server.status(&format!("copy/{name}")), 404);
+    }
+    let entry = printed
+        .lines()
+        .find(|line| line.starts_with("  deb "))
+        .unwrap();
+    let machine = Machine::old();
+    write_file(machine.apt.path("etc/apt/sources.list"), entry);
+    assert!(machine.try_apt("update").is_err());
+    let key = http_get(format!("{}/key.gpg", origin.url)).body;
+    write_file(machine.apt.path("etc/apt/keyrings/upstream.gpg"), key);
+    machine.apt("update");
+}
+
+#[test]
+fn a_private_prefix_keeps_its_key_to_itself() {
+    let archive = Archive::published();
+    let (public, private) = (archive.read("key.asc"), another_key(&archive));
+    archive.ok(format!("publish repo -gpg-key={private} main customer"));
+    let top = |server: &Serving| http_get(format!("{}/key.asc", server.url)).text();
+    assert_ne!(top(&archive.serve()), public);
+    archive.configure(json!({"api": {"privatePrefixes": ["customer"]}}));
+    let server = archive.serve();
+    assert_eq!(top(&server), public);
+    for name in ["key.asc", "stable.sources"] {
+        assert_ne!(server.status(&format!("customer/{name}")), 200);
+    }
+}
+
+#[test]
 fn as_aptly_they_are_there_only_on_request() {
     let archive = Archive::in_sandbox(Sandbox::as_aptly());
     archive.add(&Deb::new("app", "1"));

@@ -95,7 +95,7 @@ fn a_plan_keeps_it_and_then_has_nothing_to_do() {
     let (archive, _server) = served();
     archive.ok("publish repo main");
     let plan = format!(
-        "[[publish.\".\"]]\nrepo = 'main'\ndistribution = 'stable'\nkeyring-package = '{PACKAGE}'\n"
+        "[[publish.\".\"]]\nrepo = 'main'\nautomatic-update = true\ndistribution = 'stable'\nkeyring-package = '{PACKAGE}'\n"
     );
     archive.write("plan.toml", plan);
     archive.ok("apply plan.toml");

@@ -6,6 +6,11 @@ use super::*;
 fn an_extended_key_reaches_clients_with_its_subkey_and_its_passphrase() {
     let (archive, server) = served();
     let elsewhere = Sandbox::new();
+    // An unoptimised build takes long over the usual count.
+    elsewhere.write(
+        elsewhere.gnupg_home().join("gpg-agent.conf"),
+        "s2k-count 65536\n",
+    );
     let key = gpg_key(
         &elsewhere,
         "--passphrase=word",

@@ -60,7 +60,14 @@ fn each_verdict_is_sqvs_on_either_side_of_each_day() {
             &format!("{kind} sign never"),
         ));
     }
-    for (name, options, kind) in [("small", "", "rsa1024"), ("badly-bound", sha1, "rsa2048")] {
+    for (name, options, kind) in [
+        ("small", "", "rsa1024"),
+        (
+            "badly-bound",
+            "--cert-digest-algo=SHA1 --allow-weak-key-signatures",
+            "rsa2048",
+        ),
+    ] {
         let key = gpg_key(&sandbox, "", name, "ed25519 cert never");
         let time = "--faked-system-time=20200102T000000!";
         gpg(
