@@ -156,6 +156,9 @@ impl ServedTree {
             (Some(Node::File(file)), _) => {
                 return self.download(request, path).answer(file, change_count);
             }
+            (None, _) if path.ends_with(".sources") => {
+                pages::sources_file(&self.shelf, view, &request.headers, url_path, path)?
+            }
             (None, _) => ops::client_setup::key_file(&self.shelf, view, path)?.map(pages::keys),
         };
         Ok(Answer::Ready(
