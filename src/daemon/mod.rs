@@ -259,6 +259,12 @@ impl Daemon {
         if config.log_format != first_config.log_format {
             settings.push("log_format".to_owned());
         }
+        if config.base_url != first_config.base_url {
+            settings.push("base_url".to_owned());
+        }
+        if config.client_files != first_config.client_files {
+            settings.push("client_files".to_owned());
+        }
         if services.socket_mode != first_services.socket_mode {
             settings.push("daemon.socket_mode".to_owned());
         }

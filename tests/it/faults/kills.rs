@@ -218,7 +218,7 @@ fn a_publish_killed_as_it_commits_is_built_upon() {
     die_before_telling_readers(&archive);
     assert_eq!(generations(), 1);
 
-    archive.ok("publish update -origin=next stable");
+    archive.ok("publish update -version=next stable");
     assert_eq!(generations(), 3);
     archive.ok("db verify");
 }

@@ -8,10 +8,10 @@ fn flags_become_fields_and_stay() {
     archive.set_now("2027-02-03T04:05:06Z");
     archive.ok(
         "publish repo -origin=O -label='L l' -suite=S -codename=C -version=1.2 -notautomatic=yes \
-         -butautomaticupgrades=yes -valid-for=7d -signed-by=AB,CD -snapshots-url=http://example.org/ \
+         -butautomaticupgrades=yes -valid-for=7d -signed-by=AB,CD -force-lockout -snapshots-url=http://example.org/ \
          -architectures=amd64 main",
     );
-    archive.ok("publish update -label=M stable");
+    archive.ok("publish update -label=M -force-lockout stable");
     let release = archive.text(RELEASE);
     let fields: Vec<&str> = release
         .lines()
