@@ -37,6 +37,23 @@ pub(super) fn front(
     page("Debian package archive", &body)
 }
 
+/// `DIST.sources`, with the address that the client has reached the tree at.
+pub(super) fn sources_file(
+    shelf: &crate::ops::Shelf,
+    view: &crate::view::View,
+    headers: &HeaderMap,
+    url_path: &str,
+    path: &str,
+) -> crate::error::Result<Option<Response>> {
+    let whole = percent_encoding::percent_decode_str(url_path).decode_utf8_lossy();
+    let top = encode_path(whole.strip_suffix(path).unwrap_or_default());
+    let url = format!("{}{top}", origin(headers));
+    let text = crate::ops::client_setup::sources_file_at(shelf, view, path, &url)?;
+    // It depends on the request, so no shared cache may give it to another client.
+    let uncached = [(axum::http::header::CACHE_CONTROL, "no-store")];
+    Ok(text.map(|text| (uncached, text).into_response()))
+}
+
 pub(super) fn keys(armored: Vec<u8>) -> Response {
     ([(CONTENT_TYPE, "application/pgp-keys")], armored).into_response()
 }
@@ -73,6 +90,7 @@ fn section(source: &AptSource, url: &str) -> String {
             escape(path),
             escape(&source.signing_keys.join(", "))
         ),
+        None if source.has_upstreams_signature() => "Signed by upstream's key.".to_owned(),
         None => "Not signed: apt cannot check where these packages come from.".to_owned(),
     };
     let facts = [
