@@ -12,7 +12,6 @@ use utoipa::ToSchema;
 
 use super::manage::{retire, signed_by};
 use super::own::{self, NewKey};
-use super::signing::public_key_in_gpg;
 use super::{KeyError, Lockouts, SigningOptions, read_if_present, replace_file, signer, signers};
 use crate::error::{IoResultExt, Result, ResultExt};
 use crate::ops::publish::{self, RunOptions};
@@ -184,13 +183,12 @@ pub fn cancel_rotation(shelf: &Shelf, signing: &SigningOptions) -> Result<Rotati
 }
 
 fn start(shelf: &Shelf, options: &RotateOptions) -> Result<Rotation> {
-    let old = match &options.from {
-        Some(name) => find_anywhere(shelf, name)?,
-        None => only_signer(shelf)?,
-    };
-    own::remember(shelf, &old)?;
+    let from = options
+        .from
+        .clone()
+        .map_or_else(|| only_signer(shelf), Ok)?;
     // Before anything is made or saved: it takes both keys to go on.
-    check_can_sign(shelf, &old.fingerprint(), &options.signing)?;
+    let old = check_can_sign(shelf, &from, &options.signing)?;
     let new = match &options.to {
         Some(name) => check_can_sign(shelf, name, &options.signing)?,
         None => {
@@ -241,12 +239,8 @@ fn resume(shelf: &Shelf, mut rotation: Rotation, options: &RotateOptions) -> Res
     Ok(rotation)
 }
 
-fn find_anywhere(shelf: &Shelf, name: &str) -> Result<Certificate> {
-    own::find(shelf, name).or_else(|error| public_key_in_gpg(shelf, name).ok_or(error))
-}
-
 /// The one key that signs publications, or with none published, the one own key.
-fn only_signer(shelf: &Shelf) -> Result<Certificate> {
+fn only_signer(shelf: &Shelf) -> Result<String> {
     let mut keys = Vec::new();
     let txn = shelf.store.read()?;
     for publication in txn.publications()? {
@@ -260,12 +254,15 @@ fn only_signer(shelf: &Shelf) -> Result<Certificate> {
     keys.dedup();
     match keys.as_slice() {
         [] => Err(KeyError::NoOwnKey.into()),
-        [only] => find_anywhere(shelf, only),
+        [only] => Ok(only.clone()),
         _ => Err(KeyError::SeveralSigners(keys.join(", ")).into()),
     }
 }
 
 fn check_can_sign(shelf: &Shelf, name: &str, signing: &SigningOptions) -> Result<Certificate> {
+    if own::public_keys(shelf, &[name.to_owned()])?.len() > 1 {
+        return Err(KeyError::Ambiguous(name.to_owned()).into());
+    }
     let options = SigningOptions {
         keys: vec![name.to_owned()],
         force: true,
@@ -287,6 +284,13 @@ fn add_new_key(
     let signed = resign_each(shelf, rotation.lacking_new_key(shelf)?, |_| run.clone())?;
     rotation.both_since = Some(shelf.now());
     rotation.enter(shelf, RotationStage::Waiting)?;
+    let expiry = own::find(shelf, &rotation.old_key)?.info().expires_at;
+    if let Some(at) = expiry.filter(|at| Some(*at) < rotation.retire_at()) {
+        shelf.reporter.warning(&format!(
+            "the old key expires at {at}, before the waiting time is over: \
+             clients must have the new one by then, so shorten -wait"
+        ));
+    }
     for publication in signed_by(shelf, &own::find(shelf, &rotation.new_key)?)? {
         warn_if_out_of_reach(shelf, &publication);
     }

@@ -97,7 +97,7 @@ fn the_entry_of_a_verbatim_copy_asks_for_upstreams_key() {
     let (archive, server) = served();
     let keyring = upstream.key.display();
     archive.ok(format!(
-        "mirror create -verbatim -keyring={keyring} up {} stable",
+        "mirror create -verbatim -architectures=amd64 -keyring={keyring} up {} stable",
         origin.url
     ));
     archive.ok("mirror update up");

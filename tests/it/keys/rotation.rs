@@ -39,6 +39,10 @@ fn clients_that_only_update_and_upgrade_go_through_it() {
     let new = signers(&archive, "stable");
     assert!(new.len() == 1 && new[0] != old);
     assert_contains(archive.text(IN_RELEASE), format!("Signed-By: {}\n", new[0]));
+    machines.iter().for_each(Machine::upgrade);
+    // Changes of keys are not what a rollback undoes.
+    archive.ok("publish rollback stable");
+    assert_lacks(archive.text(PACKAGES), "Version: 2\n");
     release_app("3", "");
     release_app("4", "");
     let keyring = machines[0]
