@@ -155,6 +155,11 @@ fn count_changes(
 }
 
 fn shows_the_same(a: &Generation, b: &Generation) -> bool {
+    // Other keys change a keyring package and Signed-By, which no rollback undoes.
+    let is_resigned = b.cause == Cause::Resign && a.cause != Cause::Import;
+    if is_resigned && a.options.valid_for == b.options.valid_for {
+        return true;
+    }
     let [a_indexes, b_indexes] = [a, b].map(|generation| {
         let listed = generation.all_files().filter(|(_, file)| file.listed);
         listed.map(|(path, file)| (path, file.layout))
