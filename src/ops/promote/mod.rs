@@ -123,12 +123,20 @@ fn enter(shelf: &Shelf, promotion: &Promotion) -> Result<(Decision, Repo)> {
     Err(PromoteError::Busy.into())
 }
 
+/// As one event, since a nightly run may keep back hundreds of sources each time.
 fn record_refusals(shelf: &Shelf, outcome: &Outcome) {
-    let refused = |source: &&StayingSource| source.reason == Obstacle::Gate;
-    for source in outcome.staying.iter().filter(refused) {
-        let reason = format!("not promoted from {}: {source}", outcome.from);
-        events::refuse(shelf, Subject::repo(&outcome.to), &reason);
+    const MOST_NAMED: usize = 20;
+    let refused = (outcome.staying.iter()).filter(|source| source.reason == Obstacle::Gate);
+    let refused: Vec<String> = refused.map(StayingSource::to_string).collect();
+    if refused.is_empty() {
+        return;
     }
+    let mut lines = vec![format!("not promoted from {}:", outcome.from)];
+    lines.extend(refused.iter().take(MOST_NAMED).cloned());
+    if refused.len() > MOST_NAMED {
+        lines.push(format!("and {} more", refused.len() - MOST_NAMED));
+    }
+    events::refuse(shelf, Subject::repo(&outcome.to), lines.join("\n"));
 }
 
 fn publish_repo(shelf: &Shelf, name: &str, signing: &SigningOptions) -> Result<Vec<String>> {

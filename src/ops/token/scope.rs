@@ -122,7 +122,9 @@ fn download_doubt(txn: &Reader, privacy: &Privacy, prefixes: &Prefixes) -> Resul
     } else if locations().any(|at| nested.contains(at)) {
         format!("names nothing: for the prefixes under it, write download:{nested}")
     } else {
-        let all = BTreeSet::from_iter(locations().map(Location::storage_prefix));
+        let mut all = BTreeSet::from_iter(locations().map(Location::storage_prefix));
+        // It is one slip from any short name.
+        all.remove(".");
         let hint = suggestion(&prefixes.to_string(), all);
         format!("names nothing: no publication has that prefix{hint}")
     };
