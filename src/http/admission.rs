@@ -27,6 +27,15 @@ pub enum Purpose {
 
 impl Purpose {
     pub(super) const ALL: [Self; 4] = [Self::Files, Self::Cache, Self::Api, Self::Monitoring];
+
+    /// Whose places it takes. The cache shares those of files, or the two together could use up
+    /// the descriptors.
+    pub(super) fn seated_with(self) -> Self {
+        match self {
+            Self::Cache => Self::Files,
+            other => other,
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default)]

@@ -94,7 +94,7 @@ impl Server {
                 purpose,
                 router: router.clone(),
                 tls: tls.clone(),
-                places: self.places[purpose as usize].clone(),
+                places: self.places[purpose.seated_with() as usize].clone(),
                 closing: closing.clone(),
             },
         };
