@@ -89,6 +89,9 @@ fn describe(outcome: &Outcome) -> Vec<String> {
 
     let mut lines = section(format!("{verb} from {from} to {to}:"), promoted);
     match (outcome.promoted.is_empty(), outcome.gates.is_empty()) {
+        (true, _) if outcome.staying.is_empty() => {
+            lines.push(format!("There is nothing to promote from {from} to {to}."));
+        }
         (true, _) => lines.push(format!("Nothing in {from} is ready to go to {to}.")),
         (false, true) => lines.push(format!(
             "No publication of {to} has a gate, so installability was not checked."
