@@ -14,7 +14,7 @@ pub use error::EventError;
 pub use filter::{Filter, PackagePattern, TypePattern, parse_time};
 pub use json::{ActorJson, EventJson, PackageJson};
 pub use read::{Listed, Log, Page, show};
-pub use refusals::{is_refusal, refuse, refuse_all, refuse_unless_recorded};
+pub use refusals::{is_refusal, note_if_refused, refuse, refuse_all, refuse_unless_recorded};
 pub use served::{Stay, package_history};
 
 use crate::error::Result;

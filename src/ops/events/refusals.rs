@@ -27,6 +27,13 @@ pub fn refuse(shelf: &Shelf, subject: Subject, reason: impl Display) {
     refuse_all(shelf, vec![event]);
 }
 
+/// [`refuse`], if the error [is one](is_refusal).
+pub fn note_if_refused(shelf: &Shelf, subject: Subject, error: &Error) {
+    if is_refusal(error) {
+        refuse(shelf, subject, error);
+    }
+}
+
 /// For a front end, whose operation may have recorded the same refusal more exactly.
 pub fn refuse_unless_recorded(shelf: &Shelf, subject: Subject, reason: impl Display) {
     if !shelf.has_recorded_refusal() {

@@ -24,16 +24,17 @@ pub(super) const RECORDED_TABLES: [Table; 5] = [
 ];
 
 /// Fields of repos, mirrors and snapshots that say what they hold.
-const CONTENTS: [&str; 3] = ["refs", "release", "extra_files"];
+const CONTENTS: [&str; 5] = ["refs", "by_component", "copy", "release", "extra_files"];
 
 /// Fields that are no setting of the user's. Any other counts as one, so that a new field is
 /// on record from the start.
-const BOOKKEEPING: [&str; 10] = [
+const BOOKKEEPING: [&str; 11] = [
     "id",
     "name",
     "updated",
     "made_from",
     "filtered",
+    "follows_components",
     "deferred_files",
     "current",
     "lingering",

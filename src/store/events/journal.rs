@@ -34,6 +34,7 @@ impl Writer<'_> {
     }
 
     /// Names paths under a publication's prefix that this transaction changes, beside its indexes.
+    /// One that starts with `/` is under the top of the storage instead.
     pub fn tell_paths<P: AsRef<[u8]>>(
         &mut self,
         location: &Location,

@@ -61,8 +61,9 @@ pub(super) fn under_prefix<P: AsRef<[u8]>>(
 }
 
 fn in_storage(location: &Location, path: &str) -> String {
-    match location.directory() {
-        "" => path.to_owned(),
-        prefix => format!("{prefix}/{path}"),
+    match (location.directory(), path.strip_prefix('/')) {
+        (_, Some(from_top)) => from_top.to_owned(),
+        ("", None) => path.to_owned(),
+        (prefix, None) => format!("{prefix}/{path}"),
     }
 }

@@ -195,6 +195,66 @@ fn the_log_alone_gives_what_repos_hold_after_random_changes_and_kills() {
 }
 
 #[test]
+fn refused_and_forced_publishes_and_mirrors_are_found_by_their_subjects() {
+    let archive = Archive::published();
+    archive.ok("publish update -gate=installable stable");
+    archive.add(&Deb::new("needy", "1").field("Depends", "absent"));
+    let server = archive.serve();
+    archive.ok(format!(
+        "mirror create -keyring=key.asc up {} stable",
+        server.url
+    ));
+    let after = last_event(&archive)["ID"].clone();
+    archive.fails("publish check stable");
+    archive.fails("publish update stable");
+    archive.ok("publish update -force-gate stable");
+    archive.fails("publish update -skip-signing stable");
+    let stranger = GpgKey::generate(&archive, "stranger").keyring;
+    archive.fails(format!("mirror update -keyring={} up", stranger.display()));
+    assert_eq!(
+        outline(&log(&archive, &format!("-after={after}"))),
+        [
+            "publication.refused ./stable",
+            "publication.updated ./stable +needy=1",
+            "publication.forced ./stable",
+            "publication.refused ./stable",
+            "mirror.refused up",
+        ]
+    );
+    assert_eq!(log(&archive, "-package=needy -publication=stable").len(), 3);
+}
+
+#[test]
+fn a_verbatim_mirror_and_its_publication_are_on_record_like_any_other() {
+    let upstream = Archive::published();
+    let (server, sandbox) = (upstream.serve(), Sandbox::new());
+    let (key, url) = (upstream.key.display(), &server.url);
+    sandbox.ok(format!(
+        "mirror create -verbatim -keyring={key} up {url} stable"
+    ));
+    sandbox.ok("mirror update up");
+    sandbox.ok("publish mirror up copy");
+    upstream.replace_app("2");
+    upstream.ok("publish update stable");
+    sandbox.ok("mirror update up");
+    let events = log(&sandbox, "-limit=2");
+    assert_eq!(
+        outline(&events),
+        [
+            "mirror.updated up +app=2 -app=1",
+            "publication.updated copy/stable +app=2 -app=1",
+        ]
+    );
+    assert_eq!(events[0]["Settings"], json!([]));
+    let paths = events[1]["Paths"].as_array().unwrap();
+    assert!(paths.contains(&json!("copy/dists/stable/*")), "{paths:?}");
+    assert!(
+        paths.contains(&json!(format!("copy/{}", pool_path("app", "2")))),
+        "{paths:?}"
+    );
+}
+
+#[test]
 fn the_paths_of_a_publish_are_all_that_a_cache_would_have_wrong() {
     let archive = Archive::new();
     archive.add(&Deb::new("app", "1"));
@@ -216,10 +276,12 @@ fn the_paths_of_a_publish_are_all_that_a_cache_would_have_wrong() {
     };
     for path in before.keys().chain(after.keys()) {
         // The bytes at such a path never change.
-        let is_changed = before.get(path) != after.get(path) && !path.contains("/by-hash/");
+        let is_named_by_hash = path.contains("/by-hash/");
+        let is_changed = before.get(path) != after.get(path) && !is_named_by_hash;
         assert!(!is_changed || is_told(path), "{path} is not in {told:?}");
     }
     assert!(told.contains(&"team/pool/main/a/app/app_1_amd64.deb"));
+    assert!(is_told("team/key.asc") && is_told("key.asc"));
     assert!(!is_told("team/dists/stable/main/binary-i386/Packages"));
     assert!(!is_told("team/pool/main/s/still/still_1_i386.deb"));
 

@@ -160,3 +160,19 @@ fn damage_to_the_log_is_found_stops_nothing_and_can_be_given_up() {
     archive.ok("db verify");
     assert_eq!(last_event(&archive)["Type"], "store.updated");
 }
+
+/// The fixture has events of several doors, lists of packages, publishers and a failing hook.
+#[test]
+fn a_stored_log_reads_as_it_did() {
+    let fixture = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/events.tar.gz");
+    let sandbox = Sandbox::new();
+    let packed = flate2::read::GzDecoder::new(std::fs::File::open(fixture).unwrap());
+    tar::Archive::new(packed).unpack(sandbox.root()).unwrap();
+    let stored = |name: &str| sandbox.read(sandbox.root().join(name));
+    assert_eq!(sandbox.ok("log -json"), stored("log.json"));
+    assert_eq!(sandbox.ok("hook list -json"), stored("hooks.json"));
+    assert_eq!(
+        sandbox.ok("publish history -with-actors stable"),
+        stored("history")
+    );
+}
