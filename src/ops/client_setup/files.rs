@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use super::source::sources_file_name;
 use super::{AptSource, KEYS_ARMORED};
 use crate::error::Result;
 use crate::ops::{Shelf, key};
 use crate::sign::Certificate;
-use crate::store::{Publication, Reader};
+use crate::store::{Location, Publication, Reader};
 use crate::view::{DerivedFile, Deriver, PrefixState, View};
 
 const KEYS_BINARY: &str = "key.gpg";
@@ -16,6 +17,11 @@ pub struct ClientFiles {
 }
 
 impl Deriver for ClientFiles {
+    fn paths_changed_by(&self, location: &Location) -> Vec<String> {
+        let keys = [KEYS_ARMORED, KEYS_BINARY].map(|name| [name.to_owned(), format!("/{name}")]);
+        [keys.concat(), vec![sources_file_name(location)]].concat()
+    }
+
     fn files(&self, prefix: &PrefixState) -> Result<Vec<DerivedFile>> {
         let (shelf, txn) = (&self.shelf, prefix.txn);
         let Some(Publication { location, .. }) = prefix.publications.first() else {

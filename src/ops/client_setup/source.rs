@@ -226,7 +226,7 @@ impl AptSource {
 
     /// Its file at the prefix.
     pub fn sources_file_name(&self) -> String {
-        format!("{}.sources", self.location.distribution.replace('/', "-"))
+        sources_file_name(&self.location)
     }
 
     /// Where clients keep its keys, if it has any.
@@ -276,4 +276,8 @@ fn long_id(key: &str) -> &str {
 /// Always in single quotes, so that a page can put its own address inside.
 fn quote(text: &str) -> String {
     format!("'{}'", text.replace('\'', r"'\''"))
+}
+
+pub(super) fn sources_file_name(location: &Location) -> String {
+    format!("{}.sources", location.distribution.replace('/', "-"))
 }
