@@ -10,16 +10,17 @@ use super::lockout;
 use super::signing::{self, LastSigning, SignWhen};
 use super::sources::{Inputs, Source};
 use super::{PublishError, clashes, grace, retention};
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::export::Overwrite;
 use crate::index::{Builder, Indexes, PendingWrites};
 use crate::ops::gate::{self, Enforcement};
 use crate::ops::key::{SigningOptions, signer};
-use crate::ops::{Shelf, db, export};
+use crate::ops::{Shelf, db, events, export};
 use crate::report::Tally;
 use crate::sign::Signer;
 use crate::store::{
-    Cause, Generation, KeyChoice, Location, Lock, Publication, PublishOptions, Writer,
+    Action, Cause, Generation, KeyChoice, Location, Lock, Publication, PublishOptions, Subject,
+    Writer,
 };
 use crate::view::announce::announce;
 
@@ -188,13 +189,18 @@ impl<'t> PublishTransaction<'t> {
         if let Some(package) = &self.keyring_package {
             package.attach(&builder, &mut signed, previous)?;
         }
-        let allowed = lockout::check(shelf, &builder, signer, lockouts, previous, &mut signed)?;
+        let allowed = lockout::check(shelf, &builder, signer, lockouts, previous, &mut signed)
+            .inspect_err(|error| self.note_if_refused(error))?;
         self.forced_lockout = allowed.is_forced.then(|| allowed.warnings.join("; "));
         self.warnings.extend(allowed.warnings);
         Ok(Generation {
             key_choice: self.key_choice.clone(),
             ..signed
         })
+    }
+
+    fn note_if_refused(&self, error: &Error) {
+        events::note_if_refused(self.shelf, Subject::publication(self.location), error);
     }
 
     /// Signs `draft` and commits it in place of the publication's current generation.
@@ -218,7 +224,8 @@ impl<'t> PublishTransaction<'t> {
         let overridden = gate::enforce(shelf, &publication, previous.as_ref(), enforcement)?;
         let changes =
             grace::PoolChanges::between(pending, previous.as_ref(), &publication.current)?;
-        if clashes::check(shelf, self.location, &changes, run.force_overwrite)? {
+        let overwrites = clashes::check(shelf, self.location, &changes, run.force_overwrite);
+        if overwrites.inspect_err(|error| self.note_if_refused(error))? {
             publication.overwrote = Some(Timestamp::now());
         }
         publication.in_grace = grace::relist(
@@ -237,11 +244,14 @@ impl<'t> PublishTransaction<'t> {
             txn.save_publication(&publication)?;
             gate::note_override(txn, &publication.location, overridden.as_deref());
             txn.tell_paths(self.location, changed_paths);
+            for deriver in shelf.derivers(&self.location.storage) {
+                txn.tell_paths(self.location, deriver.paths_changed_by(self.location));
+            }
             txn.forget_last_dates(&publication.location)?;
             if let Some(lockout) = &self.forced_lockout {
-                let subject = crate::store::Subject::publication(self.location);
+                let subject = Subject::publication(self.location);
                 txn.tell(
-                    crate::store::Action::Forced,
+                    Action::Forced,
                     subject,
                     format!("-force-lockout: {lockout}"),
                 );
