@@ -38,6 +38,12 @@ pub trait Deriver: Send + Sync {
         Ok(true)
     }
 
+    /// The paths that a publish at `location` may give other bytes, for those who purge a CDN.
+    /// They are under the prefix, or under the top if they start with `/`. A final `*` is any rest.
+    fn paths_changed_by(&self, _location: &crate::store::Location) -> Vec<String> {
+        Vec::from_iter(self.directory().map(|directory| format!("{directory}/*")))
+    }
+
     /// The answer is kept until a publication changes.
     fn files(&self, prefix: &PrefixState) -> Result<Vec<DerivedFile>>;
 }
