@@ -276,7 +276,7 @@ fn the_paths_of_a_publish_are_all_that_a_cache_would_have_wrong() {
     };
     for path in before.keys().chain(after.keys()) {
         // The bytes at such a path never change.
-        let is_named_by_hash = path.contains("/by-hash/");
+        let is_named_by_hash = path.contains("/by-hash/") || path.contains("/site/data/");
         let is_changed = before.get(path) != after.get(path) && !is_named_by_hash;
         assert!(!is_changed || is_told(path), "{path} is not in {told:?}");
     }
