@@ -5,7 +5,7 @@ use std::fmt::Display;
 use jiff::SignedDuration;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::ops::Shelf;
+use crate::ops::{Shelf, publish};
 use crate::store::{Action, Door, Event, Reader, Subject, SubjectKind, without_secrets};
 
 /// How far back a refusal is compared with others, in time and in events.
@@ -13,10 +13,13 @@ const RECENT: SignedDuration = SignedDuration::from_hours(1);
 const MOST_COMPARED: usize = 500;
 /// Anyone who can reach the port can be refused, and must not fill the disk that way.
 const MOST_RECENT_OF_STRANGERS: usize = 60;
+/// Nor must a customer who has a token for downloads.
+const MOST_RECENT_OF_A_TOKEN: usize = 300;
 
 /// Whether a rule or the archive's state said no, as opposed to a mistake or a fault.
 pub fn is_refusal(error: &Error) -> bool {
     matches!(error.kind(), ErrorKind::Denied | ErrorKind::Conflict)
+        && !publish::is_only_export_behind(error)
 }
 
 /// Takes a transaction of its own. A failure is only a warning, so that it cannot hide the refusal.
@@ -65,30 +68,34 @@ fn write(shelf: &Shelf, mut refusals: Vec<Event>) -> Result<()> {
 }
 
 fn is_news(txn: &Reader, refusal: &Event) -> bool {
-    let by_stranger = is_of_stranger(refusal);
-    if !by_stranger && !is_retried(refusal) {
-        return true;
-    }
-    let details = Vec::from_iter(refusal.details.iter().map(|text| without_secrets(text)));
-    let earlier = txn.events_from_newest().take(MOST_COMPARED).flatten();
-    let mut of_strangers = 0;
-    for event in earlier.take_while(|event| refusal.time.duration_since(event.time) < RECENT) {
-        let is_refusal = event.action == Action::Refused;
-        if event.subject == refusal.subject && !is_refusal {
-            break;
-        }
-        of_strangers += usize::from(is_refusal && is_of_stranger(&event));
-        let is_repeat = (&event.subject, &event.actor, &event.details)
-            == (&refusal.subject, &refusal.actor, &details);
-        if is_repeat || (by_stranger && of_strangers >= MOST_RECENT_OF_STRANGERS) {
+    let recent = || {
+        let earlier = txn.events_from_newest().take(MOST_COMPARED).flatten();
+        earlier.take_while(|event| refusal.time.duration_since(event.time) < RECENT)
+    };
+    let token = &refusal.actor.token;
+    if is_remote_request(refusal) {
+        let most = (token.as_ref()).map_or(MOST_RECENT_OF_STRANGERS, |_| MOST_RECENT_OF_A_TOKEN);
+        let alike =
+            recent().filter(|event| is_remote_request(event) && event.actor.token == *token);
+        if alike.count() >= most {
             return false;
         }
     }
-    true
+    let is_of_stranger = is_remote_request(refusal) && token.is_none();
+    !((is_of_stranger || is_retried(refusal)) && is_repeat(refusal, recent()))
 }
 
-fn is_of_stranger(Event { actor, subject, .. }: &Event) -> bool {
-    subject.kind == SubjectKind::Request && actor.token.is_none() && actor.user.is_none()
+/// Whether it is among `earlier`, with no change to its subject since.
+fn is_repeat(refusal: &Event, earlier: impl Iterator<Item = Event>) -> bool {
+    let details = Vec::from_iter(refusal.details.iter().map(|text| without_secrets(text)));
+    earlier
+        .filter(|event| event.subject == refusal.subject)
+        .take_while(|event| event.action == Action::Refused)
+        .any(|event| event.actor == refusal.actor && event.details == details)
+}
+
+fn is_remote_request(Event { actor, subject, .. }: &Event) -> bool {
+    subject.kind == SubjectKind::Request && actor.door == Door::Api && actor.user.is_none()
 }
 
 /// Whether a machine asked, which will ask again until the cause is gone.

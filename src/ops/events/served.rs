@@ -167,8 +167,9 @@ fn shown_by(
     package: &PackagePattern,
 ) -> Result<BTreeSet<(String, PackageKey)>> {
     let mut shown = BTreeSet::new();
-    for (name, component) in generation.iter().flat_map(|one| &one.components) {
-        for key in txn.keys_named(&component.refs, &package.name)? {
+    let names = generation.iter().flat_map(|one| one.components.keys());
+    for (name, refs) in names.filter_map(|name| Some((name, generation?.served_in(name)?))) {
+        for key in txn.keys_named(refs, &package.name)? {
             if package.matches(&movement_of(&key, Movement::Came)) {
                 shown.insert((name.clone(), PackageKey::from_stored(key.without_edition())));
             }

@@ -158,7 +158,7 @@ impl Comparison<'_, '_, '_> {
         event.paths = paths::of_indexes(&latest.location, before, after);
         let generations = before.into_iter().chain(after);
         for name in BTreeSet::from_iter(generations.flat_map(|one| one.components.keys())) {
-            let lists = record.each(|one| Some(&one.current.components.get(name)?.refs));
+            let lists = record.each(|one| one.current.served_in(name));
             self.add_packages(&mut event, Some(name), lists)?;
         }
         // A restored generation has its publisher already.
@@ -200,6 +200,16 @@ impl Comparison<'_, '_, '_> {
             event.packages.push(change);
         }
         Ok(())
+    }
+}
+
+impl Generation {
+    /// The packages that clients find in a component, which is with any keyring package.
+    pub fn served_in(&self, component: &str) -> Option<&RefList> {
+        match &self.clients.keyring_package {
+            Some(package) if package.component == component => Some(&package.refs),
+            _ => Some(&self.components.get(component)?.refs),
+        }
     }
 }
 

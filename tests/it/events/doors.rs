@@ -43,6 +43,22 @@ fn strangers_cannot_fill_the_log() {
 }
 
 #[test]
+fn a_watcher_that_is_refused_again_and_again_is_recorded_once() {
+    let archive = Archive::published();
+    archive.ok("publish update -gate=installable stable");
+    archive.add(&Deb::new("needy", "1").field("Depends", "absent"));
+    archive.configure(json!({"watch": [{"dir": archive.mkdir("incoming"), "repo": "main"}]}));
+    let _watcher = archive.spawn("watch");
+    wait_until("a second try", || {
+        let status: Value = serde_json::from_str(&archive.run("status -json").stdout).unwrap();
+        status["Folders"][0]["TotalFailedPublishes"].as_u64() >= Some(2)
+    });
+    let refusals = log(&archive, "-type=refused");
+    assert_eq!(outline(&refusals), ["publication.refused ./stable"]);
+    assert_eq!(refusals[0]["Actor"]["Door"], "watch");
+}
+
+#[test]
 fn a_watched_folder_names_the_owner_and_the_key_up_to_the_publish() {
     let archive = Archive::published();
     let (key, keyring) = uploader(&archive);
