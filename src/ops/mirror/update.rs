@@ -20,9 +20,9 @@ use super::{Milestone, Observer, Trust, appstream, known, offer, translations, v
 use crate::config::Flavor;
 use crate::error::{Result, ResultExt};
 use crate::format::{Hasher, PackageFile, PackageKey};
-use crate::ops::{Shelf, publish};
+use crate::ops::{Shelf, events, publish};
 use crate::pool::{Pins, Pool};
-use crate::store::{ComponentRefs, Mirror, RefList, Writer};
+use crate::store::{ComponentRefs, Mirror, RefList, Subject, Writer};
 
 /// LMDB keeps a transaction's pages on the heap.
 const PACKAGES_PER_TRANSACTION: usize = 8192;
@@ -98,7 +98,8 @@ pub fn update_observed(
 
     verbatim::check_options(&mirror, options)?;
 
-    let upstream = contact(shelf, &mut mirror, &cache, options)?;
+    let upstream = contact(shelf, &mut mirror, &cache, options)
+        .inspect_err(|error| events::note_if_refused(shelf, Subject::mirror(name), error))?;
     let report = if mirror.verbatim {
         let report = verbatim::update(shelf, mirror, &upstream, options, observe)?;
         cache.keep_indexes(&HashSet::new());
