@@ -174,6 +174,7 @@ impl Context {
     }
 
     pub fn standard_input(&self) -> Result<String> {
+        let _hidden = terminal::waiting::Hidden::new();
         let mut bytes = Vec::new();
         io::stdin()
             .read_to_end(&mut bytes)

@@ -163,7 +163,9 @@ pub fn command(flavor: Flavor) -> clap::Command {
 pub fn main() -> ExitCode {
     let mut arguments = std::env::args_os();
     let flavor = Flavor::of_program(Path::new(&arguments.next().unwrap_or_default()));
-    ExitCode::from(execute(flavor, None, arguments))
+    let code = execute(flavor, None, arguments);
+    terminal::waiting::end();
+    ExitCode::from(code)
 }
 
 /// Runs one command line, reports what went wrong, and returns the exit code.
@@ -218,6 +220,7 @@ fn invoke(
         (None, _) => Context::load(flavor, globals)?,
     };
     context.command = words.to_owned();
+    terminal::waiting::begin(words);
     // Their errors are verdicts on the archive, and refuse nothing.
     let only_looks =
         ["status", "db verify", "snapshot verify", "publish check"].contains(&words) || is_dry_run;

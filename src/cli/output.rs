@@ -98,6 +98,7 @@ struct Stdout {
 
 impl Write for Stdout {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let _hidden = super::terminal::waiting::Hidden::new();
         let mut stdout = io::stdout().lock();
         let written = if self.is_terminal {
             stdout.write_all(text::harmless(&bytes.to_str_lossy()).as_bytes())

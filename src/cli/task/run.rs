@@ -90,6 +90,7 @@ fn read_until_blank_line(context: &Context) -> Result<String> {
     context
         .reporter()
         .notice("Type one command a line. A blank line runs them.");
+    let _hidden = crate::cli::terminal::waiting::Hidden::new();
     let typed = io::stdin()
         .lines()
         .take_while(|line| line.as_deref().map_or(true, is_filled));

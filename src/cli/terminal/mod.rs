@@ -1,6 +1,7 @@
 //! Standard error: messages, progress bars and the log.
 
 mod aptly_errors;
+pub mod waiting;
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::{LazyLock, OnceLock};
@@ -44,6 +45,7 @@ impl Reporter for Terminal {
         let bar = ProgressBar::new(total)
             .with_style(style.progress_chars("=> "))
             .with_message(text::harmless(label).into_owned());
+        waiting::count_bar(1);
         Box::new(Bar(BARS.add(bar)))
     }
 }
@@ -60,6 +62,7 @@ impl Drop for Bar {
     fn drop(&mut self) {
         self.0.finish_and_clear();
         BARS.remove(&self.0);
+        waiting::count_bar(-1);
     }
 }
 

@@ -9,6 +9,7 @@ mod indexes;
 mod inheritance;
 mod overrides;
 mod pdiffs;
+mod progress;
 mod refusals;
 mod release;
 mod signers;
