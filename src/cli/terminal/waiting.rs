@@ -22,8 +22,8 @@ struct Wait {
     command: String,
     started: Instant,
     last_output: Instant,
-    /// Those of the work itself, which say more.
-    bars: usize,
+    /// How many [`Hidden`] there are.
+    hidden: usize,
     line: Option<ProgressBar>,
 }
 
@@ -36,7 +36,7 @@ impl Wait {
     }
 
     fn tick(&mut self) {
-        if self.bars > 0 || self.last_output.elapsed() < PATIENCE || !has_the_terminal() {
+        if self.hidden > 0 || self.last_output.elapsed() < PATIENCE || !has_the_terminal() {
             return self.hide();
         }
         let line = self.line.get_or_insert_with(|| {
@@ -70,7 +70,7 @@ pub fn begin(command: &str) {
         command: command.to_owned(),
         started: Instant::now(),
         last_output: Instant::now(),
-        bars: 0,
+        hidden: 0,
         line: None,
     });
     let tick = || {
@@ -88,20 +88,24 @@ pub fn end() {
     }
 }
 
-/// For writing to standard output, or waiting for the user.
-pub fn hidden<T>(work: impl FnOnce() -> T) -> T {
-    count_bar(1);
-    let outcome = work();
-    count_bar(-1);
-    if let Some(wait) = &mut *WAIT.lock() {
-        wait.last_output = Instant::now();
+/// Keeps the line away for as long as it lives: under a progress bar, output or a prompt.
+pub struct Hidden(());
+
+impl Hidden {
+    pub(in crate::cli) fn new() -> Self {
+        if let Some(wait) = &mut *WAIT.lock() {
+            wait.hidden += 1;
+            wait.hide();
+        }
+        Self(())
     }
-    outcome
 }
 
-pub(super) fn count_bar(change: isize) {
-    if let Some(wait) = &mut *WAIT.lock() {
-        wait.bars = wait.bars.saturating_add_signed(change);
-        wait.hide();
+impl Drop for Hidden {
+    fn drop(&mut self) {
+        if let Some(wait) = &mut *WAIT.lock() {
+            wait.hidden = wait.hidden.saturating_sub(1);
+            wait.last_output = Instant::now();
+        }
     }
 }
