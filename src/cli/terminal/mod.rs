@@ -45,24 +45,28 @@ impl Reporter for Terminal {
         let bar = ProgressBar::new(total)
             .with_style(style.progress_chars("=> "))
             .with_message(text::harmless(label).into_owned());
-        waiting::count_bar(1);
-        Box::new(Bar(BARS.add(bar)))
+        Box::new(Bar {
+            _waiting: waiting::Hidden::new(),
+            bar: BARS.add(bar),
+        })
     }
 }
 
-struct Bar(ProgressBar);
+struct Bar {
+    bar: ProgressBar,
+    _waiting: waiting::Hidden,
+}
 
 impl Progress for Bar {
     fn advance(&self, amount: u64) {
-        self.0.inc(amount);
+        self.bar.inc(amount);
     }
 }
 
 impl Drop for Bar {
     fn drop(&mut self) {
-        self.0.finish_and_clear();
-        BARS.remove(&self.0);
-        waiting::count_bar(-1);
+        self.bar.finish_and_clear();
+        BARS.remove(&self.bar);
     }
 }
 
