@@ -355,7 +355,9 @@ impl Builder<'_> {
             if chunks.is_empty() {
                 continue;
             }
-            let mut pieces = vec![self.pending.put_chunk(CONTENTS_HEADER.to_vec())];
+            // aptly's heading, which apt-file takes for an entry. aptly has no Contents-source.
+            let heading = (!name.ends_with(SOURCE)).then(|| CONTENTS_HEADER.to_vec());
+            let mut pieces = Vec::from_iter(heading.map(|text| self.pending.put_chunk(text)));
             pieces.extend(chunks.iter().map(|chunk| chunk.piece));
             // apt wants the sums of the plain file, and downloads the compressed one.
             let mut plain = FileSpec::plain(format!("{directory}{name}"), pieces);
