@@ -6,27 +6,41 @@ use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use super::ar::{Archive, Member};
 use super::dpkg::{self, ControlFiles};
 use super::xz_blocks::{self, Blocks};
-use super::{Compression, Decoder, FormatError, Stanza, limits};
+use super::{ChangelogFinder, Compression, Decoder, FormatError, Stanza, limits};
 
 const ORDINARY_EXPANSION: u64 = 25;
 
-/// Reads all of a package, and refuses it if dpkg would. Gives the control file, and hands
-/// `on_path` what [`read_paths`] would list.
+#[derive(Debug)]
+pub struct Inspected {
+    pub control: Stanza,
+    pub changelog: ChangelogFinder,
+}
+
+#[derive(Debug, Default)]
+pub struct Data {
+    /// What the package installs, as Contents lists it: no directories and no leading `./`.
+    pub paths: Vec<Vec<u8>>,
+    pub changelog: ChangelogFinder,
+}
+
+/// Reads all of a package, and refuses it if dpkg would. Hands `on_path` what [`read_data`] would
+/// list.
 pub fn inspect(
     input: impl Read + Seek,
     mut on_path: impl FnMut(&[u8]),
-) -> Result<Stanza, FormatError> {
+) -> Result<Inspected, FormatError> {
     let mut archive = Archive::open(input)?;
     let members = Members::locate(&mut archive)?;
     let (control, others) = inspect_control(&mut archive, &members)?;
+    let mut changelog = ChangelogFinder::default();
     walk_data(&mut archive, &members, |entry| {
         dpkg::check_data_entry(entry, &others)?;
         if entry.is_listed() {
             on_path(entry.path);
         }
-        Ok(())
+        changelog.see(entry)
     })?;
-    Ok(control)
+    Ok(Inspected { control, changelog })
 }
 
 /// [`inspect`] without unpacking the data. `None` unless that is ordinary xz, which is
@@ -61,18 +75,18 @@ pub fn read_control(input: impl Read + Seek) -> Result<Stanza, FormatError> {
     walk_control(&mut archive, &members, parse, |_| Ok(()))
 }
 
-/// What the package installs, as Contents lists it: no directories and no leading `./`.
-pub fn read_paths(input: impl Read + Seek) -> Result<Vec<Vec<u8>>, FormatError> {
+/// Unpacks the data, even of a package that dpkg would refuse.
+pub fn read_data(input: impl Read + Seek) -> Result<Data, FormatError> {
     let mut archive = Archive::open(input)?;
     let members = Members::locate(&mut archive)?;
-    let mut paths = Vec::new();
+    let mut data = Data::default();
     walk_data(&mut archive, &members, |entry| {
         if entry.is_listed() {
-            paths.push(entry.path.to_vec());
+            data.paths.push(entry.path.to_vec());
         }
-        Ok(())
+        data.changelog.see(entry)
     })?;
-    Ok(paths)
+    Ok(data)
 }
 
 pub(super) struct TarEntry<'a> {
@@ -122,7 +136,7 @@ fn walk_control<R: Read + Seek>(
 fn walk_data<R: Read + Seek>(
     archive: &mut Archive<R>,
     members: &Members,
-    mut visit: impl FnMut(&TarEntry) -> io::Result<()>,
+    mut visit: impl FnMut(&mut TarEntry) -> io::Result<()>,
 ) -> Result<(), FormatError> {
     let mut memory = 0;
     walk_tar(

@@ -6,9 +6,10 @@ use jiff::Timestamp;
 
 use super::input_digest::InputDigest;
 use super::listing::{Edit, FILES};
+use super::overrides::Overrides;
 use super::{ListedFile, Owner, PendingWrites, SOURCE, Until, epochs};
 use crate::error::Result;
-use crate::format::{FileNaming, Package, PackageKey, PackageKind};
+use crate::format::{FileNaming, Package, PackageKey, PackageKind, Sha256};
 use crate::pool::{Pool, best_sum};
 use crate::query::runs_on;
 use crate::store::{Listing, ListingId, PublishOptions, Reader, RefList, Table};
@@ -25,7 +26,43 @@ pub struct Placement<'p> {
     pub options: &'p PublishOptions,
 }
 
+/// A package as its index entry has it.
+pub struct PublishedPackage {
+    pub package: Package,
+    /// Of each of its files, under the prefix.
+    pub paths: Vec<String>,
+}
+
 impl Placement<'_> {
+    /// All that [`Self::published`] depends on, apart from the keys.
+    pub fn entries_digest(&self) -> Result<Sha256> {
+        let overrides = Overrides::new(&self.options.overrides)?;
+        Ok(overrides.add_to(self.digest("published packages")).finish())
+    }
+
+    /// With each name, `keys` must have all of the component's published keys of that name.
+    pub fn published<'k>(
+        &self,
+        txn: &Reader,
+        keys: impl Iterator<Item = &'k str> + Clone,
+    ) -> Result<Vec<PublishedPackage>> {
+        let overrides = Overrides::new(&self.options.overrides)?;
+        let apart = epochs::set_apart(txn, keys.clone(), self.options.naming)?;
+        let published = keys.map(|key| {
+            let mut package = txn.package(&PackageKey::from_stored(key))?;
+            overrides.apply(&mut package);
+            let directory = self.directory(key, &package, &apart);
+            let name = |file| package.published_name(file, self.options.naming);
+            let paths = package
+                .files
+                .iter()
+                .map(|file| format!("{directory}/{}", name(file)));
+            let paths = paths.collect();
+            Ok(PublishedPackage { package, paths })
+        });
+        published.collect()
+    }
+
     pub fn publishes(&self, architecture: &str) -> bool {
         let mut indexes = self.options.architectures.iter();
         indexes.any(|index| runs_on(architecture, index))
