@@ -80,7 +80,7 @@ fn a_changelog_stays_as_long_as_its_package() {
     assert_eq!(stored(Table::ChangelogTexts), 1);
 
     archive.ok("repo remove main one");
-    archive.ok("publish update -withdraw stable");
+    archive.ok("publish update -no-grace stable");
     archive.ok("db cleanup");
     assert_eq!(
         changelogs(&archive),

@@ -105,7 +105,7 @@ fn history_tells_upgrades_from_additions_and_forgets_what_was_withdrawn() {
     assert_eq!(history(&archive), expected);
 
     archive.ok("repo remove main secret");
-    archive.ok("publish update -withdraw stable");
+    archive.ok("publish update -no-grace stable");
     assert_lacks(site_text(&archive.tree(), ""), "secret");
 }
 
