@@ -77,6 +77,10 @@ mod sign;
 #[cfg(feature = "internals")]
 pub mod sign;
 #[cfg(not(feature = "internals"))]
+mod site;
+#[cfg(feature = "internals")]
+pub mod site;
+#[cfg(not(feature = "internals"))]
 mod store;
 #[cfg(feature = "internals")]
 pub mod store;

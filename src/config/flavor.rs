@@ -87,6 +87,8 @@ impl Config {
                 release_sums: vec![HashKind::Sha256],
                 index_compression: vec![Compression::Plain, Compression::Gzip],
                 legacy_contents: false,
+                site: true,
+                changelogs: true,
                 file_naming: FileNaming::Canonical,
                 default_architecture: Some(machine_architecture().into()),
                 grace_period: SignedDuration::from_hours(6),

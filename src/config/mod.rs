@@ -101,6 +101,10 @@ section! {
         index_compression: Vec<Compression>,
         /// Whether there is a second Contents at the top of `dists/X`.
         legacy_contents: bool,
+        /// Whether each prefix has a front page, with search, package pages and history.
+        site: bool,
+        /// Whether each prefix has its packages' changelogs, and Release says where they are.
+        changelogs: bool,
         file_naming: FileNaming = FileNaming::Canonical,
         /// What is published when no architecture is given or found.
         default_architecture: Option<String>,

@@ -212,9 +212,7 @@ impl Package {
 
     /// The directory below `pool/COMPONENT`, such as `libf/libfoo`.
     pub fn pool_directory(&self) -> String {
-        let source = self.source_name();
-        let length = if source.starts_with("lib") { 4 } else { 1 };
-        [source.get(..length).unwrap_or(source), source].join("/")
+        pool_directory(self.source_name())
     }
 
     /// `section/name`, as a Contents index names the package.
@@ -309,6 +307,12 @@ impl Package {
         let mut file_names = self.files.iter().map(|file| file.name.as_str());
         file_names.try_for_each(names::check_file_name)
     }
+}
+
+/// [`Package::pool_directory`] of the packages of this source.
+pub fn pool_directory(source: &str) -> String {
+    let length = if source.starts_with("lib") { 4 } else { 1 };
+    [source.get(..length).unwrap_or(source), source].join("/")
 }
 
 /// The file that a stanza of Packages describes.

@@ -26,8 +26,9 @@ mod sums;
 mod variants;
 
 pub use build::{Builder, ComponentInput, Indexes};
+pub use input_digest::InputDigest;
 pub use listed_file::{ListedFile, Owner, Until};
-pub use package_files::Placement;
+pub use package_files::{Placement, PublishedPackage};
 pub use pending::PendingWrites;
 pub use pieces::{crc_of, deflated, has_chunk, read_piece};
 pub use segments::Segment;

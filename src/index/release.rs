@@ -125,6 +125,10 @@ pub fn for_generation(location: &Location, generation: &Generation) -> String {
             ("Signed-By", &fields.signed_by),
             ("Snapshots", &fields.snapshots),
             (
+                "Changelogs",
+                fields.changelogs.as_ref().map_or("", |one| one.url()),
+            ),
+            (
                 "Valid-Until",
                 &generation.valid_until.map(format_date).unwrap_or_default(),
             ),

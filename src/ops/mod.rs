@@ -20,6 +20,7 @@ pub mod promote;
 pub mod publish;
 pub mod repo;
 mod shelf;
+mod site;
 pub mod snapshot;
 pub mod starter;
 pub mod status;

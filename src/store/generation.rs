@@ -170,6 +170,9 @@ pub struct ReleaseFields {
     pub signed_by: String,
     pub snapshots: String,
     pub description: String,
+    /// Not chosen: each signing works it out from the config and the sources.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub changelogs: Option<super::ChangelogAddress>,
 }
 
 impl fmt::Display for Cause {

@@ -7,6 +7,7 @@
 mod arrival;
 mod backup;
 mod cache;
+mod changelog;
 mod chunk;
 mod clients;
 mod error;
@@ -34,6 +35,7 @@ use heed::Database;
 use heed::types::Bytes;
 
 pub use cache::*;
+pub use changelog::{ChangelogAddress, ChangelogRecord, changelog_entries};
 pub use chunk::*;
 pub use clients::*;
 pub use error::{Flaw, StoreError};

@@ -173,6 +173,11 @@ impl Reader<'_> {
         self.records(Table::History, id.0.as_bytes())
     }
 
+    /// One generation of [`Self::history`].
+    pub fn find_generation(&self, id: PublicationId, number: u64) -> Result<Option<Generation>> {
+        self.record(Table::History, &history_key(id, number))
+    }
+
     /// The numbers of [`Self::history`], without reading the generations.
     pub fn history_numbers(&self, id: PublicationId) -> Result<Vec<u64>> {
         let entries = self.scan(Table::History, id.0.as_bytes())?.into_iter();

@@ -21,5 +21,6 @@ mod repos;
 mod serve;
 mod shipping;
 mod signing;
+mod site;
 pub mod support;
 mod uploads;

@@ -270,6 +270,9 @@ fn apply(plan: &Plan, txn: &mut Writer) -> Result<()> {
     for key in &plan.editions {
         txn.remove_package(key)?;
     }
+    if !plan.editions.is_empty() {
+        txn.remove_unused_changelogs()?;
+    }
     for (id, number) in &plan.generations {
         txn.forget_generation(*id, *number)?;
         txn.advance(Counter::Published)?;

@@ -18,6 +18,8 @@ use crate::view::announce::announce;
 /// All that is in these can be made again, or done without.
 const DERIVED: &[Table] = &[
     Table::Arrivals,
+    Table::Changelogs,
+    Table::ChangelogTexts,
     Table::Chunks,
     Table::Segments,
     Table::Listings,

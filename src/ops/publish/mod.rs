@@ -6,6 +6,7 @@
 
 mod adopt;
 mod architectures;
+mod changelogs;
 mod clashes;
 mod components;
 mod create;

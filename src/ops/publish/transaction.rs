@@ -176,6 +176,8 @@ impl<'t> PublishTransaction<'t> {
         let (shelf, signer) = (self.shelf, self.signer.as_ref());
         let lockouts = self.run.signing.lockouts;
         signing::follow_rotation(shelf, signer, lockouts, &mut draft.options.fields.signed_by)?;
+        let changelogs = super::changelogs::address(self.shelf, self.location, &draft)?;
+        draft.options.fields.changelogs = changelogs;
         let options = draft.options.clone();
         let mut signed = draft::sign(
             self.shelf,

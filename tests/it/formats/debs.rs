@@ -68,7 +68,8 @@ fn with_name_of(length: usize) -> Vec<u8> {
 fn inspect(bytes: &[u8]) -> (Stanza, Vec<String>) {
     let mut paths = Vec::new();
     let note = |path: &[u8]| paths.push(String::from_utf8(path.to_vec()).unwrap());
-    (deb::inspect(Cursor::new(bytes), note).unwrap(), paths)
+    let inspected = deb::inspect(Cursor::new(bytes), note).unwrap();
+    (inspected.control, paths)
 }
 
 #[test]
@@ -252,12 +253,12 @@ fn data_of_many_xz_blocks_is_listed_whole_and_damage_in_any_is_found() {
             ("data.tar.xz", data.to_vec()),
         ]))
     };
-    let paths = deb::read_paths(package(&data)).unwrap();
+    let paths = deb::read_data(package(&data)).unwrap().paths;
     assert!(paths.iter().eq(names.iter().map(String::as_bytes)));
     assert!(deb::inspect_quickly(package(&data)).unwrap().is_some());
     for at in (0..data.len()).step_by(7) {
         let mut damaged = data.clone();
         damaged[at] ^= 0x10;
-        assert!(deb::read_paths(package(&damaged)).is_err(), "byte {at}");
+        assert!(deb::read_data(package(&damaged)).is_err(), "byte {at}");
     }
 }

@@ -22,7 +22,7 @@ fn members() -> Vec<(&'static str, Vec<u8>)> {
 
 fn read(bytes: &[u8]) -> Result<(Stanza, Vec<String>), FormatError> {
     let control = deb::read_control(Cursor::new(bytes))?;
-    let paths = deb::read_paths(Cursor::new(bytes))?;
+    let paths = deb::read_data(Cursor::new(bytes))?.paths;
     Ok((
         control,
         paths

@@ -99,7 +99,7 @@ fn a_huge_tar_header_is_refused() {
     let data = tar_archive("", &Tree::from([(name, Vec::new())]));
     let package = package_of(("control.tar", Vec::new()), ("data.tar", data));
     assert_contains(
-        refusal(deb::read_paths(package)),
+        refusal(deb::read_data(package)),
         "a tar header is over the limit of 1 MiB",
     );
 }
@@ -112,7 +112,7 @@ fn a_stream_that_asks_for_a_huge_window_is_refused() {
     let zstd = vec![0x28, 0xb5, 0x2f, 0xfd, 0, 20 << 3, 1, 0, 0];
     for data in [("data.tar.lzma", lzma), ("data.tar.zst", zstd)] {
         let package = package_of(("control.tar", Vec::new()), data);
-        assert_contains(refusal(deb::read_paths(package)), "memory");
+        assert_contains(refusal(deb::read_data(package)), "memory");
     }
 }
 

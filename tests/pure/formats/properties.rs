@@ -162,18 +162,18 @@ proptest! {
     ) {
         let empty = Deb::new("app", "1").without_files().packing(Packing::Plain, packing);
         let package = files.iter().fold(empty, |package, (path, bytes)| package.file(path, bytes));
-        let paths = deb::read_paths(Cursor::new(package.bytes())).unwrap();
+        let paths = deb::read_data(Cursor::new(package.bytes())).unwrap().paths;
         prop_assert_eq!(paths, files.into_keys().map(String::into_bytes).collect::<Vec<_>>());
     }
 
     #[test]
     fn a_damaged_deb_is_refused_or_sound(bytes in damaged(sample_debs())) {
-        for path in deb::read_paths(Cursor::new(&bytes)).unwrap_or_default() {
+        for path in deb::read_data(Cursor::new(&bytes)).unwrap_or_default().paths {
             prop_assert!(!path.is_empty() && !path.contains(&b'\n'));
         }
         let files = vec![PackageFile::new("a.deb", Checksums::of(b""))];
         let package = deb::inspect(Cursor::new(&bytes), |_| {})
-            .and_then(|control| Package::from_upload(PackageKind::Binary, &control, files));
+            .and_then(|read| Package::from_upload(PackageKind::Binary, &read.control, files));
         package.iter().for_each(check_published);
     }
 
