@@ -269,6 +269,22 @@ impl ContentsBuilder<'_> {
         Ok(failure)
     }
 
+    /// Keeps the package's changelog, which goes by on the way.
+    fn read_paths(
+        &self,
+        key: &PackageKey,
+        package: &crate::format::Package,
+        file: std::fs::File,
+    ) -> Result<Vec<Vec<u8>>> {
+        let deb::Data { paths, changelog } = deb::read_data(file)?;
+        if let Some(changelog) = changelog.finish(package) {
+            for (table, key, value) in crate::store::changelog_entries(key, &changelog)? {
+                self.pending.put(table, &key, value);
+            }
+        }
+        Ok(paths)
+    }
+
     fn read_file_list(&self, key: &PackageKey) -> Result<(), Unlisted> {
         let store = self.pending.store();
         let package = store
@@ -289,7 +305,8 @@ impl ContentsBuilder<'_> {
             let names = package.files.iter().map(|file| file.name.as_str());
             source_paths::read(names.zip(opened)).map_err(|error| error.to_string())
         } else {
-            deb::read_paths(opened.swap_remove(0)).map_err(|error| error.to_string())
+            self.read_paths(key, &package, opened.swap_remove(0))
+                .map_err(|error| error.to_string())
         };
         let paths = match paths {
             Ok(paths) => paths,

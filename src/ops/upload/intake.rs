@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::{TempDir, TempPath};
 
-use super::file_lists::FileListMemory;
+use super::file_lists::{FileListMemory, Unpacked};
 use super::input::{self, Input};
 use super::{AddOptions, Failed, UploadError};
 use crate::error::{Error, IoResultExt, Result, ResultExt};
@@ -15,7 +15,7 @@ use crate::format::{
 };
 use crate::ops::Shelf;
 use crate::pool::{self, Batch};
-use crate::store::{FileList, Repo};
+use crate::store::Repo;
 
 /// A private copy of a file, with all four of its sums. It is removed when dropped.
 pub(super) struct WorkCopy {
@@ -27,7 +27,7 @@ pub(super) struct WorkCopy {
 pub(super) struct Candidate {
     pub key: PackageKey,
     pub package: Package,
-    pub paths: Option<FileList>,
+    pub unpacked: Option<Unpacked>,
 }
 
 /// Packages that enter a repo together or not at all: one package file, or one upload.
@@ -201,9 +201,10 @@ impl<'a> Intake<'a> {
             );
         }
         let mut paths = self.file_lists.collector();
-        let control = deb::inspect(&opened, |path| paths.push(path))?;
+        let deb::Inspected { control, changelog } = deb::inspect(&opened, |path| paths.push(path))?;
         let package = Package::from_upload(kind, &control, vec![file.clone()])?;
-        self.candidate(package, paths.finish())
+        let unpacked = paths.finish(changelog.finish(&package));
+        self.candidate(package, unpacked)
     }
 
     fn source(
@@ -226,12 +227,12 @@ impl<'a> Intake<'a> {
         self.candidate(package, None)
     }
 
-    fn candidate(&self, package: Package, paths: Option<FileList>) -> Result<Candidate> {
+    fn candidate(&self, package: Package, unpacked: Option<Unpacked>) -> Result<Candidate> {
         let key = (self.shelf.store.read()?).stored_key(&package.key(), &package)?;
         Ok(Candidate {
             key,
             package,
-            paths,
+            unpacked,
         })
     }
 
