@@ -1,14 +1,18 @@
 //! The front page and directory listings. Every value goes in through [`escape`].
 
 use std::collections::BTreeMap;
+use std::io::Read;
 
 use axum::http::HeaderMap;
 use axum::http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, HOST};
 use axum::response::{Html, IntoResponse, Response};
 use jiff::Timestamp;
+use percent_encoding::percent_decode_str;
 
+use crate::error::{IoResultExt, Result};
 use crate::ops::client_setup::{APT_KEYRINGS, AptSource, Trust, encode_path};
-use crate::view::Node;
+use crate::site::{self, FRONT_PAGE, OWN_ADDRESS, SERVER_PART};
+use crate::view::{Node, View};
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 const STYLE: &str = "body{font-family:sans-serif;max-width:64em;margin:2em auto;padding:0 1em}\
@@ -52,6 +56,41 @@ pub(super) fn sources_file(
     // It depends on the request, so no shared cache may give it to another client.
     let uncached = [(axum::http::header::CACHE_CONTROL, "no-store")];
     Ok(text.map(|text| (uncached, text).into_response()))
+}
+
+/// The front page of the site, if the directory is a prefix that has one. It gains its own address
+/// and the directory's listing, and `others`, which the top of the tree tells of.
+pub(super) fn site(
+    view: &View,
+    headers: &HeaderMap,
+    url_path: &str,
+    others: &[AptSource],
+    entries: &BTreeMap<String, Node>,
+) -> Result<Option<Response>> {
+    let file = match entries.get(FRONT_PAGE) {
+        Some(Node::File(file)) if file.is_derived() => file,
+        _ => return Ok(None),
+    };
+    let mut html = String::new();
+    let read = view.open(file)?.reader().read_to_string(&mut html);
+    read.on_file("read", FRONT_PAGE)?;
+
+    // It goes into commands, so no character of the request may mean anything to a shell.
+    let path = encode_path(&percent_decode_str(url_path).decode_utf8_lossy());
+    let url = format!("{}{}", origin(headers), path.trim_end_matches('/'));
+    let others = others
+        .iter()
+        .filter(|source| !source.location.directory().is_empty());
+    let sections: String = others.map(|source| section(source, &url)).collect();
+    let added = format!(
+        "<section class=\"server\">{sections}<h2>Files</h2>\n{}</section>",
+        table(entries)
+    );
+    let html = html
+        .replace(OWN_ADDRESS, &url)
+        .replacen(SERVER_PART, &added, 1);
+    let policy = [(CONTENT_SECURITY_POLICY, site::POLICY.as_str())];
+    Ok(Some((policy, Html(html)).into_response()))
 }
 
 pub(super) fn keys(armored: Vec<u8>) -> Response {
