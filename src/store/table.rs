@@ -65,6 +65,10 @@ tables! {
     /// Empty: format 1 noted here the records that had changed.
     Revisions = "revisions", "revision";
     FileLists = "file-lists", "file list";
+    /// What is known of a package's changelog, by the package's key.
+    Changelogs = "changelogs", "changelog";
+    /// By SHA-256.
+    ChangelogTexts = "changelog-texts", "changelog text";
     Publications = "publications", "publication";
     /// Superseded generations.
     History = "history", "generation";

@@ -110,8 +110,8 @@ impl Intake<'_> {
                 .filter(|new| keys.contains(&new.key))
             {
                 txn.put_package(&new.key, &new.package)?;
-                if let Some(paths) = &new.paths {
-                    txn.put_file_list(&new.key, paths)?;
+                if let Some(unpacked) = &new.unpacked {
+                    unpacked.store(txn, &new.key)?;
                 }
             }
         }
