@@ -91,7 +91,10 @@ impl Catalog {
                     options: current.options.clone(),
                 };
                 let placement = component.placement();
-                let own = prefix.txn.key_texts(&published.refs)?.into_iter();
+                let keyring = current.clients.keyring_package.as_ref();
+                let with_keyring = keyring.filter(|keyring| keyring.component == *name);
+                let refs = with_keyring.map_or(&published.refs, |keyring| &keyring.refs);
+                let own = prefix.txn.key_texts(refs)?.into_iter();
                 let own = own.filter(|key| placement.publishes(PackageKey::arch_in(key)));
                 keys.extend(own.map(|key| (PackageKey::name_in(key), components.len(), key)));
                 let digest = placement.entries_digest()?;
