@@ -171,11 +171,17 @@ impl ServedTree {
         let Some(entries) = view.list(path)? else {
             return Ok(None);
         };
+        let mut sources = match path {
+            "" => ops::client_setup::sources(&self.shelf, view.storage())?,
+            _ => Vec::new(),
+        };
+        sources.retain(|source| view.shows(&source.location));
+        if let Some(page) = pages::site(&view, &request.headers, url_path, &sources, &entries)? {
+            return Ok(Some(page));
+        }
         if !path.is_empty() {
             return Ok(Some(pages::listing(path, &entries)));
         }
-        let mut sources = ops::client_setup::sources(&self.shelf, view.storage())?;
-        sources.retain(|source| view.shows(&source.location));
         Ok(Some(pages::front(
             &request.headers,
             url_path,
