@@ -49,7 +49,11 @@ pub(super) fn render(
     let mut cards = Vec::new();
     for publication in publications {
         let commands = commands(publication, url.unwrap_or(OWN_ADDRESS))?;
-        cards.push(distribution(publication, &commands.join("\n")));
+        // Not when it was last signed, so that a daily renewal leaves the page as it is.
+        let mut changes = news.iter().map(|one| one.change);
+        let latest = changes.find(|change| change.publication == publication.id);
+        let updated = latest.map_or(publication.current.created, |change| change.time);
+        cards.push(distribution(publication, updated, &commands.join("\n")));
     }
     let page = html! {
         (DOCTYPE)
@@ -105,7 +109,7 @@ fn header(title: &str) -> Markup {
     }
 }
 
-fn distribution(publication: &Publication, commands: &str) -> Markup {
+fn distribution(publication: &Publication, updated: Timestamp, commands: &str) -> Markup {
     let current = &publication.current;
     let components = Vec::from_iter(current.components.keys().map(String::as_str));
     html! {
@@ -115,7 +119,7 @@ fn distribution(publication: &Publication, commands: &str) -> Markup {
                 (packages(current.package_count() as u64))
                 " · " (components.join(", "))
                 " · " (current.options.architectures.join(", "))
-                " · updated " (day(current.created))
+                " · updated " (day(updated))
             }
             div class="commands" { pre { (commands) } }
             @for fingerprint in &current.signing_keys {

@@ -5,7 +5,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::error::Result;
-use crate::format::{Changelog, PackageKey};
+use crate::format::{Changelog, Package, PackageKey, deb};
 use crate::store::{FileList, Writer};
 
 /// For the paths of all the packages of one call, and again for their changelogs.
@@ -25,11 +25,18 @@ pub(super) struct Collector<'m> {
 
 /// What unpacking one package has shown.
 pub(super) struct Unpacked {
-    paths: FileList,
+    pub paths: FileList,
     changelog: Option<Changelog>,
 }
 
 impl Unpacked {
+    pub fn new(data: deb::Data, package: &Package) -> Self {
+        Self {
+            paths: FileList::new(data.paths),
+            changelog: data.changelog.finish(package),
+        }
+    }
+
     pub fn store(&self, txn: &mut Writer, key: &PackageKey) -> Result<()> {
         if let Some(changelog) = &self.changelog {
             txn.put_changelog(key, changelog)?;
