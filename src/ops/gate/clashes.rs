@@ -89,8 +89,8 @@ fn stored_list<'t>(shelf: &Shelf, txn: &'t Reader, key: &str) -> Result<Option<C
     }
     let package = txn.find_package(key.as_str())?.unwrap_or_default();
     let file = package.files.first().filter(|it| shelf.pool.contains(it));
-    let paths = file.and_then(|file| deb::read_paths(shelf.pool.open(file).ok()?).ok());
-    Ok(paths.map(|paths| FileList::new(paths).into_bytes().into()))
+    let data = file.and_then(|file| deb::read_data(shelf.pool.open(file).ok()?).ok());
+    Ok(data.map(|data| FileList::new(data.paths).into_bytes().into()))
 }
 
 /// The hashes of the new packages' paths.

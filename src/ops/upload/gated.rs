@@ -5,6 +5,7 @@ use std::fs::File;
 use std::sync::Arc;
 
 use super::Failed;
+use super::file_lists::Unpacked;
 use super::intake::{Candidate, Delivery, Intake};
 use crate::error::{ErrorKind, Failure, Result};
 use crate::format::{Package, PackageKey, PackageKind, deb};
@@ -87,13 +88,16 @@ impl Intake<'_> {
         let unstored = Vec::from_iter(candidates.clone().map(|new| Unstored {
             key: &new.key,
             package: &new.package,
-            paths: new.paths.as_ref(),
+            paths: new.unpacked.as_ref().map(|unpacked| &unpacked.paths),
         }));
         let retention = self.options.retention.as_ref();
         let refusals = gate::sift_unstored(self.shelf, txn, &repo, &groups, &unstored, retention)?;
 
         let by_key: HashMap<_, _> = candidates.map(|new| (&new.key, new)).collect();
-        let copy = |new: &&Candidate| (new.key.clone(), new.package.clone(), new.paths.clone());
+        let copy = |new: &&Candidate| {
+            let paths = new.unpacked.as_ref().map(|unpacked| unpacked.paths.clone());
+            (new.key.clone(), new.package.clone(), paths)
+        };
         let gated = refusals.into_iter().zip(groups).map(|(refusal, group)| {
             let refusal = refusal?;
             let packages = group.added.iter().filter_map(|key| by_key.get(key));
@@ -119,13 +123,13 @@ impl Delivery {
     /// Reads the paths that there was no room to keep on the way in.
     fn list_paths(&mut self) {
         for new in &mut self.candidates {
-            if new.paths.is_none() && new.package.kind == PackageKind::Binary {
+            if new.unpacked.is_none() && new.package.kind == PackageKind::Binary {
                 let copy = self
                     .copies
                     .iter()
                     .find(|(_, file)| new.package.files.contains(file));
-                let paths = copy.and_then(|(path, _)| deb::read_paths(File::open(path).ok()?).ok());
-                new.paths = paths.map(FileList::new);
+                let data = copy.and_then(|(path, _)| deb::read_data(File::open(path).ok()?).ok());
+                new.unpacked = data.map(|data| Unpacked::new(data, &new.package));
             }
         }
     }
