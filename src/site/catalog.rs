@@ -6,6 +6,7 @@ use bstr::ByteSlice;
 use serde::Serialize;
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::copied_paths::CopiedPaths;
 use super::{DataFiles, changelogs};
 use crate::error::Result;
 use crate::format::{Package, PackageKey, PackageKind, compare_versions};
@@ -24,6 +25,7 @@ struct Component {
     distribution: String,
     name: String,
     options: PublishOptions,
+    copied: Option<Arc<CopiedPaths>>,
 }
 
 impl Component {
@@ -81,14 +83,19 @@ impl Catalog {
     pub fn read(prefix: &PrefixState) -> Result<Self> {
         let (mut components, mut keys) = (Vec::new(), Vec::new());
         for Publication {
-            location, current, ..
+            id,
+            location,
+            current,
+            ..
         } in prefix.publications
         {
+            let copied = current.copy.as_ref().map(CopiedPaths::new).map(Arc::new);
             for (name, published) in &current.components {
                 let component = Component {
                     distribution: location.distribution.clone(),
                     name: name.clone(),
                     options: current.options.clone(),
+                    copied: copied.clone(),
                 };
                 let placement = component.placement();
                 let keyring = current.clients.keyring_package.as_ref();
@@ -97,7 +104,10 @@ impl Catalog {
                 let own = prefix.txn.key_texts(refs)?.into_iter();
                 let own = own.filter(|key| placement.publishes(PackageKey::arch_in(key)));
                 keys.extend(own.map(|key| (PackageKey::name_in(key), components.len(), key)));
-                let digest = placement.entries_digest()?;
+                // Upstream does not move a file, but another upstream may have it elsewhere.
+                let upstream = copied.as_ref().map(|_| id.0.as_bytes());
+                let digest = InputDigest::new("component").text(placement.entries_digest()?.0);
+                let digest = digest.texts(upstream).finish();
                 components.push((Arc::new(component), digest));
             }
         }
@@ -168,7 +178,14 @@ impl NameRun {
             let published = component.placement().published(txn, keys.lines())?;
             let published = published.into_iter();
             let listed = published.filter(|one| one.package.kind != PackageKind::Installer);
-            builds.extend(listed.map(|one| Build::new(component, one)));
+            for PublishedPackage { package, paths } in listed {
+                let paths = match &component.copied {
+                    Some(copied) => (package.files.iter().map(|file| copied.of(txn, file)))
+                        .collect::<Result<_>>()?,
+                    None => paths.into_iter().map(Some).collect(),
+                };
+                builds.push(Build::new(component, &package, paths));
+            }
         }
         builds.sort_by(|a, b| {
             let [a_rank, b_rank] = [a, b].map(|one| (&*one.architecture, &*one.version));
@@ -205,7 +222,7 @@ impl NameRun {
 }
 
 impl Build {
-    fn new(component: &Component, PublishedPackage { package, paths }: PublishedPackage) -> Self {
+    fn new(component: &Component, package: &Package, paths: Vec<Option<String>>) -> Self {
         const SHOWN_ELSEWHERE: [&str; 5] = [
             "Package",
             "Version",
@@ -216,10 +233,12 @@ impl Build {
         let fields = package.control.fields();
         let fields = fields.filter(|(name, _)| !SHOWN_ELSEWHERE.contains(name));
         let fields = fields.map(|(name, value)| (name.to_owned(), value.to_str_lossy().into()));
-        let files = (package.files.iter().zip(paths)).map(|(file, path)| Download {
-            path,
-            size: file.sums.size,
-            sha256: file.sums.sha256.map(|sum| sum.to_string()),
+        let files = (package.files.iter().zip(paths)).filter_map(|(file, path)| {
+            Some(Download {
+                path: path?,
+                size: file.sums.size,
+                sha256: file.sums.sha256.map(|sum| sum.to_string()),
+            })
         });
         let (source, version) = (package.source_name(), package.source_version());
         Self {
@@ -229,7 +248,7 @@ impl Build {
             distribution: component.distribution.clone(),
             component: component.name.clone(),
             source: source.to_owned(),
-            description: description(&package),
+            description: description(package),
             fields: fields.collect(),
             files: files.collect(),
             changelog: changelogs::change_path(&component.name, source, version),

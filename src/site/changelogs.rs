@@ -52,7 +52,7 @@ fn visit(
         return Ok(ControlFlow::Continue(()));
     }
     let own = prefix.publications.iter();
-    for publication in own.filter(|one| upstream(one).is_none()) {
+    for publication in own.filter(|one| upstream(one).is_none() && !one.current.is_verbatim()) {
         for (component, published) in &publication.current.components {
             let placement = Placement {
                 distribution: &publication.location.distribution,

@@ -125,7 +125,9 @@ fn distribution(publication: &Publication, updated: Timestamp, commands: &str) -
             @for fingerprint in &current.signing_keys {
                 p class="muted" { "Signing key " code class="fingerprint" { (fingerprint) } }
             }
-            @if !current.is_signed() {
+            @if current.copy.as_ref().is_some_and(|copy| copy.is_signed()) {
+                p class="muted" { "A copy of another archive, with that one's signature." }
+            } @else if !current.is_signed() {
                 p class="warning" { "Not signed: apt cannot check where these packages come from." }
             }
         }

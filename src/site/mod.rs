@@ -8,6 +8,7 @@ mod assets;
 mod catalog;
 mod changelogs;
 mod changes;
+mod copied_paths;
 mod feed;
 mod front;
 

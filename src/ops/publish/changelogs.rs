@@ -6,7 +6,9 @@ use super::draft::Draft;
 use crate::error::Result;
 use crate::ops::Shelf;
 use crate::site::changelogs_url;
-use crate::store::{ChangelogAddress, Location, Mirror, Parents, Reader, Snapshot, SourceId};
+use crate::store::{
+    ChangelogAddress, Location, Mirror, MirrorId, Parents, Reader, Snapshot, SourceId,
+};
 
 /// What one of a publication's ancestors says about changelogs.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -42,10 +44,10 @@ pub(super) fn address(
 fn ancestors(txn: &Reader, sources: impl Iterator<Item = SourceId>) -> BTreeSet<Ancestor> {
     let (mut found, mut seen, mut pending) = (BTreeSet::new(), HashSet::new(), Vec::new());
     for source in sources {
-        if let SourceId::Snapshot(id) = source {
-            pending.push(id);
-        } else {
-            found.insert(Ancestor::Repo);
+        match source {
+            SourceId::Snapshot(id) => pending.push(id),
+            SourceId::Repo(_) => found.extend([Ancestor::Repo]),
+            SourceId::Mirror(id) => found.extend([mirror(txn, id)]),
         }
     }
     while let Some(id) = pending.pop().filter(|_| !found.contains(&Ancestor::Repo)) {
@@ -53,10 +55,7 @@ fn ancestors(txn: &Reader, sources: impl Iterator<Item = SourceId>) -> BTreeSet<
         found.insert(match snapshot.map(|snapshot| snapshot.parents) {
             None => Ancestor::Dropped,
             Some(Parents::Repo(_)) => Ancestor::Repo,
-            Some(Parents::Mirror(id)) => match txn.by_id::<Mirror>(id) {
-                Ok(Some(mirror)) => Ancestor::Mirror(address_of(&mirror)),
-                _ => Ancestor::Dropped,
-            },
+            Some(Parents::Mirror(id)) => mirror(txn, id),
             // It was made from keys, which may be anyone's.
             Some(Parents::Snapshots(ids)) if ids.is_empty() => Ancestor::Repo,
             Some(Parents::Snapshots(ids)) => {
@@ -68,10 +67,13 @@ fn ancestors(txn: &Reader, sources: impl Iterator<Item = SourceId>) -> BTreeSet<
     found
 }
 
-fn address_of(mirror: &Mirror) -> String {
+fn mirror(txn: &Reader, id: MirrorId) -> Ancestor {
+    let Ok(Some(mirror)) = txn.by_id::<Mirror>(id) else {
+        return Ancestor::Dropped;
+    };
     let mut fields = mirror.release.iter();
     let field = fields.find(|(name, _)| name.eq_ignore_ascii_case("Changelogs"));
     let url = field.map(|(_, url)| url.trim());
     let one_line = url.filter(|url| !url.contains(char::is_control));
-    one_line.unwrap_or_default().to_owned()
+    Ancestor::Mirror(one_line.unwrap_or_default().to_owned())
 }

@@ -187,3 +187,22 @@ fn as_aptly_there_is_no_site_until_the_config_asks() {
         assert!(tops().iter().any(|top| top == name), "{name}");
     }
 }
+
+#[test]
+fn a_verbatim_copys_pages_link_to_upstreams_paths() {
+    let upstream = Archive::new();
+    upstream.add(&Deb::new("app", "1"));
+    upstream.ok("publish repo -multi-dist main");
+    let Serving { url, .. } = &upstream.serve();
+    let archive = Archive::new();
+    archive.ok(format!(
+        "mirror create -verbatim -ignore-signatures up {url} stable"
+    ));
+    archive.ok("mirror update -ignore-signatures up");
+    archive.ok("publish mirror up");
+
+    let (tree, path) = (archive.tree(), "pool/stable/main/a/app/app_1_amd64.deb");
+    assert!(tree.contains_key(path));
+    assert_contains(site_text(&tree, ""), format!("\"path\":\"{path}\""));
+    assert_lacks(site_text(&tree, ""), "Not signed");
+}
