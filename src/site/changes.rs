@@ -137,7 +137,7 @@ impl Change {
 
     /// What was done, in a few words.
     pub fn summary(&self) -> String {
-        let counts = [(self.added, "in"), (self.removed, "out")].into_iter();
+        let counts = [(self.added, "added"), (self.removed, "removed")].into_iter();
         let counts = counts.filter(|(number, _)| *number > 0);
         let counts = counts.map(|(number, way)| format!("{} {way}", packages(number)));
         let cause = match self.cause {

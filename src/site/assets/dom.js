@@ -80,10 +80,12 @@ export function count(number, noun) {
 export function addCopyButton(block) {
   const text = block.querySelector("pre");
   if (!text) return block;
+  // One element for each command, so that one that wraps can be told from the next.
+  text.replaceChildren(...text.textContent.split("\n").map((command) => element("span", {}, `${command}\n`)));
   const button = element("button", { type: "button", "aria-live": "polite" }, "Copy");
   button.addEventListener("click", async () => {
     try {
-      await navigator.clipboard.writeText(`${text.textContent}\n`);
+      await navigator.clipboard.writeText(text.textContent);
       button.textContent = "Copied";
     } catch {
       // Over plain HTTP there is no clipboard to write to.

@@ -51,7 +51,7 @@ function entry({ distribution, number, time, summary, file }, isOpen) {
     "summary",
     {},
     element("strong", {}, `${distribution} #${number}`),
-    ` ${summary} `,
+    ` · ${summary} `,
     element("time", { class: "muted", datetime: date.toISOString() }, `${shownDate} UTC`),
   );
   const details = element("details", { class: "card" }, title);
