@@ -122,7 +122,11 @@ impl<'i> Plan<'i> {
                     ..
                 }) => plan.write(item),
                 // Asking would cost as much as writing.
-                None if !verify && role != Role::Package && options.overwrite.allows(role) => {
+                None if !verify
+                    && role != Role::Package
+                    && !item.file.is_derived()
+                    && options.overwrite.allows(role) =>
+                {
                     plan.write(item)
                 }
                 _ => open_questions.push((item, entry)),

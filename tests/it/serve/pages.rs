@@ -9,6 +9,14 @@ fn the_front_page_has_all_that_apt_needs() {
     let archive = Archive::with_hello();
     archive.ok("publish repo -distribution=loose -skip-signing main team/a");
     std::fs::remove_dir_all(archive.root().join("keys/secret")).unwrap();
+    let with_site = archive.serve();
+    let (url, page) = (&with_site.url, http_get(&with_site.url).text());
+    assert_contains(&page, format!("] {url}/ stable main"));
+    assert_contains(&page, format!("deb [trusted=yes] {url}/team/a/ loose main"));
+    let own_page = http_get(format!("{url}/team/a/")).text();
+    assert_contains(own_page, format!("] {url}/team/a/ loose main"));
+
+    archive.configure(serde_json::json!({ "site": false }));
     let Serving { url, .. } = &archive.serve();
     let page = http_get(url).text();
     assert_contains(&page, format!("deb [trusted=yes] {url}/team/a/ loose main"));
@@ -43,7 +51,7 @@ fn following_links_reaches_every_exported_file() {
     let Serving { url, .. } = &archive.serve();
 
     let mut found = Tree::new();
-    let mut queue = vec!["dists/".to_owned(), "pool/".to_owned()];
+    let mut queue = Vec::from(["dists/", "pool/", "site/"].map(str::to_owned));
     while let Some(path) = queue.pop() {
         let reply = http_get(format!("{url}/{path}"));
         assert_eq!(reply.status, 200, "{path}");
@@ -66,7 +74,7 @@ fn following_links_reaches_every_exported_file() {
         }
     }
     let mut exported = read_tree(archive.path("copy"));
-    exported.retain(|path, _| !path.starts_with('.'));
+    exported.retain(|path, _| path.contains('/'));
     assert_same_tree(&found, &exported);
 
     let mut curl = archive.tool("curl");
