@@ -33,6 +33,7 @@ use crate::store::{Location, Publication, Reader};
 use crate::view::{DerivedFile, Deriver, PrefixState, name_of_id};
 
 const DIRECTORY: &str = "site";
+const INDEX: &str = "site/index.json";
 
 /// Raise it when the same packages would give other data, since browsers keep that for ever.
 const DATA_FORMAT: u64 = 1;
@@ -52,6 +53,10 @@ pub struct FrontPage {
 }
 
 impl Deriver for FrontPage {
+    fn paths_changed_by(&self, _: &Location) -> Vec<String> {
+        ["", FRONT_PAGE, feed::NAME].map(str::to_owned).into()
+    }
+
     fn files(&self, prefix: &PrefixState) -> Result<Vec<DerivedFile>> {
         let changes = Change::latest(prefix, CHANGES_IN_FEED)?;
         let news = Vec::from_iter(changes.iter().map(|change| change.news(prefix.txn)));
@@ -77,6 +82,10 @@ impl Deriver for Browser {
         Some(DIRECTORY)
     }
 
+    fn paths_changed_by(&self, _: &Location) -> Vec<String> {
+        vec![INDEX.to_owned()]
+    }
+
     fn files(&self, prefix: &PrefixState) -> Result<Vec<DerivedFile>> {
         let mut files = DataFiles(Vec::new());
         let catalog = Catalog::read(prefix)?;
@@ -96,8 +105,7 @@ impl Deriver for Browser {
             "history": history,
         });
         let DataFiles(mut files) = files;
-        let path = format!("{DIRECTORY}/index.json");
-        files.push(DerivedFile::new(path, index.to_string()));
+        files.push(DerivedFile::new(INDEX, index.to_string()));
         Ok(files)
     }
 }

@@ -18,7 +18,7 @@ use super::tree::ReadContext;
 use super::{File, Node, Role, View};
 use crate::error::Result;
 use crate::format::{Checksums, Sha256};
-use crate::store::{Publication, Reader, Store};
+use crate::store::{Location, Publication, Reader, Store};
 
 const CACHE_BYTES: u64 = 32 << 20;
 /// A low estimate makes few shards, each with room for the largest file.
@@ -40,7 +40,7 @@ pub trait Deriver: Send + Sync {
 
     /// The paths that a publish at `location` may give other bytes, for those who purge a CDN.
     /// They are under the prefix, or under the top if they start with `/`. A final `*` is any rest.
-    fn paths_changed_by(&self, _location: &crate::store::Location) -> Vec<String> {
+    fn paths_changed_by(&self, _location: &Location) -> Vec<String> {
         Vec::from_iter(self.directory().map(|directory| format!("{directory}/*")))
     }
 

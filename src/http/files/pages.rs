@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::io::Read;
 
 use axum::http::HeaderMap;
-use axum::http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, HOST};
+use axum::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, HOST};
 use axum::response::{Html, IntoResponse, Response};
 use jiff::Timestamp;
 use percent_encoding::percent_decode_str;
 
 use crate::error::{IoResultExt, Result};
-use crate::ops::client_setup::{APT_KEYRINGS, AptSource, Trust, encode_path};
+use crate::ops::Shelf;
+use crate::ops::client_setup::{APT_KEYRINGS, AptSource, Trust, encode_path, sources_file_at};
 use crate::site::{self, FRONT_PAGE, OWN_ADDRESS, SERVER_PART};
 use crate::view::{Node, View};
 
@@ -43,18 +44,18 @@ pub(super) fn front(
 
 /// `DIST.sources`, with the address that the client has reached the tree at.
 pub(super) fn sources_file(
-    shelf: &crate::ops::Shelf,
-    view: &crate::view::View,
+    shelf: &Shelf,
+    view: &View,
     headers: &HeaderMap,
     url_path: &str,
     path: &str,
-) -> crate::error::Result<Option<Response>> {
-    let whole = percent_encoding::percent_decode_str(url_path).decode_utf8_lossy();
+) -> Result<Option<Response>> {
+    let whole = percent_decode_str(url_path).decode_utf8_lossy();
     let top = encode_path(whole.strip_suffix(path).unwrap_or_default());
     let url = format!("{}{top}", origin(headers));
-    let text = crate::ops::client_setup::sources_file_at(shelf, view, path, &url)?;
+    let text = sources_file_at(shelf, view, path, &url)?;
     // It depends on the request, so no shared cache may give it to another client.
-    let uncached = [(axum::http::header::CACHE_CONTROL, "no-store")];
+    let uncached = [(CACHE_CONTROL, "no-store")];
     Ok(text.map(|text| (uncached, text).into_response()))
 }
 
