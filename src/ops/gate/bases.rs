@@ -5,9 +5,10 @@ use std::str::FromStr;
 
 use super::GateError;
 use crate::error::Result;
+use crate::format::PackageKey;
 use crate::store::{
-    BaseId, Gate, GateBase, Location, Mirror, Named, Publication, Reader, RefList, Repo, Snapshot,
-    SourceId,
+    BaseId, GateBase, Generation, Location, Mirror, Named, Publication, Reader, RefList, Repo,
+    Snapshot, SourceId,
 };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -126,19 +127,46 @@ impl Base {
     }
 }
 
-/// The packages of each base. A repo that the publication shows is not also a base: there it would
-/// still hold what is being removed.
-pub(super) fn lists(txn: &Reader, gate: &Gate, publication: &Publication) -> Result<Vec<RefList>> {
-    let mut lists = Vec::new();
-    for base in &gate.bases {
-        let Base { record, refs, .. } = Base::usable(txn, base)?;
-        let is_shown =
-            matches!(record.id, BaseId::Repo(id) if publication.publishes(SourceId::Repo(id)));
-        if !is_shown {
-            lists.push(refs);
+/// What clients have beside the packages of a publication's sources.
+pub(super) struct Bases {
+    pub lists: Vec<RefList>,
+    pub keyring_package: Vec<PackageKey>,
+}
+
+impl Bases {
+    /// A repo that the publication shows is not also a base: there it would still hold what is
+    /// being removed.
+    pub fn of<'b>(
+        txn: &Reader,
+        bases: impl IntoIterator<Item = &'b GateBase>,
+        publication: &Publication,
+    ) -> Result<Self> {
+        let mut lists = Vec::new();
+        for base in bases {
+            let Base { record, refs, .. } = Base::usable(txn, base)?;
+            match record.id {
+                BaseId::Repo(id) if publication.publishes(SourceId::Repo(id)) => {}
+                _ => lists.push(refs),
+            }
         }
+        Ok(Self {
+            lists,
+            keyring_package: keyring_package(txn, &publication.current)?,
+        })
     }
-    Ok(lists)
+}
+
+/// The key of the keyring package that the generation adds to its sources, if it does.
+pub(super) fn keyring_package(txn: &Reader, generation: &Generation) -> Result<Vec<PackageKey>> {
+    let Some(package) = &generation.clients.keyring_package else {
+        return Ok(Vec::new());
+    };
+    let (mut keys, version) = (
+        txn.keys_named(&package.refs, &package.name)?,
+        package.version(),
+    );
+    keys.retain(|key| key.version() == version);
+    Ok(keys)
 }
 
 /// Every gate's bases that exist, each with the publication that it serves.

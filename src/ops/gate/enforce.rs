@@ -74,5 +74,13 @@ pub fn note_override(txn: &mut Writer, location: &Location, overridden: Option<&
 
 fn offer_the_same(a: &Generation, b: &Generation) -> bool {
     let [ours, theirs] = [a, b].map(|it| it.components.values().map(|component| &component.refs));
-    a.options.architectures == b.options.architectures && ours.eq(theirs)
+    let [our_keyring, their_keyring] = [a, b].map(|it| {
+        it.clients
+            .keyring_package
+            .as_ref()
+            .map(|package| &package.name)
+    });
+    a.options.architectures == b.options.architectures
+        && our_keyring == their_keyring
+        && ours.eq(theirs)
 }

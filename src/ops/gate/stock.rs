@@ -6,6 +6,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::Unstored;
+use super::bases::Bases;
 use super::cache::{GateCache, relations_of};
 use crate::error::Result;
 use crate::format::PackageKey;
@@ -41,7 +42,7 @@ pub(super) struct Stock<'s> {
 
 pub(super) struct Wanted<'w> {
     pub components: Vec<&'w RefList>,
-    pub bases: &'w [RefList],
+    pub bases: &'w Bases,
     pub loose: &'w [PackageKey],
 }
 
@@ -49,14 +50,17 @@ impl<'s> Stock<'s> {
     pub fn load(shelf: &'s Shelf, wanted: Wanted, unstored: &'s [Unstored<'s>]) -> Result<Self> {
         let components = wanted.components.iter().enumerate();
         let lists = (components.map(|(at, refs)| (Origin::Component(at), *refs)))
-            .chain(wanted.bases.iter().map(|refs| (Origin::Base, refs)));
+            .chain(wanted.bases.lists.iter().map(|refs| (Origin::Base, refs)));
         let buckets = lists.flat_map(|(origin, refs)| refs.buckets().map(move |it| (origin, it)));
         let cache = GateCache::new(shelf);
         let read = |(origin, bucket)| Ok(Part::new(origin, Some(bucket), cache.relations(bucket)?));
         let parts = Vec::from_iter(buckets).into_par_iter().map(read);
         let mut parts: Vec<Part> = parts.collect::<Result<_>>()?;
 
-        let mut loose = relations_of(&shelf.store.read()?, wanted.loose)?;
+        let txn = shelf.store.read()?;
+        let keyring = relations_of(&txn, &wanted.bases.keyring_package)?;
+        parts.push(Part::new(Origin::Base, None, keyring));
+        let mut loose = relations_of(&txn, wanted.loose)?;
         let lines = unstored.iter();
         loose.extend(lines.filter_map(|new| PackageRelations::line(new.key, new.package)));
         parts.push(Part::new(Origin::Loose, None, loose));

@@ -39,6 +39,8 @@ pub(super) struct Finding {
     pub id: Id,
     pub fault: Fault,
     pub is_old: bool,
+    /// Whether it would be there with any other changes.
+    pub is_certain: bool,
     /// The absent packages that would mend it, or those whose files are in the way.
     pub involved: Vec<Id>,
 }
@@ -250,19 +252,22 @@ impl<'t> Comparison<'t> {
             _ => FaultKind::Uninstallable,
         };
         let is_old = earlier.is_some_and(|earlier| earlier != Verdict::Installable);
-        let Explanation { lines, wanting } = match verdict {
+        let explanation = match verdict {
             _ if is_old && scope == Scope::Changes => return None,
             Verdict::Undecided => Explanation {
                 lines: vec![TOO_HARD.to_owned()],
-                wanting: Vec::new(),
+                ..Explanation::default()
             },
             _ => self.now.explain(id),
         };
         Some(Finding {
             id,
-            fault: self.trial.fault(id, kind, lines, self.architecture),
+            fault: self
+                .trial
+                .fault(id, kind, explanation.lines, self.architecture),
             is_old,
-            involved: wanting,
+            is_certain: explanation.is_conclusive && self.then.is_some(),
+            involved: explanation.wanting,
         })
     }
 
@@ -284,6 +289,7 @@ impl<'t> Comparison<'t> {
                 id,
                 fault: trial.fault(id, FaultKind::FileConflict, chain, self.architecture),
                 is_old: false,
+                is_certain: false,
                 involved: real.iter().map(|clash| clash.other).collect(),
             }));
         }

@@ -2,9 +2,10 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use super::Fault;
+use super::bases::{Bases, keyring_package};
 use super::stock::{Origin, Stock, Wanted};
 use super::trial::{Finding, Scope, Trial};
-use super::{Fault, bases};
 use crate::error::Result;
 use crate::format::PackageKey;
 use crate::ops::Shelf;
@@ -45,8 +46,12 @@ pub(super) struct Judgement {
 impl Update<'_> {
     pub fn judge(&self, shelf: &Shelf, strictness: Strictness) -> Result<Judgement> {
         let txn = shelf.store.read()?;
-        let bases = bases::lists(&txn, self.gate, self.publication)?;
-        let (added, removed) = self.difference(&txn)?;
+        let bases = Bases::of(&txn, &self.gate.bases, self.publication)?;
+        let (added, mut removed) = self.difference(&txn)?;
+        if let Some(previous) = self.previous {
+            let earlier = keyring_package(&txn, previous)?.into_iter();
+            removed.extend(earlier.filter(|key| !bases.keyring_package.contains(key)));
+        }
         drop(txn);
         let wanted = Wanted {
             components: self.lists.values().copied().collect(),

@@ -20,6 +20,8 @@ pub struct Explanation {
     pub lines: Vec<String>,
     /// Packages that are not there, and would satisfy a dependency of the chain.
     pub wanting: Vec<Id>,
+    /// Whether it would hold whichever other packages of the universe were there.
+    pub is_conclusive: bool,
 }
 
 impl Checker<'_> {
@@ -31,6 +33,13 @@ impl Checker<'_> {
         } else {
             self.chain(id)
         };
+        let leaves_no_choice = |rule: &Rule| match *rule {
+            Rule::Need { package, at } => {
+                package != self.client.system() && self.solver.needs(package)[at].len() < 2
+            }
+            Rule::Exclusion { .. } => false,
+        };
+        let is_straight = !rules.is_empty() && rules.iter().all(leaves_no_choice);
         let mut explanation = Explanation::default();
         for rule in rules {
             let line = match rule {
@@ -43,6 +52,7 @@ impl Checker<'_> {
             explanation.lines.push(line);
         }
         shorten(&mut explanation.lines);
+        explanation.is_conclusive = is_straight && explanation.wanting.is_empty();
         explanation
     }
 

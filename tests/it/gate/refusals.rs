@@ -162,3 +162,16 @@ fn mistaken_settings_are_named() {
     }
     assert_contains(sandbox.ok("publish show stable"), "Gate: installable\n");
 }
+
+#[test]
+fn the_keyring_package_can_be_depended_on() {
+    let sandbox = Sandbox::new().with_config(json!({"exportPublic": true}));
+    sandbox.configure(json!({"baseUrl": "http://apt.example.org"}));
+    sandbox.generate_key();
+    sandbox.ok("repo create -distribution=stable main");
+    add(&sandbox, "main", &["app 1; Depends: acme-archive-keyring"]);
+    sandbox.ok("publish repo -gate=installable -keyring-package=acme-archive-keyring main");
+    assert_eq!(check(&sandbox, "-all stable")["Passes"], true);
+    let said = refused(&sandbox, "publish update -keyring-package= stable");
+    assert_contains(said, "app_1_amd64 could no longer be installed");
+}

@@ -21,7 +21,7 @@ pub(super) struct Guard<'g> {
 
 pub(super) struct Objection {
     pub refusal: Refusal,
-    /// Whether it would stand whichever of the other groups were left out.
+    /// Whether it would stand whichever of the other groups went.
     pub is_certain: bool,
 }
 
@@ -81,24 +81,13 @@ impl<'g> Guard<'g> {
         });
         let findings = trial.judge(&self.before, &after, Scope::Changes);
 
-        // Only these changes can harm other packages than their own.
         let is_essential = |id: &Id| trial.universe.packages[*id].is_essential;
-        let is_variant = |id: &Id| {
-            let package = &trial.universe.packages[*id];
-            package.built_for != package.architecture
-        };
-        let is_harmless = outcome.removed.is_empty()
-            && !came.iter().any(|id| is_essential(id) || is_variant(id))
-            && after.architectures == self.before.architectures;
         let essential = changes.came.iter().filter(|(id, _)| is_essential(id));
         let suspects =
             BTreeSet::from_iter(essential.flat_map(|(_, groups)| groups.iter().copied()));
 
         let objection = |faults: Vec<&Finding>| Objection {
-            is_certain: is_harmless
-                && faults
-                    .iter()
-                    .any(|it| it.fault.kind == FaultKind::Uninstallable),
+            is_certain: faults.iter().any(|finding| finding.is_certain),
             refusal: Refusal {
                 location: self.publication.location.clone(),
                 faults: Fault::merged(faults.into_iter().map(|it| it.fault.clone())),

@@ -7,8 +7,9 @@ use std::collections::{BTreeSet, HashSet};
 
 use self::guard::{Guard, Objection};
 use self::outcome::Outcomes;
+use super::Refusal;
+use super::bases::Bases;
 use super::stock::{Stock, Wanted};
-use super::{Refusal, bases};
 use crate::error::Result;
 use crate::format::{Package, PackageKey};
 use crate::ops::Shelf;
@@ -75,11 +76,10 @@ pub fn sift_unstored(
             true => &target.refs,
             false => &it.refs,
         });
-        let gate = publication.gate.as_ref();
-        let bases = gate.map(|gate| bases::lists(txn, gate, publication));
+        let bases = publication.gate.iter().flat_map(|gate| &gate.bases);
         let wanted = Wanted {
             components: components.collect(),
-            bases: &bases.transpose()?.unwrap_or_default(),
+            bases: &Bases::of(txn, bases, publication)?,
             loose: &stored,
         };
         Stock::load(shelf, wanted, unstored)
@@ -131,7 +131,6 @@ impl Sieve<'_> {
 
     /// Leaves out those that are to blame until the rest pass, beside those that are going.
     fn try_together(&mut self, mut groups: Vec<usize>) -> Result<()> {
-        let is_everyone = groups.len() == self.staying.len();
         while !groups.is_empty() {
             let outcome = self.outcomes.of(&self.going, &groups)?;
             let mut objections = self.guards.iter().map(|guard| guard.objections(&outcome));
@@ -139,9 +138,7 @@ impl Sieve<'_> {
                 break;
             };
             groups.retain(|group| !objections.contains_key(group));
-            for (group, mut objection) in objections {
-                objection.is_certain &=
-                    is_everyone && self.staying.iter().flatten().all(|it| it.is_certain);
+            for (group, objection) in objections {
                 self.staying[group] = Some(objection);
             }
         }
