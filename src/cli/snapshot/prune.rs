@@ -40,6 +40,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     for (snapshots, sign, fate) in [
         (pruned.dropped, '-', "dropped"),
         (pruned.published, '=', "kept: it is published"),
+        (pruned.bases, '=', "kept: it is the base of a gate"),
         (
             pruned.sources,
             '=',

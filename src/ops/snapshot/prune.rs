@@ -26,8 +26,9 @@ pub struct SnapshotPruning {
 #[derive(Debug, Clone, Default)]
 pub struct Pruned {
     pub dropped: Vec<Snapshot>,
-    /// Or a base of a gate.
     pub published: Vec<Snapshot>,
+    /// Spared because a gate judges by them.
+    pub bases: Vec<Snapshot>,
     /// Spared because a remaining snapshot was made from them.
     pub sources: Vec<Snapshot>,
 }
@@ -70,15 +71,13 @@ impl SnapshotPruning {
                     .flat_map(|staged| staged.into_values()),
             );
         }
-        for (base, _) in gate::bases_in_use(reader)? {
-            if let BaseId::Snapshot(id) = base.id {
-                in_use.insert(SourceId::Snapshot(id));
-            }
-        }
         let (published, due): (Vec<_>, Vec<_>) = due
             .into_iter()
             .cloned()
             .partition(|it| in_use.contains(&SourceId::Snapshot(it.id)));
+        let in_gates = gate::bases_in_use(reader)?;
+        let is_base = |id| in_gates.iter().any(|(it, _)| it.id == BaseId::Snapshot(id));
+        let (bases, due): (Vec<_>, Vec<_>) = due.into_iter().partition(|it| is_base(it.id));
         let mut doomed = due.iter().map(|snapshot| snapshot.id).collect();
         if !self.force {
             spare_ancestors(&all, &mut doomed);
@@ -87,6 +86,7 @@ impl SnapshotPruning {
         Ok(Pruned {
             dropped,
             published,
+            bases,
             sources,
         })
     }

@@ -401,6 +401,7 @@ fn prune(call: &Call) -> Answer<Job> {
             Reply::json(&json!({
                 "Dropped": names(pruned.dropped),
                 "KeptAsPublished": names(pruned.published),
+                "KeptAsBases": names(pruned.bases),
                 "KeptAsSources": names(pruned.sources),
             }))
         },
