@@ -281,10 +281,13 @@ impl<'t> Comparison<'t> {
                 continue;
             }
             let real = Vec::from_iter(clashes.iter().filter(|it| is_installable(it.other)));
-            let shown = (real.iter())
-                .filter(|clash| names.insert(trial.universe.packages[clash.other].name))
-                .take(MOST_CLASHES_SHOWN);
-            let chain = Vec::from_iter(shown.map(|clash| clash.describe(trial.universe)));
+            let mut others = (real.iter())
+                .filter(|clash| names.insert(trial.universe.packages[clash.other].name));
+            let shown = others.by_ref().take(MOST_CLASHES_SHOWN);
+            let mut chain = Vec::from_iter(shown.map(|clash| clash.describe(trial.universe)));
+            if let more @ 1.. = others.count() {
+                chain.push(format!("and so on, for {more} more"));
+            }
             findings.extend((!chain.is_empty()).then(|| Finding {
                 id,
                 fault: trial.fault(id, FaultKind::FileConflict, chain, self.architecture),

@@ -73,3 +73,21 @@ fn a_plan_declares_the_gate() {
     plan("gate-base = \"libs\"");
     assert_contains(sandbox.fails("apply plan.toml").stderr, "write mirror:NAME");
 }
+
+#[test]
+fn a_verbatim_copy_can_have_a_gate() {
+    let upstream = gated(&["app 1; Depends: lib", "lib 1"]);
+    let server = FileServer::serve(upstream.root().join("public"));
+    let (sandbox, url) = (root(), server.url());
+    sandbox.ok(format!(
+        "mirror create -verbatim -ignore-signatures up {url} stable"
+    ));
+    sandbox.ok("mirror update -ignore-signatures up");
+    sandbox.ok("publish mirror -gate=installable up");
+
+    upstream.ok("repo remove main lib");
+    upstream.ok("publish update -force-gate stable");
+    sandbox.run("mirror update -ignore-signatures up");
+    assert_eq!(check(&sandbox, "stable")["Passes"], false);
+    refused(&sandbox, "publish update stable");
+}

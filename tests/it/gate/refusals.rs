@@ -88,6 +88,12 @@ fn removals_retention_and_rollbacks_are_judged() {
     let forced = sandbox.run("publish update -force-gate stable");
     assert_contains(forced.stderr, "the gate was overridden");
     assert_eq!(offered(&sandbox), "app_1 lib_2 top_1");
+    let log = sandbox.ok("log");
+    assert_contains(&log, "the gate of ./stable refuses this");
+    assert_contains(
+        &log,
+        "-force-gate: app_1_amd64 could no longer be installed",
+    );
     add(&sandbox, "main", &["app 2; Depends: lib"]);
     sandbox.ok("publish update stable");
     refused(&sandbox, "publish rollback stable");
