@@ -2,6 +2,7 @@
 
 mod formats;
 mod layering;
+mod manual;
 mod model;
 mod queries;
 mod signing;
