@@ -133,5 +133,6 @@ fn a_snapshot_of_unchanged_packages_shares_their_buckets() {
     for number in 0..10 {
         archive.ok(format!("snapshot create s{number} from repo main"));
     }
-    assert!(size() - before < 10 * 10_000);
+    // Each has its record and its event. Buckets of its own would take ten times as much.
+    assert!(size() - before < 10 * 12_000);
 }
