@@ -8,7 +8,7 @@ use super::*;
 const PUBLICATIONS: [(&str, &str); 5] = [
     ("freeware", "."),
     ("anvil", "customers/acme"),
-    ("prototype", "customers/acme/beta"),
+    ("skunkworks", "customers/acme/beta"),
     ("rocket", "customers/acme2"),
     ("teaser", "customers/trial"),
 ];
@@ -48,6 +48,10 @@ fn all_paths(sandbox: &Sandbox) -> BTreeSet<String> {
     sandbox.ok("export -link-method=copy tree");
     let mut files: Vec<String> = read_tree(sandbox.path("tree")).into_keys().collect();
     files.retain(|file| !file.contains("by-hash"));
+    for derived in ["index.html", "changes.atom", "key.asc"] {
+        let path = format!("customers/acme/{derived}");
+        assert!(files.contains(&path), "{path}");
+    }
     let now = jiff::Timestamp::now()
         .strftime("%Y%m%dT%H%M%SZ")
         .to_string();
@@ -88,7 +92,7 @@ fn each_customer_sees_their_own_prefix_and_what_is_public() {
         (nobody.with(&acme), &["freeware", "anvil", "teaser"]),
         (
             nobody.with(&nested),
-            &["freeware", "anvil", "prototype", "teaser"],
+            &["freeware", "anvil", "skunkworks", "teaser"],
         ),
         (nobody.with(&staff), &PUBLICATIONS.map(|it| it.0)),
         (through_api.with(&acme), &["freeware", "anvil", "teaser"]),
