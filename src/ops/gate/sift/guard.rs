@@ -25,6 +25,9 @@ pub(super) struct Objection {
     pub is_certain: bool,
 }
 
+/// One way to find the groups that answer for a fault.
+type Blame<'b> = &'b dyn Fn(&Finding) -> BTreeSet<usize>;
+
 /// For each package that comes or goes, the groups on trial that answer for it.
 #[derive(Default)]
 struct Changes {
@@ -163,8 +166,7 @@ impl Changes {
         };
         let for_essentials = |finding: &Finding| &for_its_own(finding) & with_essentials;
         let for_anything = |_: &Finding| BTreeSet::from_iter(on_trial.iter().copied());
-        let rules: [&dyn Fn(&Finding) -> BTreeSet<usize>; 4] =
-            [&for_harm, &for_essentials, &for_its_own, &for_anything];
+        let rules: [Blame; 4] = [&for_harm, &for_essentials, &for_its_own, &for_anything];
 
         let mut blamed: BTreeMap<_, Vec<_>> = BTreeMap::new();
         for rule in rules {
