@@ -29,7 +29,7 @@ const LONGEST_LINE: u64 = 1 << 20;
 const LONGEST_PREAMBLE: u64 = 8 * 1024;
 /// Reading Contents costs as much as unpacking packages of this many times its packed size.
 const COST_OF_CONTENTS: u64 = 10;
-const BYTES_PER_TRANSACTION: usize = 16 << 20;
+const BYTES_PER_TRANSACTION: usize = 8 << 20;
 
 /// The positions of the entries that each name stands for. Contents knows no versions.
 type Owners<'e> = HashMap<&'e [u8], Vec<usize>>;
