@@ -108,6 +108,11 @@ impl PackageKey {
         first_three_parts(&self.0)
     }
 
+    /// [`Self::short`] of a key's text.
+    pub fn short_in(text: &str) -> &str {
+        first_three_parts(text)
+    }
+
     /// aptly's `ShortKey`.
     pub fn short_for_users(&self) -> String {
         first_three_parts(&self.for_users()).to_owned()
