@@ -108,6 +108,10 @@ impl EarlierParts {
         }
     }
 
+    pub fn forget(&mut self) {
+        self.keys.clear();
+    }
+
     /// No list names their records yet, so a cleanup may have removed them. Ask under a hold.
     pub fn are_stored(&self, txn: &Reader) -> Result<bool> {
         for key in self.texts(None) {
