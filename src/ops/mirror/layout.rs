@@ -44,6 +44,7 @@ impl Index {
 }
 
 /// A Packages or Sources index.
+#[derive(Clone)]
 pub(super) struct PackageIndex {
     pub index: Index,
     pub kind: PackageKind,
@@ -59,6 +60,7 @@ impl PackageIndex {
 }
 
 /// A Contents index, and the packages that it speaks of.
+#[derive(Clone)]
 pub(super) struct ContentsIndex {
     pub index: Index,
     pub kind: PackageKind,
@@ -66,7 +68,7 @@ pub(super) struct ContentsIndex {
     pub architecture: Option<String>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct ArchiveLayout {
     pub packages: Vec<PackageIndex>,
     /// With the architecture.

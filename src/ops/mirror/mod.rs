@@ -23,6 +23,7 @@ mod milestone;
 mod offer;
 mod on_demand;
 mod packing;
+mod parts;
 mod phrases;
 mod places;
 mod ppa;

@@ -13,6 +13,7 @@ use super::download::{Arrivals, Counters, Downloaded, Downloads, IfMissing, Want
 use super::indexes::{IndexPlace, Indexes};
 use super::layout::ArchiveLayout;
 use super::lock::{IfUpdating, Worker, lock};
+use super::parts::{self, EarlierParts};
 use super::places::Places;
 use super::release::Upstream;
 use super::unchanged::{Inputs, passes_spot_check};
@@ -140,27 +141,54 @@ fn update_packages(
             && !options.trust.allows_weak_sums(shelf),
         has_gaps: Cell::new(false),
     };
-    let mut entries = select(&indexes, &layout, &mut mirror, options, observe)?;
-    let file_lists = FileLists::gather(&indexes, &layout, &entries)?;
+    let parts = parts::split(&layout, &mirror, options);
+    let (pins, mut arrivals) = (shelf.pool.pins()?, Arrivals::default());
+    let mut earlier = EarlierParts::before(&indexes, &parts, &mirror);
+    let mut next = 0;
+    let (hold, mut entries) = loop {
+        let part = &parts[next];
+        let mut entries = select(&indexes, part, &mut mirror, options, observe)?;
+        earlier.sift(&mut entries);
+        let file_lists = FileLists::gather(&indexes, part, &entries)?;
+        mirror.extra_files = appstream::fetch(&indexes, part, &mirror, &pins)?;
+        let came = download(
+            shelf,
+            &mirror,
+            upstream,
+            &pins,
+            &mut entries,
+            options,
+            observe,
+        )?;
+        arrivals.downloaded.files += came.downloaded.files;
+        arrivals.downloaded.bytes += came.downloaded.bytes;
+        arrivals.missing.extend(came.missing);
 
-    let pins = shelf.pool.pins()?;
-    mirror.extra_files = appstream::fetch(&indexes, &layout, &mirror, &pins)?;
-    let arrivals = download(
-        shelf,
-        &mirror,
-        upstream,
-        &pins,
-        &mut entries,
-        options,
-        observe,
-    )?;
-
-    let hold = shelf.hold()?;
-    file_lists.store(shelf, &entries)?;
-    finish_entries(shelf, &mut entries, &arrivals.missing);
+        let hold = shelf.hold()?;
+        file_lists.store(shelf, &entries)?;
+        finish_entries(shelf, &mut entries, &arrivals.missing);
+        next += 1;
+        if next < parts.len() {
+            store_records(shelf, &mut entries, |_, _| Ok(()))?;
+            earlier.add(&entries);
+        } else if earlier.are_stored(&shelf.store.read()?)? {
+            break (hold, entries);
+        } else {
+            // The files are pinned, so the second time round downloads nothing.
+            next = 0;
+            earlier.forget();
+        }
+    };
     let inputs = inputs.filter(|_| arrivals.missing.is_empty() && !indexes.has_gaps.get());
-    let (added, removed) = commit(shelf, &mut mirror, &layout, &mut entries, inputs.as_ref())?;
-    drop(hold);
+    let (added, removed) = commit(
+        shelf,
+        &mut mirror,
+        &layout,
+        &earlier,
+        &mut entries,
+        inputs.as_ref(),
+    )?;
+    drop((hold, entries, earlier));
     indexes.forget_others(&layout);
     crate::ops::gate::prepare(shelf);
     Ok(UpdateReport {
@@ -366,18 +394,25 @@ fn commit(
     shelf: &Shelf,
     mirror: &mut Mirror,
     layout: &ArchiveLayout,
+    earlier: &EarlierParts,
     entries: &mut [UpstreamPackage],
     inputs: Option<&Inputs>,
 ) -> Result<(usize, usize)> {
     store_records(shelf, entries, |txn, entries| {
-        let refs = txn.make_refs(entries.iter().map(|entry| &entry.key))?;
+        let refs = txn.make_refs(
+            earlier
+                .keys(None)
+                .iter()
+                .chain(entries.iter().map(|entry| &entry.key)),
+        )?;
         let changes = txn.diff(&mirror.refs, &refs)?.of_packages();
         mirror.made_from = inputs.and_then(|inputs| inputs.digest(&refs));
-        mirror.by_component = by_component(txn, layout, entries, &refs)?;
+        mirror.by_component = by_component(txn, layout, earlier, entries, &refs)?;
         mirror.copy = None;
         mirror.refs = refs;
         mirror.updated = Some(shelf.now());
-        mirror.deferred_files |= entries.iter().any(|entry| entry.is_deferred);
+        mirror.deferred_files |=
+            earlier.has_deferred || entries.iter().any(|entry| entry.is_deferred);
         txn.save(mirror)?;
         Ok((changes.added.len(), changes.removed.len()))
     })
@@ -387,6 +422,7 @@ fn commit(
 fn by_component(
     txn: &mut Writer,
     layout: &ArchiveLayout,
+    earlier: &EarlierParts,
     entries: &[UpstreamPackage],
     all: &RefList,
 ) -> Result<ComponentRefs> {
@@ -396,7 +432,12 @@ fn by_component(
         let listed = entries.iter().filter(|it| it.components.contains(name));
         let refs = match names.len() {
             1 => all.clone(),
-            _ => txn.make_refs(listed.map(|entry| &entry.key))?,
+            _ => txn.make_refs(
+                earlier
+                    .keys(Some(name))
+                    .iter()
+                    .chain(listed.map(|entry| &entry.key)),
+            )?,
         };
         parts.insert(name.to_string(), refs);
     }

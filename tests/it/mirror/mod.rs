@@ -14,6 +14,7 @@ mod layouts;
 mod like_apt;
 mod odd_upstreams;
 mod on_demand;
+mod parts;
 mod progress;
 mod protocols;
 mod registry;
