@@ -31,7 +31,14 @@ impl Default for RecentFiles {
 
 impl RecentFiles {
     /// `change_count` is the view's from before `file` was looked up.
-    pub fn remember(&self, view: &Arc<View>, change_count: u64, path: &str, file: &File, opened: &OpenFile) {
+    pub fn remember(
+        &self,
+        view: &Arc<View>,
+        change_count: u64,
+        path: &str,
+        file: &File,
+        opened: &OpenFile,
+    ) {
         // These two can change without a publish.
         if file.is_in_grace || file.is_derived() {
             return;
