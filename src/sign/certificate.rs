@@ -2,11 +2,12 @@
 
 use jiff::Timestamp;
 use pgp::armor::BlockType;
-use pgp::packet::{Packet, PublicKey, PublicSubkey, Signature};
+use pgp::packet::{Packet, PublicKey, PublicSubkey, Signature, SignatureType};
 use pgp::types::{KeyDetails, PublicParams};
 use serde::Serialize;
 
 use super::packets::{self, RawPacket};
+use super::verifier::Verifier;
 use super::{Refusal, Result, armor, policy};
 
 #[derive(Debug, Clone)]
@@ -150,6 +151,20 @@ impl Certificate {
         self.parts
             .sort_by_key(|part| part.packet.tag == packets::PUBLIC_SUBKEY);
         changed
+    }
+
+    /// The key as revoked, if `file` is a revocation certificate for it.
+    pub fn revoked_by(&self, file: &[u8]) -> Option<Self> {
+        let signatures = packets::split(armor::to_binary(file).ok()?).ok()?;
+        let revocation = signatures.into_iter().find(|packet| {
+            packet.signature().is_some_and(|signature| {
+                signature.typ() == Some(SignatureType::KeyRevocation)
+                    && signature.verify_key(&Verifier(&self.primary)).is_ok()
+            })
+        })?;
+        let mut revoked = self.clone();
+        revoked.parts[0].signatures.insert(0, revocation);
+        Some(revoked)
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {

@@ -38,6 +38,8 @@ pub enum SignError {
     },
     #[error("the signing commands use different hashes, so gpgv would check only one of them")]
     MixedHashes,
+    #[error("only the subkeys of {0} are here, and extending it takes its primary key")]
+    SubkeysOnly(String),
     #[error("a key cannot expire at {0}: that must be within 136 years of its making")]
     BadExpiry(Timestamp),
     #[error("OpenPGP operation failed: {0}")]
@@ -125,6 +127,11 @@ impl Failure for SignError {
         let missing = self.missing_keys();
         match self {
             Self::PassphraseNeeded(_) => Some("give it with -passphrase-file".into()),
+            Self::SubkeysOnly(_) => Some(
+                "extend it where that is kept, give its public half to `key import`, and run \
+                 `publish resign`"
+                    .into(),
+            ),
             _ if !missing.is_empty() => Some(format!(
                 "name a keyring that holds the key with -keyring, or trust it with: \
                  gpg --no-default-keyring --keyring trustedkeys.gpg --recv-keys {}",

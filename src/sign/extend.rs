@@ -30,6 +30,9 @@ impl SecretKey {
         if old.primary.version() != KeyVersion::V4 {
             return Err(unusable(Refusal::NotUnderstood));
         }
+        if !self.has_primary_secret() {
+            return Err(SignError::SubkeysOnly(old.fingerprint()));
+        }
         let mut primary = self.key.primary_key.clone();
         primary
             .remove_password(&Passphrase::password(passphrase))

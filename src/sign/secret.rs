@@ -112,6 +112,22 @@ impl SecretKey {
         self.with_certificate(&certificate)
     }
 
+    /// The same key with all that an earlier copy has and it lacks: gpg can export subkeys alone.
+    pub fn completed_by(mut self, earlier: Self) -> Result<Self> {
+        if !self.has_primary_secret() {
+            self.key.primary_key = earlier.key.primary_key;
+        }
+        let subkeys = &mut self.key.secret_subkeys;
+        subkeys.retain(|subkey| !is_stub(&subkey.key, subkey.key.public_key()));
+        // Of two with one fingerprint, the first counts.
+        subkeys.extend(earlier.key.secret_subkeys);
+        self.merged(earlier.certificate)
+    }
+
+    pub(super) fn has_primary_secret(&self) -> bool {
+        !is_stub(&self.key.primary_key, self.key.primary_key.public_key())
+    }
+
     /// These secrets with the user ids and signatures of `certificate`.
     pub(super) fn with_certificate(&self, certificate: &Certificate) -> Result<Self> {
         let mut bytes = Zeroizing::new(Vec::new());
@@ -185,6 +201,14 @@ impl SecretKey {
             certificate: self.certificate.clone(),
         })
     }
+}
+
+/// Whether the secret is only gpg's note that it is offline or on a card.
+fn is_stub(secret: &impl Serialize, public: &impl Serialize) -> bool {
+    const GNU_EXTENSION: u8 = 101;
+    let packet = Zeroizing::new(secret.to_bytes().unwrap_or_default());
+    let protection = packet.get(public.write_len()..);
+    matches!(protection, Some([254 | 255, _, GNU_EXTENSION, ..]))
 }
 
 pub struct UnlockedKey {

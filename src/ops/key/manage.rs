@@ -20,19 +20,12 @@ pub const MAX_IMPORT_BYTES: usize = 4 << 20;
 /// Takes in every key of a file. A secret key becomes an own key. A public key is kept for a signing
 /// command, or brings a revocation or a new expiry to a key that is known.
 pub fn import(shelf: &Shelf, bytes: &[u8]) -> Result<Vec<KeyListing>> {
-    let (secret, public) = parse(bytes)?;
     let _lock = shelf.lock("keys")?;
+    let (secret, public) = parse(shelf, bytes)?;
     let mut imported = Vec::new();
     for key in secret {
         imported.push(key.certificate().fingerprint());
-        // Neither an earlier export nor a public key may undo a revocation or an extension.
-        let known = own::public_keys(shelf, &[key.certificate().fingerprint()])?.pop();
-        let key = match known {
-            Some(known) => key.merged(known)?,
-            None => key,
-        };
-        own::save(shelf, &key)?;
-        own::discard(shelf, Folder::Retired, &key.certificate().fingerprint())?;
+        import_secret(shelf, key)?;
     }
     for key in public {
         imported.push(key.fingerprint());
@@ -46,7 +39,7 @@ pub fn import(shelf: &Shelf, bytes: &[u8]) -> Result<Vec<KeyListing>> {
     Ok(listed)
 }
 
-fn parse(bytes: &[u8]) -> Result<(Vec<SecretKey>, Vec<Certificate>)> {
+fn parse(shelf: &Shelf, bytes: &[u8]) -> Result<(Vec<SecretKey>, Vec<Certificate>)> {
     if bytes.len() > MAX_IMPORT_BYTES {
         return Err(KeyError::TooLarge.into());
     }
@@ -55,9 +48,31 @@ fn parse(bytes: &[u8]) -> Result<(Vec<SecretKey>, Vec<Certificate>)> {
         Ok(secret) => Ok((secret, public.unwrap_or_default())),
         // A keybox is no stream of packets.
         Err(_) if public.as_ref().is_ok_and(|keys| !keys.is_empty()) => Ok((Vec::new(), public?)),
-        Err(SignError::NoKeys(_)) => Err(SignError::NoKeys("readable").into()),
+        Err(SignError::NoKeys(_)) => {
+            let known = own::known_keys(shelf)?;
+            let revoked = Vec::from_iter(known.iter().filter_map(|key| key.revoked_by(bytes)));
+            match revoked.is_empty() {
+                true => Err(SignError::NoKeys("readable").into()),
+                false => Ok((Vec::new(), revoked)),
+            }
+        }
         Err(error) => Err(error.into()),
     }
+}
+
+/// An earlier or partial export takes away no secret, revocation or extension.
+fn import_secret(shelf: &Shelf, mut key: SecretKey) -> Result<()> {
+    let fingerprint = key.certificate().fingerprint();
+    let retired = own::read_secret(&Folder::Retired.file(shelf, &fingerprint));
+    let held = own::secret_key(shelf, &fingerprint)?;
+    for earlier in held.into_iter().chain(retired.into_iter().flatten()) {
+        key = key.completed_by(earlier)?;
+    }
+    for known in own::public_keys(shelf, std::slice::from_ref(&fingerprint))? {
+        key = key.merged(known)?;
+    }
+    own::save(shelf, &key)?;
+    own::discard(shelf, Folder::Retired, &fingerprint)
 }
 
 fn import_public(shelf: &Shelf, key: Certificate) -> Result<()> {

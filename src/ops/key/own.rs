@@ -286,7 +286,7 @@ pub fn export(shelf: &Shelf, names: &[String]) -> Result<Vec<Certificate>> {
     }
 }
 
-fn known_keys(shelf: &Shelf) -> Result<Vec<Certificate>> {
+pub(super) fn known_keys(shelf: &Shelf) -> Result<Vec<Certificate>> {
     let mut all = KeyFile::default();
     for key in own_keys(shelf)? {
         all.add(key);

@@ -84,6 +84,47 @@ fn an_expired_key_signs_again_once_it_is_extended() {
 }
 
 #[test]
+fn an_import_of_subkeys_takes_no_secret_away_and_a_revocation_counts() {
+    let (sandbox, elsewhere) = (Sandbox::new(), Sandbox::new());
+    let key = gpg_key(&elsewhere, "", "split", "ed25519 cert never");
+    gpg(
+        &elsewhere,
+        &format!("--quick-add-key {key} ed25519 sign never"),
+    );
+    for what in ["keys", "subkeys"] {
+        sandbox.write(
+            what,
+            gpg(&elsewhere, &format!("-a --export-secret-{what} {key}")),
+        );
+    }
+    sandbox.ok("key import subkeys");
+    assert_contains(sandbox.fails("key extend").stderr, "only the subkeys");
+    sandbox.ok("key import keys");
+    sandbox.ok("key import subkeys");
+    sandbox.ok("key extend");
+
+    let revocation = elsewhere
+        .gnupg_home()
+        .join(format!("openpgp-revocs.d/{key}.rev"));
+    sandbox.write(
+        "revocation",
+        elsewhere.read(revocation).replace(":-----", "-----"),
+    );
+    assert_contains(sandbox.ok("key import revocation"), "it is revoked");
+    assert_contains(sandbox.ok("key import keys"), "it is revoked");
+    assert_contains(
+        gpg(
+            &sandbox,
+            &format!(
+                "--show-keys {}",
+                sandbox.write("public", sandbox.ok("key export")).display()
+            ),
+        ),
+        "revoked",
+    );
+}
+
+#[test]
 fn a_key_in_use_stays_and_a_removed_one_can_come_back() {
     let archive = Archive::published();
     let key = fingerprints(&archive).remove(0);
