@@ -109,7 +109,10 @@ fn publication(one: &PublicationStatus) -> Vec<String> {
     let mut lines = vec![format!("{path}: {packages} {noun}, published at {at}")];
     lines.extend(one.signers.iter().map(|key| {
         let name = key.user_id.as_ref().map(|name| format!(" ({name})"));
+        let weak = key.apt.as_ref().filter(|verdict| verdict.is_weak);
+        let weakness = weak.and_then(|verdict| verdict.reason.as_ref());
         let end = match key.expires_at {
+            _ if let Some(reason) = weakness => format!("is weak: {reason}"),
             _ if key.revoked => "is revoked".to_owned(),
             Some(at) => format!("is good until {at}"),
             None => "does not expire".to_owned(),
