@@ -16,11 +16,10 @@ use super::certificate::Part;
 use super::{Certificate, KeyName, Refusal, policy};
 
 /// The days from which apt 3 refuses each weakness. They move between its releases.
-const CUTOFFS: [(Weakness, &str); 5] = [
+const CUTOFFS: [(Weakness, &str); 4] = [
     (Weakness::Dsa, "2024-02-01T00:00:00Z"),
     (Weakness::SelfSignature("SHA-1"), "2026-02-01T00:00:00Z"),
     (Weakness::SelfSignature("SHA-224"), "2026-02-01T00:00:00Z"),
-    (Weakness::Brainpool, "2028-02-01T00:00:00Z"),
     (Weakness::RsaUnder(3072), "2030-02-01T00:00:00Z"),
 ];
 
@@ -34,6 +33,7 @@ enum Weakness {
     SelfSignature(&'static str),
     Dsa,
     RsaUnder(u16),
+    /// The policy allows it until 2028, but sqv is built with Nettle, which lacks these curves.
     Brainpool,
     UnknownToSqv,
     UnknownToGpgv,

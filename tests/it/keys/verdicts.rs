@@ -2,14 +2,8 @@
 
 use super::*;
 
-/// Whether sqv accepts, on a day, what the key signs in gpg on that day.
-fn sqv_accepts(sandbox: &Sandbox, key: &str, day: &str) -> bool {
-    sandbox.write("data", "text\n");
-    let time = format!("--faked-system-time={}T000000!", day.replace('-', ""));
-    gpg(
-        sandbox,
-        &format!("{time} -u {key} --digest-algo=SHA512 -o data.sig --detach-sign data"),
-    );
+/// Whether apt 3's sqv would accept the key's signature on a day.
+fn sqv_accepts(sandbox: &Sandbox, debian_13_client: &Apt, key: &str, day: &str) -> bool {
     // sqv takes no other time than the clock's, so the policy's days are moved instead.
     let policy = debian_13().join("usr/share/apt/default-sequoia.config");
     let moved = fs::read_to_string(policy)
@@ -26,9 +20,11 @@ fn sqv_accepts(sandbox: &Sandbox, key: &str, day: &str) -> bool {
             }
         })
         .collect::<String>();
-    let mut sqv = sandbox.tool("sqv");
+    let mut sqv = debian_13_client.command("sqv");
     sqv.env("SEQUOIA_CRYPTO_POLICY", sandbox.write("policy.toml", moved));
-    sqv.args(["--keyring", &format!("{key}.gpg"), "data.sig", "data"])
+    let files = [&format!("{key}.gpg"), &format!("{key}.sig"), "data"];
+    sqv.arg("--keyring")
+        .args(files.map(|name| sandbox.path(name)))
         .run()
         .code
         == 0
@@ -76,23 +72,21 @@ fn each_verdict_is_sqvs_on_either_side_of_each_day() {
         );
         keys.push(key);
     }
+    sandbox.write("data", "text\n");
     for key in &keys {
+        gpg(
+            &sandbox,
+            &format!("-u {key} --digest-algo=SHA512 -o {key}.sig --detach-sign data"),
+        );
         gpg(&sandbox, &format!("-o {key}.gpg --export {key}"));
         sandbox.ok(format!("key import {key}.gpg"));
     }
-    let mut differences = Vec::new();
-    for day in [
-        "2026-01-31",
-        "2026-02-01",
-        "2028-01-31",
-        "2028-02-01",
-        "2030-01-31",
-        "2030-02-01",
-    ] {
+    let (client, mut differences) = (Apt::three(), Vec::new());
+    for day in ["2026-01-31", "2026-02-01", "2030-01-31", "2030-02-01"] {
         sandbox.set_now(format!("{day}T00:00:00Z"));
         for listed in sandbox.json("key list -json").as_array().unwrap() {
             let key = listed["Fingerprint"].as_str().unwrap();
-            if listed["Apt"]["Accepted"] != sqv_accepts(&sandbox, key, day) {
+            if listed["Apt"]["Accepted"] != sqv_accepts(&sandbox, &client, key, day) {
                 differences.push(format!("{day}: {listed}"));
             }
         }
