@@ -268,7 +268,7 @@ fn builds_for_a_variant_are_set_apart_by_the_next_publish_after_the_migration() 
     }
     for command in [
         "key generate",
-        "publish update -skip-signing stable",
+        "publish update -skip-signing -force-lockout stable",
         "db cleanup",
         "db verify",
         "export out",

@@ -85,7 +85,7 @@ fn settings_reach_the_release_and_later_changes_too() {
              [[publish.live]]\ndistribution = 'stable'\nautomatic-update = true\ngpg-key = '{id}'\n{settings}"
         );
         sandbox.write("plan.toml", plan);
-        sandbox.ok("apply plan.toml");
+        sandbox.ok("apply -force-lockout plan.toml");
         assert_eq!(sandbox.ok("apply plan.toml"), "");
         let release = published(&sandbox, "live/dists/stable/Release");
         Apt::new()
