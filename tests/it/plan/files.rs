@@ -184,7 +184,12 @@ fn a_bad_plan_is_refused_with_its_line_before_any_change() {
             4,
             "expected true or false",
         ),
-        (publish, "", 1, "needs one of snapshots, repo, publish"),
+        (
+            publish,
+            "",
+            1,
+            "needs one of snapshots, repo, mirror, publish",
+        ),
         (
             "",
             "[[publish.'../up']]\ndistribution = 'd'\nrepo = 'own'",
