@@ -71,6 +71,7 @@ impl<'r, 'p> Decider<'r, 'p> {
             ResolvedOrigin::Mirror(name) => {
                 let mirror = self.state.mirror(name)?;
                 !self.state.changed_mirrors.contains(&mirror.id)
+                    && mirror.copy == existing.copy
                     && (&mirror.refs, &mirror.extra_files)
                         == (&existing.refs, &existing.extra_files)
             }
