@@ -9,6 +9,9 @@ pub(super) fn inherited(
     parents: &[Snapshot],
     refs: &RefList,
 ) -> Result<ComponentRefs> {
+    if let Some(name) = only_component(parents) {
+        return Ok(ComponentRefs::from([(name.clone(), refs.clone())]));
+    }
     let mut parts = ComponentRefs::new();
     for parent in parents.iter().filter(|it| !it.by_component.is_empty()) {
         let left_out = txn.diff(&parent.refs, refs)?.removed;
@@ -25,4 +28,13 @@ pub(super) fn inherited(
         }
     }
     Ok(parts)
+}
+
+/// The one that all the packages of all the parents are in, as they most often are.
+fn only_component(parents: &[Snapshot]) -> Option<&String> {
+    let name = parents.first()?.by_component.keys().next()?;
+    let is_all_in_it = |parent: &Snapshot| {
+        parent.by_component.len() == 1 && parent.by_component.get(name) == Some(&parent.refs)
+    };
+    parents.iter().all(is_all_in_it).then_some(name)
 }

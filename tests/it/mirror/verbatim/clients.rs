@@ -163,7 +163,7 @@ fn flat_repositories_are_served_at_upstreams_paths() {
     for (directory, suite, name) in [("", "./", "flat"), ("sub/dir/", "sub/dir/", "sub/dir")] {
         let mut scene = Faithful::bare();
         scene.archive.flatten(directory);
-        scene.archive.fields.remove("Suite");
+        scene.archive.set("Suite", suite);
         let path = format!("./{directory}app.deb");
         scene
             .archive

@@ -61,6 +61,7 @@ impl Faithful {
         archive.add_as(PACKAGES, &Deb::new("app", "1"), "pool/odd place/a+b,c.deb");
         archive.add_to(CONTRIB, &Deb::new("extra", "1"));
         archive.append("contrib/binary-arm64/Packages", "");
+        archive.append("contrib/source/Sources", "");
         archive.add_to(
             "main/binary-arm64/Packages",
             &Deb::new("app", "1").arch("arm64"),
