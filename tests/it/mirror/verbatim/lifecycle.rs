@@ -160,7 +160,7 @@ fn suites_share_a_prefix_and_its_pool_but_not_a_path_with_other_bytes() {
 fn damage_is_found_and_mended_and_a_backup_holds_every_file() {
     let scene = Faithful::rich();
     scene.publish("", "stable");
-    scene.shelf.ok("db backup -with-pool saved");
+    scene.shelf.ok("db backup -full saved");
     let pool = scene.shelf.root().join("pool");
     let mut files = read_tree(&pool).into_iter();
     let (path, bytes) = files
