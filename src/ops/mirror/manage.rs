@@ -25,11 +25,13 @@ pub fn label(mirror: &Mirror) -> String {
         distribution => distribution,
     };
     let root = redact(&mirror.archive_root);
+    // A verbatim mirror has those as a rule.
+    let is_selective = !mirror.verbatim;
     let extras = [
         (mirror.download_sources, " [src]"),
-        (mirror.download_udebs, " [udeb]"),
-        (mirror.download_installer, " [installer]"),
-        (mirror.download_appstream, " [appstream]"),
+        (mirror.download_udebs && is_selective, " [udeb]"),
+        (mirror.download_installer && is_selective, " [installer]"),
+        (mirror.download_appstream && is_selective, " [appstream]"),
         (mirror.verbatim, " [verbatim]"),
     ];
     let extras: String = extras

@@ -35,7 +35,8 @@ pub fn create(shelf: &Shelf, new: &NewPublication, run: &RunOptions) -> Result<D
     let keeps_components = keeps_components(new)?;
     let (distribution, named) = guess_names(&shelf.store.read()?, new)?;
     let location = location(&new.prefix, &distribution)?;
-    let mut transaction = PublishTransaction::begin(shelf, &location, run)?;
+    let mut transaction = PublishTransaction::begin(shelf, &location, run)
+        .map_err(|error| error.with_hints(verbatim::suggestion(shelf, new)))?;
 
     let txn = shelf.store.read()?;
     if txn.find_publication(&location)?.is_some() {

@@ -56,6 +56,7 @@ pub fn update(
     let mut transaction = PublishTransaction::begin(shelf, location, run)?;
 
     let mut publication = shelf.store.read()?.publication(location)?;
+    check_switch(&publication, sources)?;
     publication.gate = (changes.gate).apply(&shelf.store.read()?, publication.gate.as_ref())?;
     if publication.current.is_verbatim() {
         let source = only_source(&shelf.store.read()?, &publication, sources)?;
@@ -226,6 +227,19 @@ pub fn lags(publication: &Publication, repo: &Repo) -> bool {
         })
 }
 
+fn check_switch(publication: &Publication, change: &SourceChange) -> Result<()> {
+    let location = publication.location.clone();
+    match (change, publication.source_kind) {
+        (SourceChange::Switch(_), SourceKind::Repo) => {
+            Err(PublishError::NotSnapshots(location).into())
+        }
+        (SourceChange::Switch(_), SourceKind::Mirror) => {
+            Err(PublishError::FollowsMirror(location).into())
+        }
+        _ => Ok(()),
+    }
+}
+
 fn next_inputs(
     shelf: &Shelf,
     publication: &mut Publication,
@@ -261,9 +275,6 @@ pub(super) fn only_source(
     let pairs = match change {
         SourceChange::Keep => return Ok(None),
         SourceChange::Remove(_) => return Err(PublishError::OneSource.into()),
-        SourceChange::Switch(_) if kind != SourceKind::Snapshot => {
-            return Err(PublishError::NotSnapshots(publication.location.clone()).into());
-        }
         SourceChange::Refresh(pairs)
         | SourceChange::Switch(pairs)
         | SourceChange::Replace(pairs) => pairs.as_slice(),
@@ -304,9 +315,6 @@ fn choose_inputs(
         SourceChange::Replace(pairs) => {
             edit_sources(txn, kind, &mut fresh, &SourceEdit::Replace(pairs.clone()))?;
             inputs.retain(|name, _| fresh.contains_key(name));
-        }
-        SourceChange::Switch(_) if kind != SourceKind::Snapshot => {
-            return Err(PublishError::NotSnapshots(publication.location.clone()).into());
         }
         SourceChange::Switch(pairs) => {
             for ComponentSource { component, name } in pairs {

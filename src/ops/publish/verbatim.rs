@@ -33,6 +33,13 @@ pub(super) fn is_wanted(shelf: &Shelf, new: &NewPublication) -> Result<bool> {
     }
 }
 
+/// For someone who cannot sign what upstream has signed already.
+pub(super) fn suggestion(shelf: &Shelf, new: &NewPublication) -> Option<String> {
+    let source = Source::only(&shelf.store.read().ok()?, new.kind, &new.sources).ok()?;
+    (source.copy().is_ok() && new.options.verbatim.is_none())
+        .then(|| "-verbatim publishes it with upstream's signature, and needs no key".to_owned())
+}
+
 pub(super) fn create(shelf: &Shelf, new: &NewPublication, run: &RunOptions) -> Result<Description> {
     if new.sources.iter().any(|it| !it.component.is_empty()) {
         return Err(PublishError::NotForVerbatim("-component").into());

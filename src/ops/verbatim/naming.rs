@@ -204,7 +204,10 @@ impl Named {
                 sums.set_hex(HashKind::Sha256, hex)?;
                 // sha256sum marks files that it read in binary mode.
                 let name = clean_path(name.trim_start().trim_start_matches('*'))?;
-                images.push(([directory, &name].concat(), sums));
+                // No list can hold its own sum.
+                if name != "SHA256SUMS" {
+                    images.push(([directory, &name].concat(), sums));
+                }
             }
         }
         let sizes = images.par_iter().map(|(path, _)| measure(path));

@@ -60,9 +60,11 @@ impl Choice {
         let inside = match around.max_by_key(|(directory, _)| directory.len()) {
             Some((_, false)) => return false,
             Some((directory, true)) => &path[directory.len()..],
-            // Only at the top are there files of no component: Contents, and its patches.
-            None if self.is_flat || !path.replacen(".diff/", "", 1).contains('/') => path,
-            None => return false,
+            // Of a component that Release does not name.
+            None if !self.is_flat && (path.contains("/binary-") || path.contains("/source/")) => {
+                return false;
+            }
+            None => path,
         };
         inside.split('/').all(|name| self.takes_name(name))
     }

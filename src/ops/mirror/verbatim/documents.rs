@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use bstr::ByteSlice;
 
-use crate::error::{Result, ResultExt};
+use crate::error::{Error, Result, ResultExt};
+use crate::fetch::FetchError;
 use crate::format::{clearsigned, names};
 use crate::ops::Shelf;
 use crate::ops::mirror::Trust;
@@ -140,7 +141,7 @@ fn add_upgrader(
     if names::check_file_name(codename).is_err() {
         return Ok(());
     }
-    let Some(bytes) = source.get(&tarball)?.filter(|bytes| !is_page(bytes)) else {
+    let Some(bytes) = probe(mirror, source, &tarball)? else {
         return Ok(());
     };
     let signature = format!("{tarball}.gpg");
@@ -169,7 +170,7 @@ fn add_image_lists(
         if signed.release.files.contains_key(&path) {
             continue;
         }
-        let Some(list) = source.get(&path)?.filter(|list| !is_page(list)) else {
+        let Some(list) = probe(mirror, source, &path)? else {
             continue;
         };
         let signature = format!("{path}.gpg");
@@ -180,6 +181,15 @@ fn add_image_lists(
         signed.documents.insert(path, list);
     }
     Ok(())
+}
+
+/// A file that few archives but Ubuntu's have. Others refuse an unknown path in many ways.
+fn probe(mirror: &Mirror, source: &Source, path: &str) -> Result<Option<Vec<u8>>> {
+    let is_refusal = |error: &Error| error.downcast_ref().is_some_and(FetchError::is_refusal);
+    match source.get(path) {
+        Err(error) if is_refusal(&error) && mirror.release_field("Origin") != "Ubuntu" => Ok(None),
+        found => Ok(found?.filter(|bytes| !is_page(bytes))),
+    }
 }
 
 /// Some servers answer every unknown path with one.

@@ -223,6 +223,8 @@ fn what_would_change_upstreams_bytes_is_refused_with_the_way_to_get_it() {
             "publish update -valid-for=7d stable debian",
             "cannot have -valid-for",
         ),
+        ("publish switch stable debian s", "follows a mirror"),
+        ("publish snapshot s other", "-verbatim publishes it"),
         ("publish resign stable debian", "a new date or signature"),
         (
             "publish remove -component=main stable debian",

@@ -1,5 +1,6 @@
 //! Upstreams that are halfway through a sync, partial, or made by hand.
 
+use super::super::server::Fault;
 use super::*;
 
 #[test]
@@ -54,6 +55,7 @@ fn an_upstream_that_is_halfway_through_a_sync_changes_nothing() {
 #[test]
 fn what_upstream_gains_is_taken_unless_the_mirror_was_told_what_to_take() {
     let mut scene = Faithful::with_app();
+    scene.server.misbehave("dist-upgrader", Fault::Status(401));
     scene.publish("", "stable");
     scene.archive.set("Components", "main contrib");
     scene.archive.add_to(CONTRIB, &Deb::new("extra", "1"));
@@ -121,4 +123,36 @@ fn a_detached_signature_sha512_alone_and_no_release_at_all_are_copied_too() {
     let apt = Apt::new().trusted(format!("{}/vendor ./", serving.url));
     apt.update();
     assert_eq!(apt.download("loose"), Deb::new("loose", "1").bytes());
+}
+
+#[test]
+fn ubuntus_images_are_taken_on_their_own_signature_and_its_upgrader_is_not_lost_in_silence() {
+    let mut scene = Faithful::rich();
+    let list = format!("{IMAGES}/SHA256SUMS");
+    let sums = scene.extras.remove(&list).unwrap();
+    let signature = scene.archive.path(&format!("{list}.gpg"));
+    write_file(&signature, scene.key.sign_detached("another list"));
+    scene.archive.set("Origin", "Ubuntu");
+    scene.release();
+    scene.shelf.ok(scene.create_line("", "m", "stable"));
+    assert_contains(
+        scene.shelf.fails("mirror update m").stderr,
+        "-with-installer=false",
+    );
+
+    write_file(&signature, scene.key.sign_detached(sums));
+    scene.server.misbehave("dist-upgrader", Fault::Status(503));
+    assert_contains(scene.shelf.fails("mirror update m").stderr, "stable.tar.gz");
+    scene.server.behave();
+    scene.shelf.ok("mirror update m");
+    scene.shelf.ok("publish mirror m debian");
+    let taken = scene.exported("debian");
+    assert_eq!(
+        taken[&format!("dists/stable/{IMAGES}/netboot/mini.iso")],
+        b"image"
+    );
+    assert_eq!(
+        taken[&format!("dists/stable/{UPGRADER}/stable.tar.gz")],
+        b"upgrader"
+    );
 }
