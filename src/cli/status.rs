@@ -123,7 +123,11 @@ fn publication(one: &PublicationStatus) -> Vec<String> {
             name.unwrap_or_default()
         )
     }));
-    lines.extend(one.signers.is_empty().then(|| "not signed".to_owned()));
+    if one.verbatim {
+        lines.push("verbatim: upstream's own Release".to_owned());
+    } else if one.signers.is_empty() {
+        lines.push("not signed".to_owned());
+    }
     lines.extend(one.gate.as_ref().map(|gate| format!("gate: {gate}")));
     lines.extend(one.valid_until.map(|at| format!("valid until {at}")));
     lines.extend(

@@ -32,7 +32,7 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         context.line("Pdiffs: yes")?;
     }
     if shown.verbatim {
-        context.line("Verbatim: yes, with upstream's signature")?;
+        context.line("Verbatim: yes")?;
     }
     if shown.keep_components {
         context.line("Keep components: yes")?;

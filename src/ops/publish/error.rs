@@ -36,6 +36,8 @@ pub enum PublishError {
         "a verbatim publication shows upstream's signed files as they are, so it cannot have {0}"
     )]
     NotForVerbatim(&'static str),
+    #[error("{0} follows a mirror, so it has no snapshot to switch")]
+    FollowsMirror(Location),
     #[error("{0} holds no verbatim copy of an archive")]
     NoCopy(String),
     #[error("{0} is not a verbatim publication, and cannot become one")]
@@ -108,6 +110,7 @@ impl Failure for PublishError {
                 "only an updated mirror made with -verbatim, and a snapshot taken straight from \
                  one, do; publish any other re-signed, with -keep-components"
             }
+            Self::FollowsMirror(_) => "`publish rollback` goes back; or drop it, and publish anew",
             Self::NotVerbatim(_) => "its clients trust your key; drop it, and publish anew",
             Self::OtherSuite { .. } => "publish it beside this one, under the same prefix",
             Self::OneSource => "name one source and no component; `snapshot merge` joins several",

@@ -25,6 +25,9 @@ pub struct PublicationStatus {
     pub packages: usize,
     /// Empty if it is not signed.
     pub signers: Vec<SignerStatus>,
+    /// Whether Release and its signature are upstream's. Present only if true.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub verbatim: bool,
     /// The repos that have changed since.
     pub behind_repos: Vec<String>,
     #[serde(flatten)]
@@ -104,6 +107,7 @@ fn status_of(
         valid_until: current.valid_until.map(Second::from),
         packages: current.package_count(),
         signers: signers.iter().map(SignerStatus::from).collect(),
+        verbatim: current.is_verbatim(),
         behind_repos: changed.map(|repo| repo.name.clone()).collect(),
         gate: None,
         export_behind: behind.iter().any(|one| one.publications.contains(location)),

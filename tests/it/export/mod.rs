@@ -18,6 +18,7 @@ mod servers;
 mod settings;
 mod swift_login;
 mod transfers;
+mod verbatim;
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
