@@ -19,6 +19,7 @@ fn each_update_of_a_verbatim_mirror_reaches_the_store_with_upstreams_bytes() {
         (store, sandbox)
     });
     upstream.replace_app("2");
+    upstream.ok("publish update stable");
     let release = upstream.text(IN_RELEASE);
     for (store, sandbox) in scenes {
         sandbox.ok("mirror update m");
