@@ -47,6 +47,13 @@ pub trait Failure: StdError + Send + Sync + 'static {
 #[derive(Debug)]
 pub struct Error {
     cause: Box<dyn Failure>,
+    /// Boxed, so that every `Result` stays small.
+    notes: Box<Notes>,
+}
+
+/// What callers have added on the way up.
+#[derive(Debug, Default)]
+struct Notes {
     /// What was being worked on, innermost first.
     context: Vec<String>,
     /// Ways out that only a caller knew of.
@@ -59,19 +66,23 @@ impl Error {
     }
 
     pub fn hint(&self) -> Option<String> {
-        let hints = self.cause.hint().into_iter().chain(self.hints.clone());
+        let hints = self
+            .cause
+            .hint()
+            .into_iter()
+            .chain(self.notes.hints.clone());
         hints.reduce(|first, second| format!("{first}\n{second}"))
     }
 
     /// Adds lines to the hint.
     pub fn with_hints(mut self, hints: impl IntoIterator<Item = String>) -> Self {
-        self.hints.extend(hints);
+        self.notes.hints.extend(hints);
         self
     }
 
     /// Puts `subject: ` before the message.
     pub fn context(mut self, subject: impl fmt::Display) -> Self {
-        self.context.push(subject.to_string());
+        self.notes.context.push(subject.to_string());
         self
     }
 
@@ -85,15 +96,14 @@ impl<F: Failure> From<F> for Error {
     fn from(cause: F) -> Self {
         Self {
             cause: Box::new(cause),
-            context: Vec::new(),
-            hints: Vec::new(),
+            notes: Box::default(),
         }
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for subject in self.context.iter().rev() {
+        for subject in self.notes.context.iter().rev() {
             write!(f, "{subject}: ")?;
         }
         write!(f, "{}", self.cause)
