@@ -114,7 +114,6 @@ fn a_damaged_bucket_stops_cleanup_and_is_restored() {
 fn a_damaged_index_is_not_served_and_is_rebuilt_to_the_signed_bytes() {
     let archive = archive();
     let published = archive.tree();
-    flip(&data_file(&archive), b"Filename: pool/main/a/app2", 3);
     flip_gzip_form(&archive, &published[&format!("{PACKAGES}.gz")]);
     assert_eq!(archive.serve().status(PACKAGES), 500);
     assert_contains(

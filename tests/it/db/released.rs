@@ -68,7 +68,10 @@ fn transcript(sandbox: &Sandbox, questions: &[&str]) -> String {
         .collect();
     sandbox.ok("export out");
     for (path, bytes) in read_tree(sandbox.path("out")) {
-        text += &format!("{} {path}\n", sha256_hex(bytes));
+        // The rest is derived, and may differ from one release to the next.
+        if path.split('/').any(|part| matches!(part, "dists" | "pool")) {
+            text += &format!("{} {path}\n", sha256_hex(bytes));
+        }
     }
     text
 }
