@@ -10,7 +10,7 @@ from pathlib import Path
 
 import corpus
 import real
-from measure import Cost, run, running, wait_for_line
+from measure import Command, Cost, run, running, wait_for_line
 
 ADD_ALL = "`repo add` of all"
 PUBLISH_REPO = "first publish of that repo, with Contents"
@@ -176,7 +176,7 @@ class Debshelf(Aptly):
         folder.mkdir()
         ready = shutil.copy(kernel, self.home)
         os.sync()
-        command = [self.program, self.config, "watch", "-repo=all", folder]
+        command: Command = [self.program, self.config, "watch", "-repo=all", folder]
         with running(command, self.home, stderr=subprocess.PIPE) as watcher:
             wait_for_line(watcher, b"atching")
             started = time.perf_counter()
