@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::format::{PackageKey, compare_versions};
 use crate::index::InputDigest;
 use crate::query::runs_on;
-use crate::store::{Cause, Generation, Publication, PublicationId, Reader, RefList};
+use crate::store::{Cause, Generation, Publication, Reader, RefList};
 use crate::view::PrefixState;
 
 /// The front page is made after every publish, so it compares only generations that differ little.
@@ -21,9 +21,9 @@ const MOST_LINES_IN_HISTORY: usize = 5000;
 
 /// A generation that did more than renew the one before.
 pub(super) struct Change {
-    pub publication: PublicationId,
     pub distribution: String,
     pub number: u64,
+    /// Its Release's, so that `SOURCE_DATE_EPOCH` makes the pages reproducible too.
     pub time: Timestamp,
     cause: Cause,
     added: u64,
@@ -119,10 +119,9 @@ impl Change {
             let nothing = (generation.number == 1).then(Contents::default);
             let before = before.map(Contents::of).or(nothing);
             changes.push(Self {
-                publication: publication.id,
                 distribution: publication.location.distribution.clone(),
                 number: generation.number,
-                time: generation.created,
+                time: generation.date,
                 cause: generation.cause,
                 added: generation.added,
                 removed: generation.removed,

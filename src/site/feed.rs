@@ -26,14 +26,14 @@ pub(super) fn render(publications: &[Publication], news: &[News], url: Option<&s
             author { name { (title) } }
             link rel="self" href={ (url) "/" (NAME) } {}
             link rel="alternate" href={ (url) "/index.html" } {}
-            @for one in news { (entry(one, url)) }
+            @for one in news { (entry(one, url, &place)) }
         }
         "\n"
     };
     feed.into_string()
 }
 
-fn entry(news: &News, url: &str) -> Markup {
+fn entry(news: &News, url: &str, place: &str) -> Markup {
     let change = news.change;
     let lines = news.packages.iter();
     let lines = lines.map(|one| format!("{} {} {}", one.verb.as_str(), one.name, one.versions()));
@@ -47,7 +47,10 @@ fn entry(news: &News, url: &str) -> Markup {
         p { (change.summary()) }
         @if !lines.is_empty() { ul { @for line in &lines { li { (line) } } } }
     };
-    let id = format!("{} {} {}", change.publication, change.number, change.time);
+    let id = format!(
+        "{place} {} {} {}",
+        change.distribution, change.number, change.time
+    );
     html! {
         "\n"
         entry {

@@ -51,8 +51,9 @@ pub(super) fn render(
         let commands = commands(publication, url.unwrap_or(OWN_ADDRESS))?;
         // Not when it was last signed, so that a daily renewal leaves the page as it is.
         let mut changes = news.iter().map(|one| one.change);
-        let latest = changes.find(|change| change.publication == publication.id);
-        let updated = latest.map_or(publication.current.created, |change| change.time);
+        let latest =
+            changes.find(|change| change.distribution == publication.location.distribution);
+        let updated = latest.map_or(publication.current.date, |change| change.time);
         cards.push(distribution(publication, updated, &commands.join("\n")));
     }
     let page = html! {
