@@ -104,9 +104,15 @@ fn a_damaged_bucket_stops_cleanup_and_is_restored() {
         assert_contains(&error, "damaged");
     }
     assert_contains(archive.fails("db verify").stdout, "local repo main: bucket");
-    assert_same_tree(&archive.tree(), &published);
+    // The site is made from the bucket. What apt reads is not.
+    let [now, before] = [archive.tree(), published.clone()].map(|mut tree| {
+        tree.retain(|path, _| path.starts_with("dists/") || path.starts_with("pool/"));
+        tree
+    });
+    assert_same_tree(&now, &before);
 
     assert_contains(archive.ok("db recover"), "restored bucket");
+    assert_same_tree(&archive.tree(), &published);
     assert_eq!(archive.lines("repo search main").len(), 3);
 }
 

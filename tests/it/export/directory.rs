@@ -91,7 +91,9 @@ fn a_second_run_touches_only_what_changed() {
     sandbox.ok("publish update stable");
     sandbox.ok("export out");
     let after = incarnations(&sandbox.path(out));
-    for path in before.keys().filter(|path| !path.starts_with("dists/")) {
+    let stays = ["pool/", "other/", "key."];
+    let is_to_stay = |path: &&String| stays.iter().any(|start| path.starts_with(start));
+    for path in before.keys().filter(is_to_stay) {
         assert_eq!(before[path].0, after[path].0, "{path}");
     }
     assert_eq!(before[APP], after[APP]);
@@ -113,7 +115,10 @@ fn superseded_files_go_after_the_grace_period_and_the_operators_own_stay() {
     }
     sandbox.ok("repo remove main tool++");
     sandbox.ok("publish update stable");
-    assert_contains(sandbox.ok("export out"), " 0 removed");
+    let work = sandbox.lines("export -dry-run out");
+    let mut removals = work.iter().filter_map(|line| line.strip_prefix("remove "));
+    assert!(removals.all(|path| path.starts_with("site/")), "{work:?}");
+    sandbox.ok("export out");
     assert!(sandbox.path("out").join(PLUS).exists());
     end_grace(&sandbox);
     sandbox.ok("export out");

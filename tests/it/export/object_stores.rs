@@ -17,6 +17,12 @@ fn key(path: &str) -> String {
     format!("{BASE}/{path}")
 }
 
+/// Leaves out the requests for keys and the site.
+fn for_the_archive(mut requests: Vec<Seen>) -> Vec<Seen> {
+    requests.retain(|seen| seen.is_listing() || seen.names("/dists/") || seen.names("/pool/"));
+    requests
+}
+
 impl Scene {
     fn play(kind: Kind) {
         let store = Store::start(kind);
@@ -78,6 +84,7 @@ impl Scene {
             ),
             (&format!("{PACKAGES}.gz"), "application/gzip", "no-cache"),
             (IN_RELEASE, "text/plain; charset=utf-8", "no-cache"),
+            ("index.html", "text/html; charset=utf-8", "no-cache"),
         ] {
             let reply = self.store.get(&key(path));
             assert_eq!(reply.header("content-type"), Some(content_type), "{path}");
@@ -93,6 +100,8 @@ impl Scene {
         self.store.proxy.take();
         self.run("publish update stable");
         let requests = self.store.proxy.take();
+        assert!(requests.len() <= 32, "{requests:#?}");
+        let requests = for_the_archive(requests);
         assert!(requests.len() <= 16, "{requests:#?}");
         assert!(!requests.iter().any(Seen::is_listing));
         let steps = [
@@ -127,7 +136,7 @@ impl Scene {
     fn verify_reads_every_page_and_mends(&self) {
         self.store.shorten_pages();
         assert_contains(self.run("export -verify"), ": 0 written");
-        let requests = self.store.proxy.take();
+        let requests = for_the_archive(self.store.proxy.take());
         let pages = requests.iter().filter(|seen| seen.is_listing()).count();
         assert!(
             pages > 70 / 3 || self.store.kind == Kind::JFrog,

@@ -46,7 +46,8 @@ fn the_mount_and_an_export_hold_the_same_bytes() {
             &read_tree(archive.path("copy").join(directory)),
         );
     }
-    assert_eq!(fs::read_dir(mount.path("")).unwrap().count(), 3);
+    let [mounted, copied] = [mount.path(""), archive.path("copy")].map(fs::read_dir);
+    assert_eq!(mounted.unwrap().count(), copied.unwrap().count());
 }
 
 #[test]
