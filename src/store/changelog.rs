@@ -33,11 +33,11 @@ impl ChangelogAddress {
     }
 }
 
-/// The keys and values that keep a package's changelog.
-pub fn changelog_entries(
-    key: &PackageKey,
-    changelog: &Changelog,
-) -> Result<[(Table, Vec<u8>, Vec<u8>); 2]> {
+/// A table, a key and a value.
+type TableEntry = (Table, Vec<u8>, Vec<u8>);
+
+/// What is stored of a package's changelog.
+pub fn changelog_entries(key: &PackageKey, changelog: &Changelog) -> Result<[TableEntry; 2]> {
     let record = ChangelogRecord {
         source: changelog.source.clone(),
         version: changelog.version.clone(),

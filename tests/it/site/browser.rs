@@ -124,12 +124,12 @@ impl Browser {
     }
 
     /// Exceptions, and whatever the page's policy had to block. Failed requests are left out.
-    pub fn errors(&self) -> Vec<Value> {
+    pub fn errors(&self) -> Vec<String> {
         let log = self.post("se/log", json!({ "type": "browser" }));
         let entries = log.as_array().unwrap().iter();
         let errors =
             entries.filter(|entry| entry["level"] == "SEVERE" && entry["source"] != "network");
-        errors.cloned().collect()
+        errors.map(Value::to_string).collect()
     }
 }
 

@@ -118,7 +118,7 @@ fn a_visitor_finds_reads_and_downloads_by_keyboard() {
         "performance.getEntriesByType('resource').filter(one => !one.name.startsWith('{url}/')).length"
     );
     assert_eq!(browser.eval(&elsewhere), 0);
-    assert_eq!(browser.errors(), [json!(0); 0]);
+    assert_eq!(browser.errors(), [""; 0]);
 }
 
 #[test]
@@ -172,7 +172,7 @@ fn package_text_stays_text_on_a_private_server() {
         browser.eval(&titles),
         json!([MARKUP, "stable: added odd 1"])
     );
-    assert_eq!(browser.errors(), [json!(0); 0]);
+    assert_eq!(browser.errors(), [""; 0]);
 }
 
 #[test]
@@ -199,5 +199,5 @@ fn an_open_page_outlasts_a_publish_to_the_mount() {
         browser.open(format!("{url}/#/package/{name}"));
         browser.text_with("#page h1", &format!("{name} 1"));
     }
-    assert_eq!(browser.errors(), [json!(0); 0]);
+    assert_eq!(browser.errors(), [""; 0]);
 }
