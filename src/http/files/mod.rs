@@ -176,7 +176,7 @@ impl ServedTree {
             _ => Vec::new(),
         };
         sources.retain(|source| view.shows(&source.location));
-        if let Some(page) = pages::site(&view, &request.headers, url_path, &sources, &entries)? {
+        if let Some(page) = pages::site(view, &request.headers, url_path, &sources, &entries)? {
             return Ok(Some(page));
         }
         if !path.is_empty() {
