@@ -166,6 +166,7 @@ impl Cache {
         if unread().is_none() {
             return Ok(());
         }
+        let _one_in_memory = (index.naming.is_of_packages()).then(|| self.memory.reading.lock());
         let named = self.named_by(state, index)?;
         let (_hold, pending) = (shelf.hold()?, PendingWrites::new(&shelf.store));
         let files = list(shelf, &pending, index, named)?;

@@ -28,6 +28,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
+use parking_lot::Mutex;
 use url::Url;
 
 pub use self::error::{CacheError, is_absence};
@@ -80,6 +81,8 @@ struct Memory {
     fetches: FetchLog,
     listings: Listings,
     checks: Checks,
+    /// Held while a client's index of packages is read, which takes much memory.
+    reading: Mutex<()>,
     /// The state whose Release each connection was given for a suite, and when.
     given: quick_cache::sync::Cache<(SocketAddr, String, String), (u64, Instant)>,
     _only_one: Lock,
@@ -145,6 +148,7 @@ impl Memory {
             fetches: FetchLog::default(),
             listings: Listings::default(),
             checks: Checks::default(),
+            reading: Mutex::default(),
             given: quick_cache::sync::Cache::new(CONNECTIONS),
             _only_one: only_one,
         })

@@ -69,6 +69,7 @@ fn lines(
         "// Sends the http:// sources through the cache, which refuses all but its upstreams."
             .into(),
         format!("Acquire::http::Proxy \"{cache}\";"),
+        "Acquire::https::Proxy \"DIRECT\";".into(),
         "// Points `apt --snapshot 20261224T101500Z` at the cache's history.".into(),
     ];
     let hosts = hosts.iter();
