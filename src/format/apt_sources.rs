@@ -54,8 +54,6 @@ fn parse_line(line: &str) -> Option<SourceEntry> {
 
 /// The deb822 format. Stanzas that are not enabled are left out.
 pub fn parse_sources(text: &str) -> Result<Vec<SourceEntry>, FormatError> {
-    let lines = text.lines().filter(|line| !line.starts_with('#'));
-    let text: String = lines.flat_map(|line| [line, "\n"]).collect();
     let mut entries = Vec::new();
     for stanza in StanzaReader::new(text.as_bytes()) {
         let stanza = stanza?;
@@ -78,11 +76,21 @@ pub fn parse_sources(text: &str) -> Result<Vec<SourceEntry>, FormatError> {
     Ok(entries)
 }
 
-/// A field's lines without their indentation. A lone dot stands for a blank line.
+/// The keys in a field, whose lines have run together, as armor again. Any other value stays.
 fn unfold(value: &str) -> String {
-    let lines = value.trim().lines().map(str::trim);
-    let lines = lines.map(|line| if line == "." { "" } else { line });
-    Vec::from_iter(lines).join("\n")
+    const BEGIN: &str = "-----BEGIN PGP PUBLIC KEY BLOCK-----";
+    const END: &str = "-----END PGP PUBLIC KEY BLOCK-----";
+    if !value.contains(BEGIN) {
+        return value.to_owned();
+    }
+    let blocks = value.split(BEGIN).skip(1).map(|block| {
+        let inside = block.split(END).next().unwrap_or_default();
+        let words = Vec::from_iter(inside.split_whitespace());
+        // A lone dot stands for the blank line after the headers.
+        let data = words.rsplit(|word| *word == ".").next().unwrap_or_default();
+        format!("{BEGIN}\n\n{}\n{END}\n", data.join("\n"))
+    });
+    blocks.collect()
 }
 
 fn truth(word: &str) -> Option<bool> {

@@ -3,11 +3,10 @@
 pub(super) mod counts;
 
 use std::fmt::Display;
-use std::net::SocketAddr;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::{ConnectInfo, Request, State};
+use axum::extract::{Request, State};
 use axum::http::header::{ALLOW, CACHE_CONTROL, HOST, USER_AGENT, VIA, X_CONTENT_TYPE_OPTIONS};
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method, StatusCode};
@@ -22,7 +21,9 @@ use super::files::fetches::{Fetches, Pace, Unsent};
 use super::files::tree_path;
 use super::{Endpoint, blocking};
 use crate::error::{Error, ErrorKind, Result};
-use crate::ops::cache::{Cache, CacheError, CacheRequest, Found, Offer, Route, is_absence};
+use crate::ops::cache::{
+    Cache, CacheError, CacheRequest, ConnectionId, Found, Offer, Route, is_absence,
+};
 
 /// How often a request starts again because its file was evicted as soon as it had arrived.
 const ATTEMPTS: usize = 5;
@@ -200,11 +201,11 @@ fn resume(panic: tokio::task::JoinError) -> ! {
 }
 
 /// `None` where several clients may share the connection.
-fn own_connection(head: &Parts) -> Option<SocketAddr> {
+fn own_connection(head: &Parts) -> Option<ConnectionId> {
     let agent = head.headers.get(USER_AGENT)?.as_bytes();
     let is_relayed = head.headers.contains_key(VIA) || head.headers.contains_key("x-forwarded-for");
-    let ConnectInfo(peer) = head.extensions.get::<ConnectInfo<SocketAddr>>()?;
-    (agent.starts_with(b"Debian APT") && !is_relayed).then_some(*peer)
+    let connection = head.extensions.get::<ConnectionId>()?;
+    (agent.starts_with(b"Debian APT") && !is_relayed).then_some(*connection)
 }
 
 /// A cause may name local paths and upstream hosts, so only the operator is told it.

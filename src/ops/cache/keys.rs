@@ -108,9 +108,8 @@ fn readable(shelf: &Shelf, keyrings: &[PathBuf]) -> Vec<PathBuf> {
 fn keep_embedded(shelf: &Shelf, armored: &str) -> Result<PathBuf> {
     let directory = shelf.root().join("locks/cache-keys");
     let path = directory.join(format!("{}.asc", Sha256::of(armored.as_bytes())));
-    let text = format!("{armored}\n");
-    if fs::read(&path).ok().as_deref() != Some(text.as_bytes()) {
-        let written = fs::create_dir_all(&directory).and_then(|()| fs::write(&path, text));
+    if fs::read(&path).ok().as_deref() != Some(armored.as_bytes()) {
+        let written = fs::create_dir_all(&directory).and_then(|()| fs::write(&path, armored));
         written.on_file("write", &path)?;
     }
     Ok(path)

@@ -24,7 +24,6 @@ mod upstreams;
 mod whole;
 
 use std::collections::BTreeSet;
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -37,7 +36,7 @@ pub use self::files::Offer;
 use self::listings::Listings;
 pub use self::lookup::Found;
 pub use self::manage::{SeenState, forget, history};
-pub use self::route::{CacheRequest, Route};
+pub use self::route::{CacheRequest, ConnectionId, Route};
 pub use self::settings::apt_settings;
 pub use self::snapshot::{SpanSnapshot, parse_time, snapshot};
 use self::suite::Suites;
@@ -84,7 +83,7 @@ struct Memory {
     /// Held while a client's index of packages is read, which takes much memory.
     reading: Mutex<()>,
     /// The state whose Release each connection was given for a suite, and when.
-    given: quick_cache::sync::Cache<(SocketAddr, String, String), (u64, Instant)>,
+    given: quick_cache::sync::Cache<(ConnectionId, String, String), (u64, Instant)>,
     _only_one: Lock,
 }
 

@@ -1,7 +1,5 @@
 //! Which upstream a request is for, and at what time.
 
-use std::net::SocketAddr;
-
 use jiff::Timestamp;
 use url::Url;
 
@@ -18,6 +16,10 @@ pub enum Route {
     Forbidden,
 }
 
+/// Tells a client's connection from all others of this process.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct ConnectionId(pub u64);
+
 #[derive(Debug, Clone)]
 pub struct CacheRequest {
     /// Its place among [`Cache::archives`].
@@ -27,7 +29,7 @@ pub struct CacheRequest {
     /// Under the upstream's URL.
     pub path: String,
     /// The connection, if it is one apt's own. Its indexes are those of the Release that it got.
-    pub connection: Option<SocketAddr>,
+    pub connection: Option<ConnectionId>,
 }
 
 impl Cache {

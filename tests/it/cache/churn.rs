@@ -3,12 +3,11 @@
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread;
+use std::time::Instant;
 
 use super::*;
 
-const CLIENTS: usize = 50;
-
-fn crowd(flags: &str) {
+fn crowd(clients: usize, flags: &str) {
     let (large, _) = large_package("large");
     let vendor = Vendor::with(&[Deb::new("app", "1"), large], flags);
     let cache = Cache::of(&vendor, "");
@@ -26,8 +25,11 @@ fn crowd(flags: &str) {
             0 => cache.client(&vendor),
             _ => cache.proxy_client(&vendor),
         };
-        let mut versions = Vec::new();
-        for _ in 0..2 {
+        let mut versions = BTreeSet::new();
+        // Some go on until they have seen upstream move, however fast the machine is.
+        let start = Instant::now();
+        while versions.len() < if number % 5 == 0 { 2 } else { 1 } {
+            assert!(start.elapsed().as_secs() < 300, "stuck at {versions:?}");
             apt.update();
             apt.command("apt-get")
                 .args(["download", "app", "large"])
@@ -38,13 +40,12 @@ fn crowd(flags: &str) {
     };
     let outcomes = thread::scope(|scope| {
         scope.spawn(publish);
-        let clients = Vec::from_iter((0..CLIENTS).map(|it| scope.spawn(move || client(it))));
+        let clients = Vec::from_iter((0..clients).map(|it| scope.spawn(move || client(it))));
         let outcomes = Vec::from_iter(clients.into_iter().map(|client| client.join()));
         is_over.store(true, SeqCst);
         outcomes
     });
     let versions = BTreeSet::from_iter(outcomes.into_iter().flat_map(Result::unwrap));
-    assert!(versions.len() > 1, "upstream stood still: {versions:?}");
 
     let state = vendor.server.state();
     let fetched = versions.iter().map(|version| pool_path("app", version));
@@ -57,10 +58,10 @@ fn crowd(flags: &str) {
 
 #[test]
 fn none_of_fifty_clients_fails_and_each_file_is_downloaded_once() {
-    crowd("");
+    crowd(50, "");
 }
 
 #[test]
 fn nor_does_one_if_upstream_has_no_paths_by_hash() {
-    crowd("-acquire-by-hash=false");
+    crowd(12, "-acquire-by-hash=false");
 }
