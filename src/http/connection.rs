@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use std::os::fd::AsFd;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
@@ -26,6 +27,7 @@ use tokio_util::sync::CancellationToken;
 use super::admission::Places;
 use super::files::counts::DOWNLOADS;
 use super::{Purpose, Tls};
+use crate::ops::cache::ConnectionId;
 
 /// How long a connection may be idle, or take over the head of a request.
 const HEAD_TIMEOUT: Duration = Duration::from_secs(60);
@@ -37,6 +39,8 @@ const USE_HTTPS: (StatusCode, &str) = (
     StatusCode::BAD_REQUEST,
     "This port speaks TLS: use https://\n",
 );
+
+static CONNECTIONS: AtomicU64 = AtomicU64::new(0);
 
 /// Who is at the other end. Each request has it as an extension.
 #[derive(Debug, Clone, Copy, Default)]
@@ -101,8 +105,10 @@ pub(super) async fn converse(stream: impl Stream, peer: Peer, terms: Terms) {
         },
     };
     let router = terms.router.clone();
+    let id = ConnectionId(CONNECTIONS.fetch_add(1, Ordering::Relaxed));
     let service = service_fn(move |mut request: hyper::Request<Incoming>| {
         request.extensions_mut().insert(peer);
+        request.extensions_mut().insert(id);
         if let Protocol::Https = protocol {
             // As a proxy would, for pages that print their own address.
             let scheme = HeaderValue::from_static("https");
