@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use super::cache::{CacheConfig, UpstreamConfig};
 use super::schema::{Setting, Style};
 use super::{Config, ConfigError, Flavor, Syntax, WatchConfig};
 use crate::text;
@@ -22,6 +23,7 @@ const GUARDS: &[&str] = &[
     "watch.keyrings",
     "watch.uploaders_file",
     "watch.uploads_only",
+    "cache.keyrings",
 ];
 
 /// A key that is misspelt or in the wrong section, and the guard that it resembles.
@@ -60,7 +62,7 @@ pub(super) fn missed_guard(unknown: &[String], document: &Value) -> Option<Misse
 
 /// The warning about an unknown key.
 pub(super) fn describe(key: &str) -> String {
-    let known = known_keys();
+    let known = known_keys(key);
     let is_like = |known: &&String| text::is_near(&last_word(key), &last_word(known));
     let alike: Vec<_> = known.iter().filter(is_like).take(3).collect();
     match text::did_you_mean(&alike) {
@@ -74,7 +76,11 @@ fn guard_like(key: &str) -> Option<&'static str> {
     let is_cut_or_padded = |guard: &str| {
         written.len() >= "private".len() && (guard.starts_with(&written) || written.contains(guard))
     };
-    let with = |test: &dyn Fn(&str) -> bool| GUARDS.iter().find(|it| test(&last_word(it)));
+    let is_elsewhere = |guard: &&&str| guard.split('.').next() != key.split('.').next();
+    let with = |test: &dyn Fn(&str) -> bool| {
+        let alike = GUARDS.iter().filter(|it| test(&last_word(it)));
+        alike.min_by_key(is_elsewhere)
+    };
     let near = with(&|guard| text::is_near(&written, guard));
     near.or_else(|| with(&is_cut_or_padded)).copied()
 }
@@ -85,11 +91,17 @@ fn last_word(path: &str) -> String {
     key.replace(['_', '-', ' '], "").to_lowercase()
 }
 
-fn known_keys() -> Vec<String> {
+/// Those that `unknown` may stand for.
+fn known_keys(unknown: &str) -> Vec<String> {
     let style = Style {
         syntax: Syntax::Yaml,
         flavor: Flavor::Debshelf,
     };
+    if unknown.starts_with("cache.") {
+        let own = paths(&CacheConfig::default().show(style), "cache.");
+        let upstream = UpstreamConfig::default().show(style);
+        return [own, paths(&upstream, "cache.upstreams.NAME.")].concat();
+    }
     let mut keys = paths(&Setting::show(&Config::default(), style), "");
     keys.extend(paths(&WatchConfig::default().show(style), "watch."));
     keys
