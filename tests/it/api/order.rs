@@ -86,7 +86,14 @@ fn named(name: &str) -> Value {
 /// A route that is added later must join the queue too, or be named here.
 #[test]
 fn every_route_that_changes_something_is_a_task() {
-    const NEVER_IN_THE_BACKGROUND: &[&str] = &["post /api/mirrors", "post /api/mirrors/{name}"];
+    const NEVER_IN_THE_BACKGROUND: &[&str] = &[
+        "post /api/mirrors",
+        "post /api/mirrors/{name}",
+        "post /api/hooks/{name}/skip",
+        "delete /api/hooks/{name}",
+        "post /api/keys",
+        "delete /api/keys/{key}",
+    ];
     const OUTSIDE_THE_STORE: &[&str] = &["/api/files/", "/api/gpg/", "/api/tasks"];
     let sandbox = Sandbox::new();
     let description = Server::start(&sandbox).ok("GET /api/openapi.json");

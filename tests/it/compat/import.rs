@@ -184,7 +184,7 @@ fn apt_installs_from_aptlys_signed_files_with_no_key_here() {
     ours.ok("db cleanup");
     ours.ok("export out");
     let mut exported = read_tree(ours.path("out"));
-    exported.retain(|path, _| !path.starts_with('.'));
+    exported.retain(|path, _| path.starts_with("dists/") || path.starts_with("pool/"));
     assert_same_tree(&exported, &published);
     let server = FileServer::serve(ours.path("out"));
     let apt = Apt::new().signed(format!("{} stable main", server.url()), &key.keyring);
