@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import os
 import shutil
-import socket
 import statistics
 import subprocess
 import tempfile
@@ -54,14 +53,6 @@ def signed_copy(archive: Path, copy: Path, home: Path) -> None:
     release = home / "Release"
     release.write_text("\n".join([*lines, ""]))
     run(["gpg", "--batch", "--clearsign", f"--output={dists}/InRelease", release], home)
-
-
-def low_port() -> int:
-    """apt-cacher-ng 3.7 takes a port for a signed 16-bit number, and free ones are higher."""
-    for port in range(10_000, 32_768):
-        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
-            return port
-    raise SystemExit("no port is free")
 
 
 class Client:
@@ -147,7 +138,7 @@ class Doors:
     @contextlib.contextmanager
     def theirs(self, directory: Path) -> Iterator[str]:
         """It reads no config, and so has none of the package's lists of mirrors."""
-        port, store = low_port(), directory / "store"
+        port, store = free_port(), directory / "store"
         store.mkdir()
         settings = [
             f"CacheDir={store}",
