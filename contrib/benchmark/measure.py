@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import random
 import re
 import socket
 import statistics
@@ -99,8 +100,11 @@ def wait_for_line(process: "subprocess.Popen[bytes]", part: bytes) -> None:
 
 
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])
+    """Below the kernel's own choices, since apt-cacher-ng 3.7 reads a port as a signed short."""
+    while True:
+        port = random.randrange(10_000, 32_768)
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 def wait_for_port(server: "subprocess.Popen[bytes]", port: int) -> None:
