@@ -28,7 +28,7 @@ fn crowd(clients: usize, flags: &str) {
         let mut versions = BTreeSet::new();
         // Some go on until they have seen upstream move, however fast the machine is.
         let start = Instant::now();
-        while versions.len() < if number % 5 == 0 { 2 } else { 1 } {
+        while versions.len() < if number.is_multiple_of(5) { 2 } else { 1 } {
             assert!(start.elapsed().as_secs() < 300, "stuck at {versions:?}");
             apt.update();
             apt.command("apt-get")

@@ -145,7 +145,9 @@ impl Site {
         let broken = || Err(io::ErrorKind::ConnectionAborted.into());
         let mut state = self.state.lock();
         state.responses += 1;
-        let nth_drop = state.drops_one_in.filter(|it| state.responses % it == 0);
+        let nth_drop = state
+            .drops_one_in
+            .filter(|it| state.responses.is_multiple_of(*it));
         let nth_drop = nth_drop.map(|every| state.responses / every);
         if state.is_down || nth_drop.is_some_and(|nth| nth % 2 == 0) {
             return broken();
