@@ -24,14 +24,18 @@ pub(super) fn open(env: &Environment, files: &Files) -> Result<Tables> {
         for table in Table::ALL {
             match open(table)? {
                 Some(opened) => tables[table as usize] = opened,
-                None => return Ok(CommitOrAbort::Abort(())),
+                None => return Ok(CommitOrAbort::Abort(found)),
             }
         }
         Ok(CommitOrAbort::Commit(tables))
     })?;
     match opened {
         CommitOrAbort::Commit(tables) => Ok(tables),
-        CommitOrAbort::Abort(()) => {
+        CommitOrAbort::Abort(format) => {
+            // Making tables is the first write of a migration.
+            if format < FORMAT {
+                files.refuse_earlier_releases()?;
+            }
             let _only_writer = files.lock_for_writing()?;
             create(env)
         }
