@@ -16,7 +16,7 @@ mod stock;
 mod trial;
 mod update;
 
-pub use bases::{BaseKind, BaseName, bases_in_use, require_unused};
+pub use bases::{BaseName, bases_in_use, require_unused};
 pub use cache::{prepare, remove_unused};
 pub use check::{CheckJson, CheckOptions, check};
 pub(in crate::ops) use enforce::{Enforcement, enforce, note_override};

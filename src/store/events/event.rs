@@ -73,10 +73,6 @@ impl Subject {
         Self::new(SubjectKind::Mirror, name)
     }
 
-    pub fn snapshot(name: impl fmt::Display) -> Self {
-        Self::new(SubjectKind::Snapshot, name)
-    }
-
     pub fn publication(location: &Location) -> Self {
         Self::new(SubjectKind::Publication, location)
     }
