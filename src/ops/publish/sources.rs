@@ -25,7 +25,7 @@ pub struct ComponentSource {
 pub(super) type Inputs = BTreeMap<String, ComponentInput>;
 
 pub(super) enum Source {
-    Repo(Repo),
+    Repo(Box<Repo>),
     Snapshot(Box<Snapshot>),
     Mirror(Box<Mirror>),
 }
@@ -40,7 +40,7 @@ pub(super) struct Ancestry {
 impl Source {
     pub fn named(txn: &Reader, kind: SourceKind, name: &str) -> Result<Self> {
         Ok(match kind {
-            SourceKind::Repo => Self::Repo(txn.get(name)?),
+            SourceKind::Repo => Self::Repo(Box::new(txn.get(name)?)),
             SourceKind::Snapshot => Self::Snapshot(Box::new(txn.get(name)?)),
             SourceKind::Mirror => Self::Mirror(Box::new(updated_mirror(txn, name)?)),
         })
@@ -57,7 +57,7 @@ impl Source {
 
     pub fn by_id(txn: &Reader, id: SourceId) -> Result<Option<Self>> {
         Ok(match id {
-            SourceId::Repo(id) => txn.by_id(id)?.map(Self::Repo),
+            SourceId::Repo(id) => txn.by_id(id)?.map(Box::new).map(Self::Repo),
             SourceId::Snapshot(id) => txn.by_id(id)?.map(Box::new).map(Self::Snapshot),
             SourceId::Mirror(id) => txn.by_id(id)?.map(Box::new).map(Self::Mirror),
         })

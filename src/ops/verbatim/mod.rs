@@ -8,5 +8,5 @@ mod naming;
 mod release;
 
 pub use listings::{CopiedPath, Copier, files_of, files_of_all, paths_in};
-pub use naming::{Measure, Named, Naming, NamingIndex, naming_indexes};
+pub use naming::{Named, Naming, NamingIndex, naming_indexes};
 pub use release::{RELEASE_FILES, SignedRelease, release_of};
