@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use indicatif::HumanBytes;
+use indicatif::DecimalBytes;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -87,7 +87,7 @@ fn judge_room(shelf: &Shelf, room: &Room, findings: &mut Findings) {
     let history = shelf.config.cache.clone().unwrap_or_default().history;
     let is_in_history = |used: &_| shelf.now().duration_since(*used) < history;
     if let Some(used) = room.evicted_up_to.filter(is_in_history) {
-        let (limit, used) = (HumanBytes(room.limit), Second::from(used));
+        let (limit, used) = (DecimalBytes(room.limit), Second::from(used));
         findings.warning(
             Topic::Cache,
             format!(
