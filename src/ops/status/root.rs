@@ -25,6 +25,7 @@ pub(super) fn check(shelf: &Shelf, findings: &mut Findings) -> Result<()> {
     if txn.all::<Repo>()?.is_empty()
         && txn.all::<Mirror>()?.is_empty()
         && txn.publications()?.is_empty()
+        && txn.room()?.is_none()
     {
         findings.warning(
             Topic::Store,
