@@ -86,7 +86,7 @@ fn create(shelf: &Shelf, new: &NewKey) -> Result<Certificate> {
     }
     let key = SecretKey::generate(new.algorithm, user_id, new.passphrase.as_ref())?;
     save(shelf, &key)?;
-    let subject = Subject::key(&key.certificate().fingerprint());
+    let subject = Subject::key(key.certificate().fingerprint());
     events::record(shelf, Action::Created, subject, "generated")?;
     Ok(key.certificate().clone())
 }
