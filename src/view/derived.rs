@@ -13,7 +13,6 @@ use quick_cache::sync::Cache;
 use rayon::prelude::*;
 
 use super::node::Content;
-use super::prefix_files::PrefixFiles;
 use super::tree::ReadContext;
 use super::{File, Node, Role, View};
 use crate::error::Result;
@@ -61,23 +60,21 @@ pub struct DerivedFile {
     origin: Origin,
 }
 
-enum Origin {
-    Published(String),
-    Made {
-        id: Sha256,
-        size: Option<u64>,
-        role: Role,
-        source: Source,
-    },
+struct Origin {
+    id: Sha256,
+    /// `None` if only making the file tells.
+    size: Option<u64>,
+    role: Role,
+    source: Source,
 }
 
 /// Makes a file's bytes, which must depend on nothing that its id does not.
-pub type MakeBytes = Arc<dyn Fn(&Reader) -> Result<Vec<u8>> + Send + Sync>;
+type MakeBytes = Arc<dyn Fn(&Reader) -> Result<Vec<u8>> + Send + Sync>;
 
 impl DerivedFile {
     pub fn new(path: impl Into<String>, bytes: impl Into<Bytes>) -> Self {
         let (path, bytes) = (path.into(), bytes.into());
-        let origin = Origin::Made {
+        let origin = Origin {
             id: Sha256::of(&bytes),
             size: Some(bytes.len() as u64),
             role: Role::Derived,
@@ -86,15 +83,9 @@ impl DerivedFile {
         Self { path, origin }
     }
 
-    /// A second path for the published file at `target`, which is under the prefix too.
-    pub fn same_as(path: impl Into<String>, target: impl Into<String>) -> Self {
-        let (path, origin) = (path.into(), Origin::Published(target.into()));
-        Self { path, origin }
-    }
-
     /// A file whose bytes are read only when it is opened.
     pub fn deferred(path: String, sha256: Sha256, size: u64, make: MakeBytes) -> Self {
-        let origin = Origin::Made {
+        let origin = Origin {
             id: sha256,
             size: Some(size),
             role: Role::Derived,
@@ -106,7 +97,7 @@ impl DerivedFile {
     /// A file that is made when it is first looked up. `id` is the digest of all that it is made
     /// from, and `path` must have [`name_of_id`] in it.
     pub fn by_digest(path: String, id: Sha256, make: MakeBytes) -> Self {
-        let origin = Origin::Made {
+        let origin = Origin {
             id,
             size: None,
             role: Role::ByHash,
@@ -285,41 +276,22 @@ impl DerivedFiles {
         })
     }
 
-    fn file(&self, context: &ReadContext, published: &PrefixFiles, of: &Origin) -> Option<File> {
+    fn file(&self, context: &ReadContext, of: &Origin) -> Option<File> {
         let mtimes = self.publications.iter().map(|one| one.current.mtime);
         let mtime = mtimes.max().unwrap_or_default();
-        match of {
-            Origin::Published(target) => match self.or_warn(published.lookup(context, target))? {
-                Node::File(file) => Some(File {
-                    role: Role::Derived,
-                    mtime,
-                    ..file
-                }),
-                Node::Directory => None,
-            },
-            Origin::Made {
-                id,
-                size,
-                role,
-                source,
-            } => Some(File {
-                size: size.or_else(|| self.or_warn(context.made.size(*id, source).map(Some)))?,
-                mtime,
-                id: *id,
-                role: *role,
-                is_in_grace: false,
-                content: Content::Derived(source.clone()),
-            }),
-        }
+        let learn_size = || self.or_warn(context.made.size(of.id, &of.source).map(Some));
+        Some(File {
+            size: of.size.or_else(learn_size)?,
+            mtime,
+            id: of.id,
+            role: of.role,
+            is_in_grace: false,
+            content: Content::Derived(of.source.clone()),
+        })
     }
 
     /// `path` is under the prefix, and not empty.
-    pub fn lookup(
-        &self,
-        context: &ReadContext,
-        published: &PrefixFiles,
-        path: &str,
-    ) -> Option<Node> {
+    pub fn lookup(&self, context: &ReadContext, path: &str) -> Option<Node> {
         let top = path.split_once('/').map(|(top, _)| top);
         let mut directories = self.directories(context, |name| name == path);
         if directories.next().is_some() {
@@ -328,7 +300,7 @@ impl DerivedFiles {
         let directory = format!("{path}/");
         let mut groups = self.origins(context, move |found| found == top);
         groups.find_map(|origins| match origins.get(path) {
-            Some(origin) => self.file(context, published, origin).map(Node::File),
+            Some(origin) => self.file(context, origin).map(Node::File),
             None => inside(origins, &directory).next().map(|_| Node::Directory),
         })
     }
@@ -337,7 +309,6 @@ impl DerivedFiles {
     pub fn list(
         &self,
         context: &ReadContext,
-        published: &PrefixFiles,
         directory: &str,
         entries: &mut BTreeMap<String, Node>,
     ) {
@@ -352,7 +323,7 @@ impl DerivedFiles {
                     continue;
                 }
                 let node = match name == rest {
-                    true => self.file(context, published, origin).map(Node::File),
+                    true => self.file(context, origin).map(Node::File),
                     false => Some(Node::Directory),
                 };
                 entries.extend(node.map(|node| (name.to_owned(), node)));
@@ -361,26 +332,20 @@ impl DerivedFiles {
     }
 
     /// Every file, by its path under the prefix.
-    pub fn walk(&self, context: &ReadContext, published: &PrefixFiles) -> Vec<(&str, File)> {
+    pub fn walk(&self, context: &ReadContext) -> Vec<(&str, File)> {
         self.origins(context, |_| true).for_each(drop);
         let groups = self.groups.iter().filter_map(|group| group.origins.get());
         let origins = Vec::from_iter(groups.flatten());
         let made = context.made;
         // On all cores first. What fails here is reported below.
         origins.par_iter().for_each(|(_, origin)| {
-            if let Origin::Made {
-                id,
-                size: None,
-                source,
-                ..
-            } = origin
-            {
-                made.size(*id, source).ok();
+            if origin.size.is_none() {
+                made.size(origin.id, &origin.source).ok();
             }
         });
-        let files = origins.into_iter().filter_map(|(path, origin)| {
-            Some((path.as_str(), self.file(context, published, origin)?))
-        });
+        let files = origins
+            .into_iter()
+            .filter_map(|(path, origin)| Some((path.as_str(), self.file(context, origin)?)));
         files.collect()
     }
 }

@@ -21,7 +21,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-pub use derived::{DerivedFile, Deriver, MakeBytes, PrefixState, name_of_id};
+pub use derived::{DerivedFile, Deriver, PrefixState, name_of_id};
 pub use history::{format_history_time, parse_history_time};
 pub use index::open_indexes;
 pub use node::{File, Node, Role};

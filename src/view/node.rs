@@ -88,7 +88,7 @@ impl File {
 
     /// Whether the view made it, and no generation names it.
     pub fn is_derived(&self) -> bool {
-        self.role == Role::Derived || matches!(self.content, Content::Derived(_))
+        matches!(self.content, Content::Derived(_))
     }
 
     /// Whether other bytes can take this file's path only by force. It can still disappear.

@@ -150,7 +150,7 @@ impl Tree {
             }
         }
         let derived = self.innermost(path);
-        Ok(derived.and_then(|(prefix, rest)| prefix.derived.lookup(context, &prefix.files, rest)))
+        Ok(derived.and_then(|(prefix, rest)| prefix.derived.lookup(context, rest)))
     }
 
     /// The one prefix whose derived files can stand at `path`, with the rest of the path.
@@ -179,9 +179,7 @@ impl Tree {
             prefix.history.list(context, rest, &mut entries)?;
         }
         if let Some((prefix, rest)) = self.innermost(&directory) {
-            prefix
-                .derived
-                .list(context, &prefix.files, rest, &mut entries);
+            prefix.derived.list(context, rest, &mut entries);
         }
         Ok(Some(entries))
     }
@@ -192,7 +190,7 @@ impl Tree {
             prefix.files.walk(context, directory, &mut files)?;
         }
         for (directory, prefix) in &self.prefixes {
-            for (rest, file) in prefix.derived.walk(context, &prefix.files) {
+            for (rest, file) in prefix.derived.walk(context) {
                 let path = [directory, rest].concat();
                 let is_own = self
                     .innermost(&path)
