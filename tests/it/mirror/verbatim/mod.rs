@@ -21,6 +21,8 @@ struct Faithful {
     archive: ForeignArchive,
     server: Server,
     key: GpgKey,
+    /// Holds the secret half of `key`, out of the root's reach.
+    _signer: Sandbox,
     /// Listed beside the indexes, as they are.
     extras: Tree,
     day: u32,
@@ -30,7 +32,8 @@ impl Faithful {
     /// With no packages, and nothing published.
     fn bare() -> Self {
         let shelf = Sandbox::new().with_config(json!({"downloadRetries": 0}));
-        let key = GpgKey::generate(&shelf, "upstream");
+        let signer = Sandbox::new();
+        let key = GpgKey::generate(&signer, "upstream");
         let mut archive = ForeignArchive::new(shelf.mkdir("upstream"));
         archive.set("Acquire-By-Hash", "yes");
         archive.forms = vec![Packing::Plain, Packing::Xz];
@@ -41,6 +44,7 @@ impl Faithful {
             archive,
             server,
             key,
+            _signer: signer,
             extras: Tree::new(),
             day: 0,
         }
