@@ -135,13 +135,15 @@ impl Config {
                 self.read_yaml(text).map_err(|_| error)
             })?
         } else {
-            self.read_yaml(text)?
+            self.read_in_parts(text)?
         };
         self.check()?;
         if !unknown.is_empty() {
-            let document = serde_json::from_str(&json).ok();
-            let document = document.or_else(|| serde_saphyr::from_str(text).ok());
-            self.missed_guard = unknown::missed_guard(&unknown, &document.unwrap_or_default());
+            self.missed_guard = parts(text).iter().find_map(|part| {
+                let document = serde_json::from_str(&json).ok();
+                let document = document.or_else(|| serde_saphyr::from_str(part).ok());
+                unknown::missed_guard(&unknown, &document.unwrap_or_default())
+            });
         }
         Ok(unknown)
     }
@@ -151,6 +153,18 @@ impl Config {
         let mut found = Findings::default();
         let outcome = found.read(self, &mut parser).and_then(|()| parser.end());
         found.conclude(outcome)
+    }
+
+    /// A later part adds folders, and sets keys of the other sections.
+    fn read_in_parts(&mut self, yaml: &str) -> Result<Vec<String>, ConfigError> {
+        let mut unknown = Vec::new();
+        for part in parts(yaml) {
+            let mut earlier = std::mem::take(&mut self.watch);
+            unknown.extend(self.read_yaml(&part)?);
+            earlier.retain(|folder| self.watch.iter().all(|later| later.dir != folder.dir));
+            self.watch.splice(..0, earlier);
+        }
+        Ok(unknown)
     }
 
     fn read_yaml(&mut self, yaml: &str) -> Result<Vec<String>, ConfigError> {
@@ -197,6 +211,24 @@ impl Config {
             None => Ok(()),
         }
     }
+}
+
+/// Cuts where a section that `up` writes comes again, as when a script appends to that file.
+/// Every line keeps its number.
+fn parts(yaml: &str) -> Vec<String> {
+    let (mut parts, mut part, mut seen) = (Vec::new(), String::new(), Vec::new());
+    for (number, line) in yaml.split_inclusive('\n').enumerate() {
+        let mut sections = ["api:", "daemon:", "watch:"].into_iter();
+        let section = sections.find(|name| line.starts_with(name));
+        if section.is_some_and(|name| seen.contains(&name)) {
+            parts.push(std::mem::replace(&mut part, "\n".repeat(number)));
+            seen.clear();
+        }
+        seen.extend(section);
+        part += line;
+    }
+    parts.push(part);
+    parts
 }
 
 /// A file in a directory that cannot be searched (another user's home, under sudo) is passed

@@ -31,6 +31,11 @@ pub struct Style {
 pub trait Setting: Sized {
     fn read<'de, D: Deserializer<'de>>(from: D) -> Result<Self, D::Error>;
 
+    /// A section keeps the keys that `from` does not name. Any other value is replaced.
+    fn read_over<'de, D: Deserializer<'de>>(&mut self, from: D) -> Result<(), D::Error> {
+        Self::read(from).map(|value| *self = value)
+    }
+
     fn show(&self, style: Style) -> Value;
 
     /// Makes the paths inside absolute.
@@ -43,6 +48,37 @@ pub struct Read<T>(pub T);
 impl<'de, T: Setting> Deserialize<'de> for Read<T> {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
         T::read(from).map(Self)
+    }
+}
+
+/// Reads over a setting, which a null leaves as it is.
+pub struct UnlessNull<'a, T>(pub &'a mut T);
+
+impl<'de, T: Setting> DeserializeSeed<'de> for UnlessNull<'_, T> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, from: D) -> Result<(), D::Error> {
+        from.deserialize_option(self)
+    }
+}
+
+impl<'de, T: Setting> Visitor<'de> for UnlessNull<'_, T> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a value")
+    }
+
+    fn visit_none<E>(self) -> Result<(), E> {
+        Ok(())
+    }
+
+    fn visit_unit<E>(self) -> Result<(), E> {
+        Ok(())
+    }
+
+    fn visit_some<D: Deserializer<'de>>(self, from: D) -> Result<(), D::Error> {
+        self.0.read_over(from)
     }
 }
 
@@ -137,6 +173,10 @@ impl<S: Section + Default> Setting for S {
         let mut section = Self::default();
         Over(&mut section).deserialize(from)?;
         Ok(section)
+    }
+
+    fn read_over<'de, D: Deserializer<'de>>(&mut self, from: D) -> Result<(), D::Error> {
+        Over(self).deserialize(from)
     }
 
     fn show(&self, style: Style) -> Value {
@@ -248,10 +288,7 @@ macro_rules! section {
             ) -> std::result::Result<bool, A::Error> {
                 $(
                     if $crate::config::schema::section!(@key $field $($json)?).matches(key) {
-                        let value: Option<$crate::config::schema::Read<$type>> = map.next_value()?;
-                        if let Some(value) = value {
-                            self.$field = value.0;
-                        }
+                        map.next_value_seed($crate::config::schema::UnlessNull(&mut self.$field))?;
                         return Ok(true);
                     }
                 )*

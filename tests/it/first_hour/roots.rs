@@ -59,12 +59,16 @@ fn a_listener_added_to_the_written_config_stops_nothing() {
         "up -listen=127.0.0.1:{files} -socket-mode=600 'my archive'"
     ));
     up.wait_for_line("Drop packages in");
-    let listener = format!("api:\n  listen: ['127.0.0.1:{api}']\n");
+    let listener = format!(
+        "api:\n  listen: ['127.0.0.1:{api}']\ndaemon:\n  max_connections: 99\n\
+         watch:\n- {{dir: second, repo: local}}\n"
+    );
     let config = "my archive/config.yaml";
     sandbox.write(config, sandbox.read(config) + &listener);
     up.signal(Signal::HUP);
     up.wait_for_port(api);
     publishes_a_drop(&sandbox, "reloaded");
+    up.wait_for_line("second repo=");
     assert!(up.stop().success());
 
     let mut again = sandbox.spawn("up -metrics-listen=unix://metrics.sock 'my archive'");

@@ -30,10 +30,10 @@ fn tcp_and_a_unix_socket_serve_at_once_and_a_stale_socket_is_replaced() {
 
     let mut server = archive.spawn(command);
     let url = server.served_url();
-    assert_contains(
-        server.log(),
-        format!("deb {url}/ stable main\ndeb-src {url}/ stable main\n"),
-    );
+    for kind in ["deb", "deb-src"] {
+        let entry = server.wait_for_line(&format!("{kind} [signed-by="));
+        assert_contains(entry, format!("] {url}/ stable main"));
+    }
     assert_eq!(
         over_socket(&archive, "web.sock"),
         http_get(format!("{url}/{IN_RELEASE}")).text()
@@ -56,7 +56,7 @@ fn bad_addresses_are_refused_and_no_file_is_harmed() {
         "not a socket",
     );
     assert_eq!(sandbox.read("notes"), "mine");
-    for address in ["8080", "localhost:99999", "unix://", "http://localhost:80"] {
+    for address in ["8080", "localhost:99999", "unix://", "ftp://localhost:80"] {
         assert_contains(
             sandbox.fails(["serve", "-listen", address]).stderr,
             "HOST:PORT",
