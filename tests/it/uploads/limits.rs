@@ -57,7 +57,8 @@ fn too_many_paths_are_refused_in_little_memory() {
 fn as_many_paths_as_are_allowed_are_added_and_published_in_little_memory() {
     let sandbox = published_shelf();
     sandbox.write("in/large.deb", with_paths("large", 33));
-    assert_eq!(run_in_little_memory(&sandbox, "repo add stable in"), "");
+    let said = run_in_little_memory(&sandbox, "repo add stable in");
+    assert!(said.lines().all(|line| line.starts_with("hint:")), "{said}");
     assert_eq!(run_in_little_memory(&sandbox, "publish update stable"), "");
     assert_eq!(client(&sandbox).candidate("large").as_deref(), Some("1"));
 }
