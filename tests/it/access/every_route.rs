@@ -89,9 +89,11 @@ fn request_for(route: &str, visitor: usize) -> String {
 
 #[test]
 fn every_route_admits_only_the_tokens_that_it_is_for() {
-    let optional =
-        json!({"enableMetricsEndpoint": true, "enableSwaggerEndpoint": true, "logLevel": "warn"});
-    let sandbox = Sandbox::new().with_config(optional);
+    let sandbox = Sandbox::new().with_config(json!({
+        "enableMetricsEndpoint": true, "enableSwaggerEndpoint": true, "logLevel": "warn",
+        // Each refusal is compared with the recent events, and there are a thousand refusals.
+        "events": {"keep_count": 1},
+    }));
     let (_server, nobody) = serve_api(&sandbox);
     let description = nobody.get("/api/openapi.json").json();
     let mut routes = Vec::new();
