@@ -47,6 +47,8 @@ impl World {
         config.gpg_disable_sign = true;
         config.legacy_contents = true;
         config.history_keep = 3;
+        // The model knows nothing of derived files.
+        (config.site, config.changelogs, config.client_files) = (false, false, false);
         config.architectures = ARCHITECTURES.map(str::to_owned).into();
         let shelf = Shelf::open(config, Arc::new(LogReporter)).unwrap();
         for name in COMPONENTS {
