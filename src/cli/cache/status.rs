@@ -9,7 +9,11 @@ pub fn describe(cache: &CacheStatus) -> Vec<String> {
         0 => "with no limit".to_owned(),
         limit => format!("of at most {}", DecimalBytes(limit)),
     };
-    let size = format!("{} files, {} {limit}", cache.files, DecimalBytes(cache.bytes));
+    let size = format!(
+        "{} files, {} {limit}",
+        cache.files,
+        DecimalBytes(cache.bytes)
+    );
     let suites = cache.suites.iter().map(|suite| {
         let stuck = suite.stuck_since.map(|at| format!(", stuck since {at}"));
         let (path, changed) = (&suite.path, suite.changed_at);

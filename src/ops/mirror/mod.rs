@@ -8,6 +8,7 @@
 mod appstream;
 mod cache;
 mod catalogue;
+mod commit;
 mod contents;
 mod download;
 mod entry;
