@@ -12,7 +12,7 @@ from typing import Any
 from contenders import Debshelf
 from measure import Cost, free_port, median, nginx, running, wait_for_port
 
-TURNS = 7
+TURNS = 35
 QUERIES = ["l", "lib", "python3 http", "web server", "zsh", "no-such-thing"]
 CHROMIUM = [
     "--headless",
